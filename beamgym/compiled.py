@@ -1,0 +1,53 @@
+"""The decorators that compile every kernel, and an exp and a log that loops can vectorise."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+    options |= {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and keep the result on disk. Division by zero follows NumPy."""
+    return _compile(function)
+
+
+def inline(function: F) -> F:
+    """Like `kernel`, for a small function that must dissolve into its caller's loop."""
+    return _compile(function, forceinline=True)
+
+
+@inline
+def exp(x: float) -> float:
+    """e^x to about 1e-13, for x clamped to [-700, 700]. libm's does not vectorise."""
+    x = min(max(x, -700.0), 700.0)
+    twos = np.floor(x * 1.4426950408889634 + 0.5)
+    r = x - twos * 0.6931471805599453
+    high = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * high)))))
+    scale: float = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+    return float(series * scale)
+
+
+@inline
+def log(x: float) -> float:
+    """The natural logarithm, to about 1e-13, of a positive normal number."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa in [1 / sqrt 2, sqrt 2)
+    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    z = s * s
+    high = 1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15)))
+    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * high)))
+    return float(np.int32(twos) * 0.6931471805599453 + 2 * s * series)

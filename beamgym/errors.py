@@ -1,0 +1,27 @@
+"""The errors that bad input raises. Each message names the cause and the remedy."""
+
+from gymnasium.error import ResetNeeded
+
+
+class BeamGymError(ValueError):
+    """Bad input of any kind. The command line prints it and exits with status 2."""
+
+
+class ConfigError(BeamGymError):
+    """A keyword, or a combination of keywords, that makes no environment."""
+
+
+class ActionError(BeamGymError):
+    """An action of the wrong shape, type or value."""
+
+
+class AgentError(BeamGymError):
+    """An agent that is unknown, or that does not fit the environment."""
+
+
+class FormatError(BeamGymError):
+    """A file (trace, motion model, policy, results) that cannot be read as it stands."""
+
+
+class FrameOverError(BeamGymError, ResetNeeded):
+    """A step with no frame in progress."""
