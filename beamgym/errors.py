@@ -25,3 +25,7 @@ class FormatError(BeamGymError):
 
 class FrameOverError(BeamGymError, ResetNeeded):
     """A step with no frame in progress."""
+
+
+class BeamGymWarning(UserWarning):
+    """Input that was usable, but not all of it, or not without an assumption."""

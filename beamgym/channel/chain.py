@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beamgym.compiled import inline
 from beamgym.typing import Floats
 
 
@@ -10,3 +11,46 @@ def transition_matrix(beta: float, grid: int) -> Floats:
     beams = np.arange(grid)
     weights = float(beta) ** np.abs(beams - beams[:, None])
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def beta_of(mean_move: float) -> float:
+    """The beta whose chain, far from the edges, moves this many beams a block on average."""
+    return float(mean_move / (np.hypot(1, mean_move) + 1))
+
+
+@inline
+def draw_move(beam: int, beta: float, grid: int, chance: float) -> int:
+    """The next beam, by inverting the distribution outwards from `beam`; `chance` is in [0, 1)."""
+    reach = max(beam, grid - 1 - beam)
+    total = weight = 1.0
+    for distance in range(1, reach + 1):
+        weight *= beta
+        total += weight * (int(distance <= beam) + int(beam + distance < grid))
+        if weight < 1e-17:
+            break
+    left, weight = chance * total - 1, 1.0
+    for distance in range(1, reach + 1):
+        if left < 0:
+            break
+        weight *= beta
+        for target in (beam - distance, beam + distance):
+            if 0 <= target < grid:
+                left -= weight
+                if left < 0:
+                    return target
+    return beam
+
+
+@inline
+def fill_row(beam: int, beta: float, out: Floats) -> None:
+    """One row of `transition_matrix`."""
+    weight = 1.0
+    for distance in range(out.size):
+        if distance <= beam:
+            out[beam - distance] = weight
+        if beam + distance < out.size:
+            out[beam + distance] = weight
+        weight = weight * beta if weight > 1e-100 else 0.0
+    total = out.sum()
+    for n in range(out.size):
+        out[n] /= total

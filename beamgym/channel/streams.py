@@ -1,0 +1,70 @@
+"""Random numbers addressed by name, so that a frame never depends on what was played before.
+
+A frame's key comes from its row's seed and its number. Each block and purpose has its own
+SplitMix64 stream under that key, and a stream's n-th number is computed directly: no state is
+kept, and using more or fewer numbers in one place moves nothing in another.
+"""
+
+import numpy as np
+
+from beamgym.compiled import inline, kernel, log
+from beamgym.typing import Complexes, Ints, Keys
+
+MOTION, GAINS, NOISE, SETTINGS = range(4)  # the purposes
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def seed_key(seed: int) -> np.uint64:
+    """64 well-mixed bits from a seed of any size."""
+    return np.uint64(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+
+
+@inline
+def bits(key: np.uint64, n: int) -> np.uint64:
+    z = key + np.uint64(n + 1) * GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def stream(key: np.uint64, block: int, purpose: int) -> np.uint64:
+    return bits(key, 4 * block + purpose)
+
+
+@inline
+def uniform(key: np.uint64, n: int) -> float:
+    """The stream's n-th number, in [0, 1)."""
+    return float(np.int64(bits(key, n) >> np.uint64(11)) * 2.0**-53)
+
+
+@kernel
+def gaussians(key: np.uint64, out: Complexes) -> None:
+    """Fill `out` with CN(0, 1) by Marsaglia's polar method."""
+    filled = n = 0
+    while filled < out.size:
+        draw = bits(key, n)
+        x = (np.int64(draw >> np.uint64(32)) + 0.5) * 2.0**-31 - 1
+        y = (np.int64(draw & np.uint64(0xFFFFFFFF)) + 0.5) * 2.0**-31 - 1
+        out[filled] = complex(x, y)
+        filled += int(x * x + y * y < 1 - 1e-12)
+        n += 1
+    for m in range(out.size):
+        square = out[m].real ** 2 + out[m].imag ** 2
+        scale = np.sqrt(-log(square) / square)
+        out[m] = complex(out[m].real * scale, out[m].imag * scale)
+
+
+@kernel
+def name_frames(rows: Ints, seeds: Keys, numbers: Ints, keys: Keys) -> None:
+    for row in rows:
+        keys[row] = bits(seeds[row], numbers[row])
+
+
+@kernel
+def draw_setting(rows: Ints, keys: Keys, n: int, low: float, high: float) -> np.ndarray:
+    """A uniform value for each row's frame; `n` tells the settings apart."""
+    values = np.empty(rows.size)
+    for i, row in enumerate(rows):
+        values[i] = low + (high - low) * uniform(stream(keys[row], 0, SETTINGS), n)
+    return values

@@ -1,0 +1,120 @@
+"""From an action to the pair of each pilot, and back."""
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from beamgym import checks
+from beamgym.compiled import inline, kernel
+from beamgym.config import Config
+from beamgym.errors import ActionError
+from beamgym.typing import Floats, Floats32, Ints
+
+
+def action_space(config: Config) -> spaces.Box | spaces.MultiDiscrete:
+    if config.action == "pairs":
+        return spaces.MultiDiscrete(np.full(config.pilots, config.link.pairs))
+    return spaces.Box(-1.0, 1.0, (config.paths * config.candidates,), np.float32)
+
+
+def action_from_counts(counts: ArrayLike) -> Floats32:
+    """The shares action that gives exactly these counts, if they sum to the budget.
+
+    The last axis runs over one path's candidates, in the observation's order. For several paths
+    pass (paths, K) and flatten the result.
+    """
+    array = checks.reals("counts", counts, ActionError)
+    if array.ndim == 0 or array.size == 0 or array.min() < 0 or not array.any(axis=-1).all():
+        raise ActionError("counts must be non-negative, with at least one pilot for each path.")
+    weights = array * (np.expm1(8.0) / array.max(axis=-1, keepdims=True))
+    return np.asarray(np.log1p(weights) / 4 - 1, np.float32)
+
+
+def checked_action(action: object, shape: tuple[int, ...], config: Config) -> NDArray[np.generic]:
+    """The action as an array that `spend` or the channel can take, or an `ActionError`."""
+    usual = isinstance(action, np.ndarray) and action.dtype == np.float32 and action.flags.carray
+    array = np.asarray(action) if usual else checks.reals("The action", action, ActionError)
+    if array.shape != shape:
+        each = "pair number for each pilot" if config.action == "pairs" else "share for each candidate"
+        raise ActionError(f"The action has shape {array.shape}; give shape {shape}, one {each}.")
+    if config.action == "pairs":
+        return checks.indices("The action", array, config.link.pairs, ActionError)
+    if not usual:
+        return array.clip(-1, 1).astype(np.float32)
+    if not _finite(array.reshape(-1)):
+        raise ActionError("The action holds NaN or infinity; give finite numbers from -1 to 1.")
+    return array
+
+
+@kernel
+def _finite(values: Floats32) -> bool:
+    wrong = 0
+    for n in range(values.size):
+        wrong += int(not abs(values[n]) < np.inf)
+    return wrong == 0
+
+
+@inline
+def _weight(share: float) -> float:
+    """expm1(4 (share + 1)): a series for 1/32 of the exponent, then five doublings."""
+    x = (min(max(np.float64(share), -1.0), 1.0) + 1) / 8
+    high = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x / 3628800)))
+    weight = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * high)))))
+    for _ in range(5):
+        weight *= weight + 2
+    return float(weight)
+
+
+@inline
+def round_quotas(quotas: Floats, total: int, counts: Ints) -> None:
+    """Largest remainders: whole `counts` that sum to `total`, ties to the earlier entry.
+
+    `quotas` sum to `total`, and are overwritten. The cut is found by bisection, not by sorting.
+    """
+    left = total
+    for n in range(quotas.size):
+        whole = np.floor(quotas[n])
+        counts[n] = np.int32(whole)
+        quotas[n] -= whole
+        left -= counts[n]
+    low, high = -(2.0**-30), 1.0  # at least `left` remainders exceed low, and at most that many high
+    while high - low > 1e-11:
+        middle, above = (low + high) / 2, 0
+        for n in range(quotas.size):
+            above += int(quotas[n] > middle)
+        low, high = (middle if above >= left else low), (middle if above <= left else high)
+    for n in range(quotas.size):
+        counts[n] += int(quotas[n] > high)
+        left -= int(quotas[n] > high)
+    for n in range(quotas.size):
+        if left <= 0:
+            break
+        if low < quotas[n] <= high:
+            counts[n] += 1
+            left -= 1
+
+
+@kernel
+def spend(rows: Ints, shares: Floats32, edges: Ints, candidates: Ints, pilots: Ints) -> None:
+    """Shares (rows, paths * K) to pilots; path l fills the slots edges[l] to edges[l + 1] - 1."""
+    size = candidates.shape[2]
+    quotas, counts = np.empty(size), np.empty(size, np.int64)
+    begins = np.empty(pilots.shape[1] + 1, np.int64)
+    for row in rows:
+        for path in range(candidates.shape[1]):
+            budget, total, own = edges[path + 1] - edges[path], 0.0, shares[row, path * size :]
+            for n in range(size):
+                quotas[n] = _weight(own[n])
+                total += quotas[n]
+            for n in range(size):
+                quotas[n] = quotas[n] * (budget / total) if total > 0 else budget / size
+            round_quotas(quotas, budget, counts)
+            # Mark where each candidate's run begins and carry the marks on: no branch to mispredict.
+            begins[:], slot = 0, 0
+            for n in range(size):
+                begins[np.uint64(slot)] = n
+                slot += counts[n]
+            current = 0
+            for slot in range(budget):
+                current = max(current, begins[slot])
+                pilots[row, edges[path] + slot] = candidates[row, path, np.uint64(current)]

@@ -1,0 +1,151 @@
+"""The simulator, for a batch of frames. Every environment is a thin front on it.
+
+A block flows one way: action -> pilots -> channel -> samples -> receiver -> prior -> observation.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import checks
+from beamgym.channel.motion import Motion, make_motion
+from beamgym.channel.sounding import Sounder
+from beamgym.channel.state import Channel
+from beamgym.channel.streams import draw_setting, name_frames, seed_key
+from beamgym.channel.traces import Replay, load_traces
+from beamgym.compiled import kernel
+from beamgym.config import RANGES, Config
+from beamgym.envs import observations
+from beamgym.envs.actions import spend
+from beamgym.envs.rewards import Reward, share_found
+from beamgym.errors import ConfigError
+from beamgym.receiver.assumption import assumption
+from beamgym.receiver.beliefs import Beliefs
+from beamgym.receiver.memoryless import Memoryless
+from beamgym.receiver.probes import Combiner
+from beamgym.receiver.ranking import empty_candidates
+from beamgym.typing import Floats, Ints
+
+MAX_ROWS = 2**16
+MAX_CELLS = 2**28  # environments x paths x pairs: 2 GiB of beliefs
+
+
+def most_rows(config: Config) -> int:
+    """How many environments of this kind one core may hold."""
+    cells = config.paths * max(config.link.pairs, 4 * config.candidates, 8 * config.pilots)
+    return min(MAX_CELLS // cells, MAX_ROWS)
+
+
+class Core:
+    """`size` frames side by side. Methods take the rows to act on, and trust their arguments.
+
+    Results stay in buffers (`observation`, `pilots`, `samples`, `success`), which fronts copy.
+    """
+
+    def __init__(self, config: Config, size: int) -> None:
+        if checks.whole("num_envs", size, 1, 2**62) > most_rows(config):
+            raise ConfigError(
+                f"{size:,} environments of this size are over the limit of {most_rows(config):,}. "
+                "Use fewer, or a smaller grid."
+            )
+        link, paths = config.link, config.paths
+        self.config, self.rows, self.steps = config, np.arange(size), config.blocks - 1
+        self.motion: Motion = make_motion(config.motion, size, paths)
+        if config.trace is not None:
+            traces = load_traces(config.trace, link.grid_rx, link.grid_tx)
+            self.motion = Replay(traces, link, size, config.blocks, paths)
+        self.channel = Channel(link, size, self.motion.paths, paths)
+        self.channel.snr[:] = link.aligned_snr(config.snr_db)
+        self.channel.betas[:] = config.beta_aoa, config.beta_aod
+        self.channel.block[:] = self.steps  # no frame is in progress
+        self.sounder = Sounder(self.channel)
+
+        assumed = assumption(config)
+        off_grid = assumed.model is not None and not self.motion.on_grid
+        self.candidates = empty_candidates(size, paths, config.candidates)
+        self.receiver: Beliefs | Memoryless
+        if config.observation == "estimate":
+            self.receiver = Memoryless(config, size, assumed, self.candidates)
+        else:
+            self.receiver = Beliefs(link, size, paths, assumed, off_grid, config.false_alarm)
+        self._combiner = Combiner(link, size, config.pilots)
+        self._reward = Reward(config, self.channel, self.sounder, self.receiver, self.candidates, assumed, off_grid)
+        self._assumed_betas, self._edges = assumed.betas, np.cumsum([0, *config.budgets])
+        self._previous = np.zeros((size, paths, 2), np.int64)
+
+        space = observations.observation_space(config)
+        self.observation = np.zeros((size, *space.shape), np.float32)
+        self.pilots = np.zeros((size, config.pilots), np.int64)
+        self.samples = np.zeros((size, config.pilots), np.complex128)
+        self.success = np.zeros(size)
+
+    def seed(self, row: int | slice, seed: int) -> None:
+        """Make this row's next frame number 0 of `seed`."""
+        self.channel.seeds[row], self.channel.numbers[row] = seed_key(seed), -1
+
+    def reset(self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None) -> None:
+        """Begin each row's next frame, or the frames with these `numbers`."""
+        channel = self.channel
+        channel.numbers[rows] = channel.numbers[rows] + 1 if numbers is None else numbers
+        channel.block[rows] = 0
+        name_frames(rows, channel.seeds, channel.numbers, channel.keys)
+        if self.config.vary:
+            self._vary(rows, self.config.vary)
+        self.motion.start(channel, rows, start)
+        self.receiver.start(rows, channel.truth[rows])
+        self._reward.start(rows)
+        self._observe(rows)
+
+    def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
+        """Play one block. `actions` has an entry for every row, the result one for each of `rows`."""
+        channel = self.channel
+        if self.config.action == "shares":
+            spend(rows, actions, self._edges, self.candidates.pairs, self.pilots)
+        else:
+            self.pilots[rows] = actions[rows]
+        _count_block(rows, channel.block)
+        self.motion.advance(channel, rows)
+        self.sounder.sound(rows, self.pilots, self.samples)
+        probes = self._combiner.combine(rows, self.pilots, self.samples)
+        expected = self._reward.expect(rows, probes)
+        self.receiver.update(rows, probes, channel.snr)
+        success = share_found(rows, self.receiver.estimates, channel.truth, self.success)
+        self._observe(rows)
+        return self._reward.settle(rows, success, expected)
+
+    def _vary(self, rows: Ints, ranges: Any) -> None:
+        channel = self.channel
+        for n, name in enumerate(RANGES):
+            if name in ranges:
+                values = draw_setting(rows, channel.keys, n, *ranges[name])
+                if name == "snr_db":
+                    channel.snr[rows] = channel.link.aligned_snr(0) * 10 ** (values / 10)
+                else:
+                    channel.betas[rows, int(name == "beta_aod")] = values
+
+    def _observe(self, rows: Ints) -> None:
+        c, estimates, out = self.channel, self.receiver.estimates, self.observation
+        self.receiver.predict(rows, c.betas, self.candidates)
+        if self.config.layout == "grid":
+            observations.write_grid(rows, self.receiver.prior(rows, c.betas), out)
+        else:
+            observations.write_ranked(rows, self.candidates, estimates, self.config.grid_tx, out)
+        observations.write_context(
+            rows, c.block, self.steps, c.snr, c.betas, self._assumed_betas, c.grid,
+            estimates, self._previous, self._edges, self._combiner.probes, out,
+        )  # fmt: skip
+
+    def info(self, at: Any, stepped: bool) -> dict[str, Any]:
+        """Copies of what `info` holds, at an index into the rows."""
+        info = {"estimate": self.receiver.estimates[at].copy(), "truth": self.channel.truth[at].copy()}
+        if stepped:
+            info["pilots"], info["samples"] = self.pilots[at].copy(), self.samples[at].copy()
+            info["success"] = self.success[at].copy()
+        return info
+
+
+@kernel
+def _count_block(rows: Ints, block: Ints) -> None:
+    for row in rows:
+        block[row] += 1

@@ -1,0 +1,78 @@
+"""The four rewards."""
+
+import numpy as np
+
+from beamgym.channel.sounding import Sounder
+from beamgym.channel.state import Channel
+from beamgym.compiled import kernel
+from beamgym.config import Config
+from beamgym.envs.expected import ExpectedError
+from beamgym.receiver.assumption import Assumption
+from beamgym.receiver.beliefs import Beliefs
+from beamgym.receiver.memoryless import Memoryless
+from beamgym.receiver.probes import Probes
+from beamgym.receiver.ranking import Candidates, empty_candidates
+from beamgym.typing import Floats, Ints
+
+LEAST_ERROR = 1e-6  # the floor under the logarithm of the "expected" reward
+
+
+@kernel
+def share_found(rows: Ints, estimates: Ints, truth: Ints, success: Floats) -> Floats:
+    """The share of the paths found, in any order; one estimate finds at most one path."""
+    paths = truth.shape[1]
+    result = np.empty(rows.size)
+    for i, row in enumerate(rows):
+        used = found = 0
+        for path in range(paths):
+            for guess in range(paths):
+                right = estimates[row, guess, 0] == truth[row, path, 0]
+                if right and estimates[row, guess, 1] == truth[row, path, 1] and not used >> guess & 1:
+                    used, found = used | 1 << guess, found + 1
+                    break
+        result[i] = success[row] = found / paths
+    return result
+
+
+class Reward:
+    """The expected rewards need a posterior, so on the estimate track one is kept out of sight."""
+
+    def __init__(
+        self,
+        config: Config,
+        channel: Channel,
+        sounder: Sounder,
+        receiver: Beliefs | Memoryless,
+        candidates: Candidates,
+        assumed: Assumption,
+        off_grid: bool,
+    ) -> None:
+        self._kind, self._channel, self._sounder = config.reward, channel, sounder
+        self._receiver, self._candidates = receiver, candidates
+        self._error = ExpectedError(config) if config.reward.startswith("expected") else None
+        self._hidden = None
+        if self._error and isinstance(receiver, Memoryless):
+            rows = len(channel.keys)
+            self._hidden = Beliefs(config.link, rows, config.paths, assumed, off_grid)
+            self._candidates = empty_candidates(rows, config.paths, min(64, config.link.pairs))
+
+    def start(self, rows: Ints) -> None:
+        if self._hidden:
+            self._hidden.start(rows, self._channel.truth[rows])
+            self._hidden.predict(rows, self._channel.betas, self._candidates)
+
+    def expect(self, rows: Ints, probes: Probes) -> Floats | None:
+        """The error probability of these probes, if it is needed. Call it before the receiver."""
+        beliefs, channel = self._hidden or self._receiver, self._channel
+        if self._error is None or isinstance(beliefs, Memoryless):
+            return None
+        error = self._error(rows, probes, channel.snr, beliefs.weights, self._candidates)
+        if self._hidden:
+            self._hidden.update(rows, probes, channel.snr)
+            self._hidden.predict(rows, channel.betas, self._candidates)
+        return error.clip(0, 1)
+
+    def settle(self, rows: Ints, success: Floats, error: Floats | None) -> Floats:
+        if error is not None:
+            return -np.log(np.maximum(error, LEAST_ERROR)) if self._kind == "expected" else 1 - error
+        return self._sounder.gain(rows, self._receiver.estimates) if self._kind == "gain" else success

@@ -1,0 +1,138 @@
+"""Reading files with clear errors, and writing them so that nothing is lost."""
+
+import codecs
+import itertools
+import json
+import os
+import uuid
+import warnings
+import zipfile
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym.errors import BeamGymError, BeamGymWarning, FormatError
+
+MAX_BYTES = 256 * 2**20
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A whole file; one over `MAX_BYTES` is refused unread."""
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            raise OSError(0, "it is not a regular file")
+        if (size := Path(path).stat().st_size) <= MAX_BYTES:
+            return Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise FormatError(f"Cannot read {path}: {cause}. Check the path.") from None
+    raise FormatError(
+        f"{path} has {size / 2**20:,.0f} MiB, over the limit of {MAX_BYTES >> 20} MiB. Split it."
+    )
+
+
+def decode(data: bytes, path: PathLike) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif (even := data[:400:2].count(0)) + (odd := data[1:400:2].count(0)) > len(data[:400]) / 4:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        return data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or 0 in data:
+            raise FormatError(
+                f"{path} is not readable text (byte {error.start}). Save it as UTF-8."
+            ) from None
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as Windows-1252. Numbers are unaffected; "
+        "save it as UTF-8 if names look wrong.",
+        BeamGymWarning,
+        stacklevel=2,
+    )
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+
+
+def parse_json(text: str, path: PathLike) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FormatError(f"{path} is not valid JSON: {error}. Mend it or make it anew.") from None
+
+
+def read_json(path: PathLike) -> Any:
+    return parse_json(decode(read_bytes(path), path), path)
+
+
+def parse_npz(data: bytes, path: PathLike) -> dict[str, NDArray[Any]]:
+    """The arrays of an .npz archive. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
+            return {
+                name.removesuffix(".npy"): np.lib.format.read_array(
+                    BytesIO(archive.read(name)), allow_pickle=False
+                )
+                for name in archive.namelist()
+            }
+    except Exception as error:  # zipfile, zlib and NumPy's header parser raise a dozen kinds
+        raise FormatError(
+            f"{path} is not a sound .npz archive of plain arrays ({error}). Make it anew."
+        ) from None
+
+
+def check_format(header: object, kind: str, version: int, path: PathLike) -> dict[str, Any]:
+    """Refuse a stored mapping that is of another kind, or of a later version."""
+    if not isinstance(header, dict) or header.get("format") != kind:
+        raise FormatError(f"{path} is not a {kind} file. Check the path.")
+    found = header.get("version")
+    if type(found) is not int or not 1 <= found <= version:
+        raise FormatError(
+            f"{path} has format version {found!r}; this release reads up to {version}. "
+            "Upgrade beamgym."
+        )
+    return header
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK):
+            raise PermissionError(0, "Permission denied")
+    except OSError as error:
+        raise BeamGymError(
+            f"Cannot use {path} as a folder: {error.strerror}. Choose another place."
+        ) from None
+    return Path(path)
+
+
+def write_atomic(path: PathLike, content: bytes | str) -> None:
+    """Write a file whole or not at all."""
+    target = Path(path)
+    scratch = make_folder(target.parent) / f".{uuid.uuid4().hex}.part"
+    try:
+        with scratch.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise BeamGymError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def unused(path: PathLike) -> Path:
+    """`path`, or if that is taken, the first free one of name-2.ext, name-3.ext, ..."""
+    path = Path(path)
+    numbered = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2))
+    return next(name for name in itertools.chain([path], numbered) if not name.exists())

@@ -1,0 +1,102 @@
+"""A motion model with velocity and jumps, and its file format."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beamgym import checks, files
+from beamgym.channel.chain import beta_of
+from beamgym.errors import ConfigError, FormatError
+from beamgym.typing import Floats
+
+FORMAT, VERSION = "beamgym-motion-model", 1
+MAX_STATES, MAX_REACH = 64, 128
+REACH = 12  # beams; a longer move is a jump
+SPEEDS = (0.25, 0.6, 1.1, 1.8, 2.7, 4.0)  # beams a block, in either direction
+
+
+class AxisModel(NamedTuple):
+    """A hidden Markov model of one angle's moves. Its S states play the part of velocities."""
+
+    start: Floats  # (S,): of the state, at a frame's start and after a jump
+    switch: Floats  # (S, S): of the next state
+    moves: Floats  # (S, 2 reach + 1): of a move by -reach to reach beams, in the next state
+
+    @property
+    def beta(self) -> float:
+        """The beta of the paper's chain that moves as far on average."""
+        reach = self.moves.shape[1] // 2
+        return beta_of(float(self.start @ self.switch @ self.moves @ abs(np.arange(-reach, reach + 1))))
+
+
+STILL = AxisModel(np.ones(1), np.ones((1, 1)), np.ones((1, 1)))
+
+
+def velocity_axis(speeds: tuple[float, ...] = SPEEDS) -> AxisModel:
+    """Velocities that persist, each spreading its moves more widely the faster it is."""
+    velocities = np.concatenate([-np.array(speeds[::-1]), [0.0], speeds])
+    states, steps = np.arange(velocities.size), np.arange(-REACH, REACH + 1)
+    nearest = np.maximum(1 - abs(steps - velocities[:, None]), 0)
+    spread = np.minimum(0.06 + 0.1 * abs(velocities), 0.6)[:, None, None]
+    moves = np.einsum("sa,sab->sb", nearest, spread ** abs(steps - steps[:, None]))
+    tables = (np.exp(-abs(velocities) / 1.5), 0.2 ** abs(states - states[:, None]), moves + 1e-3)
+    return AxisModel(*(table / table.sum(axis=-1, keepdims=True) for table in tables))
+
+
+@dataclass(frozen=True, eq=False)
+class MotionModel:
+    """What a receiver assumes of each angle, and the chance of a jump to any pair at all.
+
+    Moves are in beams, so a model belongs to its `grid` (grid_rx, grid_tx).
+    """
+
+    aoa: AxisModel
+    aod: AxisModel
+    jump: float
+    grid: tuple[int, int]
+
+    @classmethod
+    def velocity(cls, grid_rx: int = 64, grid_tx: int = 64) -> "MotionModel":
+        """The defaults behind `motion_model="velocity"`."""
+        aoa, aod = (velocity_axis() if size > 1 else STILL for size in (grid_rx, grid_tx))
+        return cls(aoa, aod, 0.005, (grid_rx, grid_tx))
+
+    @classmethod
+    def load(cls, path: files.PathLike) -> "MotionModel":
+        return cls.from_dict(files.read_json(path), path)
+
+    def save(self, path: files.PathLike) -> None:
+        files.write_atomic(path, json.dumps(self.to_dict()) + "\n")
+
+    def to_dict(self) -> dict[str, Any]:
+        axes = {
+            name: {key: table.tolist() for key, table in axis._asdict().items()}
+            for name, axis in (("aoa", self.aoa), ("aod", self.aod))
+        }
+        return {"format": FORMAT, "version": VERSION, "grid": list(self.grid), "jump": self.jump} | axes
+
+    @classmethod
+    def from_dict(cls, stored: object, source: files.PathLike) -> "MotionModel":
+        data = files.check_format(stored, FORMAT, VERSION, source)
+        try:
+            grid = checks.indices("grid", data.get("grid"), 2**20)
+            if grid.shape != (2,):
+                raise ConfigError("grid must be [grid_rx, grid_tx].")
+            aoa, aod = (_axis(name, data.get(name)) for name in ("aoa", "aod"))
+            jump = checks.number("jump", data.get("jump"), 0, 1)
+        except ConfigError as error:
+            raise FormatError(f"{source} is damaged: {error} Make it anew with `beamgym fit`.") from None
+        return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])))
+
+
+def _axis(name: str, stored: object) -> AxisModel:
+    tables = checks.mapping(name, stored, AxisModel._fields)
+    shape = checks.reals(f"{name}.moves", tables.get("moves")).shape
+    if len(shape) != 2 or shape[0] > MAX_STATES or shape[1] % 2 == 0 or shape[1] // 2 > MAX_REACH:
+        raise ConfigError(
+            f"{name}.moves must have up to {MAX_STATES} rows, of an odd length up to {2 * MAX_REACH + 1}."
+        )
+    shapes = {"start": shape[:1], "switch": (shape[0], shape[0]), "moves": shape}
+    return AxisModel(*(checks.stochastic(f"{name}.{key}", tables.get(key), shapes[key]) for key in shapes))

@@ -1,0 +1,99 @@
+"""Ray-trace the drives that BeamTrackStreet-v0 replays, with Sionna RT at 28 GHz.
+
+    pip install sionna-rt        # on a CPU it needs LLVM 19, named by DRJIT_LIBLLVM_PATH
+    python examples/trace_street.py street.npz
+
+Each drive has its own base-station site, lane, speed and route through the street canyon. The
+base station's array faces across the street; the vehicle's faces forward and turns with it.
+"""
+
+import argparse
+
+import numpy as np
+
+STEPS, PATHS = 60, 8
+JUNCTIONS = (-23.0, 24.0)  # x of the two side streets; the main street runs along y = 0
+
+
+def route(rng):
+    """Positions (STEPS, 2), headings in radians (STEPS,), and whether the drive turns."""
+    stride = rng.uniform(0.3, 1.0)  # metres a block: 11 to 36 km/h at ten blocks a second
+    along = (np.arange(STEPS) - STEPS * rng.uniform(0.3, 0.6)) * stride
+    forward, lane = rng.choice([-1, 1]), rng.uniform(-3, 3)
+    turns = rng.random() < 0.6
+    if turns:  # straight, a quarter circle, straight; into the side street or out of it
+        side, radius = rng.choice([-1, 1]), rng.uniform(4, 7)
+        angle = np.clip(along / radius, 0, np.pi / 2)
+        x = np.minimum(along, 0) + radius * (np.sin(angle) - 1)
+        y = radius * (1 - np.cos(angle)) + np.maximum(along - radius * np.pi / 2, 0)
+        corner = rng.choice(JUNCTIONS) + rng.uniform(-3, 3)
+        points = np.column_stack([corner + forward * x, lane + side * y])[:: rng.choice([-1, 1])]
+    else:
+        points = np.column_stack([rng.uniform(-25, 25) + forward * along, np.full(STEPS, lane)])
+    velocity = np.gradient(points, axis=0)
+    return points, np.arctan2(velocity[:, 1], velocity[:, 0]), turns
+
+
+def from_broadside(zenith, azimuth, broadside):
+    """The angle in degrees that a horizontal linear array sees."""
+    return np.degrees(np.arcsin(np.sin(zenith) * np.sin(azimuth - broadside)))
+
+
+def drive(rt, solver, rng):
+    """Rows (step, path, aoa, aod, gain) of one drive; None if it ever has no path at all."""
+    points, headings, turns = route(rng)
+    scene = rt.load_scene(
+        rt.scene.simple_street_canyon if turns else rt.scene.simple_street_canyon_with_cars
+    )
+    scene.frequency = 28e9
+    scene.tx_array = scene.rx_array = rt.PlanarArray(
+        num_rows=1, num_cols=1, pattern="iso", polarization="V"
+    )
+    kerb = rng.choice([-1, 1])
+    site = [rng.uniform(-40, 40), 7.5 * kerb, rng.uniform(5, 10)]
+    scene.add(rt.Transmitter("base", position=[float(value) for value in site]))
+    for step, (x, y) in enumerate(points):
+        scene.add(rt.Receiver(f"step-{step}", position=[float(x), float(y), 1.8]))
+    paths = solver(scene, max_depth=3, refraction=False, diffraction=True, samples_per_src=100_000)
+    gains = paths.cir(normalize_delays=False, out_type="numpy")[0].reshape(STEPS, -1)
+    if not np.abs(gains).sum(axis=1).all():
+        return None
+    aoa = from_broadside(paths.theta_r.numpy()[:, 0], paths.phi_r.numpy()[:, 0], headings[:, None])
+    aod = from_broadside(paths.theta_t.numpy()[:, 0], paths.phi_t.numpy()[:, 0], -kerb * np.pi / 2)
+    return [
+        (step, rank, aoa[step, path], aod[step, path], gains[step, path])
+        for step in range(STEPS)
+        for rank, path in enumerate(np.argsort(-np.abs(gains[step]))[:PATHS])
+        if gains[step, path] != 0
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("out", help="the .npz file to write")
+    parser.add_argument("--drives", type=int, default=112)
+    arguments = parser.parse_args()
+    import sionna.rt as rt
+
+    rng, solver, drives = np.random.default_rng(0), rt.PathSolver(), []
+    while len(drives) < arguments.drives:
+        if rows := drive(rt, solver, rng):
+            drives.append([(len(drives), *row) for row in rows])
+            print(f"drive {len(drives)} of {arguments.drives}", flush=True)
+    trace, step, path, aoa, aod, gain = map(
+        np.array, zip(*(row for rows in drives for row in rows), strict=True)
+    )
+    np.savez_compressed(
+        arguments.out,
+        trace=trace.astype(np.int16),
+        step=step.astype(np.int16),
+        path=path.astype(np.int16),
+        aoa_deg=aoa.astype(np.float32),
+        aod_deg=aod.astype(np.float32),
+        gain_re=gain.real.astype(np.float32),
+        gain_im=gain.imag.astype(np.float32),
+    )
+
+
+if __name__ == "__main__":
+    main()
