@@ -34,8 +34,9 @@ def exp(x: float) -> float:
     x = min(max(x, -700.0), 700.0)
     twos = np.floor(x * 1.4426950408889634 + 0.5)
     r = x - twos * 0.6931471805599453
-    high = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * high)))))
+    z = r * r
+    even = 1 + z * (1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320 + z * (1 / 3628800)))))
+    series = even + r * (1 + z * (1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880)))))
     scale: float = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
     return float(series * scale)
 

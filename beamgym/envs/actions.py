@@ -8,6 +8,7 @@ from beamgym import checks
 from beamgym.compiled import inline, kernel
 from beamgym.config import Config
 from beamgym.errors import ActionError
+from beamgym.rounding import round_quotas
 from beamgym.typing import Floats, Floats32, Ints
 
 
@@ -63,35 +64,6 @@ def _weight(share: float) -> float:
     for _ in range(5):
         weight *= weight + 2
     return float(weight)
-
-
-@inline
-def round_quotas(quotas: Floats, total: int, counts: Ints) -> None:
-    """Largest remainders: whole `counts` that sum to `total`, ties to the earlier entry.
-
-    `quotas` sum to `total`, and are overwritten. The cut is found by bisection, not by sorting.
-    """
-    left = total
-    for n in range(quotas.size):
-        whole = np.floor(quotas[n])
-        counts[n] = np.int32(whole)
-        quotas[n] -= whole
-        left -= counts[n]
-    low, high = -(2.0**-30), 1.0  # at least `left` remainders exceed low, and at most that many high
-    while high - low > 1e-11:
-        middle, above = (low + high) / 2, 0
-        for n in range(quotas.size):
-            above += int(quotas[n] > middle)
-        low, high = (middle if above >= left else low), (middle if above <= left else high)
-    for n in range(quotas.size):
-        counts[n] += int(quotas[n] > high)
-        left -= int(quotas[n] > high)
-    for n in range(quotas.size):
-        if left <= 0:
-            break
-        if low < quotas[n] <= high:
-            counts[n] += 1
-            left -= 1
 
 
 @kernel

@@ -24,7 +24,6 @@ from beamgym.receiver.assumption import assumption
 from beamgym.receiver.beliefs import Beliefs
 from beamgym.receiver.memoryless import Memoryless
 from beamgym.receiver.probes import Combiner
-from beamgym.receiver.ranking import empty_candidates
 from beamgym.typing import Floats, Ints
 
 MAX_ROWS = 2**16
@@ -63,14 +62,14 @@ class Core:
 
         assumed = assumption(config)
         off_grid = assumed.model is not None and not self.motion.on_grid
-        self.candidates = empty_candidates(size, paths, config.candidates)
         self.receiver: Beliefs | Memoryless
         if config.observation == "estimate":
-            self.receiver = Memoryless(config, size, assumed, self.candidates)
+            self.receiver = Memoryless(config, size, assumed)
         else:
-            self.receiver = Beliefs(link, size, paths, assumed, off_grid, config.false_alarm)
+            self.receiver = Beliefs(link, size, paths, config.candidates, assumed, off_grid, config.false_alarm)
+        self.candidates = self.receiver.candidates
         self._combiner = Combiner(link, size, config.pilots)
-        self._reward = Reward(config, self.channel, self.sounder, self.receiver, self.candidates, assumed, off_grid)
+        self._reward = Reward(config, self.channel, self.sounder, self.receiver, assumed, off_grid)
         self._assumed_betas, self._edges = assumed.betas, np.cumsum([0, *config.budgets])
         self._previous = np.zeros((size, paths, 2), np.int64)
 
@@ -126,7 +125,7 @@ class Core:
 
     def _observe(self, rows: Ints) -> None:
         c, estimates, out = self.channel, self.receiver.estimates, self.observation
-        self.receiver.predict(rows, c.betas, self.candidates)
+        self.receiver.predict(rows, c.betas)
         if self.config.layout == "grid":
             observations.write_grid(rows, self.receiver.prior(rows, c.betas), out)
         else:

@@ -11,7 +11,6 @@ from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.beliefs import Beliefs
 from beamgym.receiver.memoryless import Memoryless
 from beamgym.receiver.probes import Probes
-from beamgym.receiver.ranking import Candidates, empty_candidates
 from beamgym.typing import Floats, Ints
 
 LEAST_ERROR = 1e-6  # the floor under the logarithm of the "expected" reward
@@ -43,33 +42,31 @@ class Reward:
         channel: Channel,
         sounder: Sounder,
         receiver: Beliefs | Memoryless,
-        candidates: Candidates,
         assumed: Assumption,
         off_grid: bool,
     ) -> None:
         self._kind, self._channel, self._sounder = config.reward, channel, sounder
-        self._receiver, self._candidates = receiver, candidates
+        self._receiver = receiver
         self._error = ExpectedError(config) if config.reward.startswith("expected") else None
         self._hidden = None
         if self._error and isinstance(receiver, Memoryless):
             rows = len(channel.keys)
-            self._hidden = Beliefs(config.link, rows, config.paths, assumed, off_grid)
-            self._candidates = empty_candidates(rows, config.paths, min(64, config.link.pairs))
+            self._hidden = Beliefs(config.link, rows, config.paths, min(64, config.link.pairs), assumed, off_grid)
 
     def start(self, rows: Ints) -> None:
         if self._hidden:
             self._hidden.start(rows, self._channel.truth[rows])
-            self._hidden.predict(rows, self._channel.betas, self._candidates)
+            self._hidden.predict(rows, self._channel.betas)
 
     def expect(self, rows: Ints, probes: Probes) -> Floats | None:
         """The error probability of these probes, if it is needed. Call it before the receiver."""
         beliefs, channel = self._hidden or self._receiver, self._channel
         if self._error is None or isinstance(beliefs, Memoryless):
             return None
-        error = self._error(rows, probes, channel.snr, beliefs.weights, self._candidates)
+        error = self._error(rows, probes, channel.snr, beliefs.weights, beliefs.candidates)
         if self._hidden:
             self._hidden.update(rows, probes, channel.snr)
-            self._hidden.predict(rows, channel.betas, self._candidates)
+            self._hidden.predict(rows, channel.betas)
         return error.clip(0, 1)
 
     def settle(self, rows: Ints, success: Floats, error: Floats | None) -> Floats:

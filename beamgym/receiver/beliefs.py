@@ -8,7 +8,8 @@ from beamgym.channel.arrays import Link, pattern
 from beamgym.receiver import likelihood, prediction
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
-from beamgym.receiver.ranking import Candidates, rank_rows
+from beamgym.receiver.ranking import empty_candidates, rank_rows
+from beamgym.simd import WIDTH, aligned_zeros
 from beamgym.typing import Floats, Ints
 
 POINTS = 3  # per cell and axis, where paths may lie off the grid
@@ -22,13 +23,17 @@ class Beliefs:
         link: Link,
         rows: int,
         paths: int,
+        candidates: int,
         assumed: Assumption,
         off_grid: bool = False,
         false_alarm: float | None = None,
     ) -> None:
-        self.weights = np.zeros((rows, paths, link.grid_rx, link.grid_tx))
+        self.weights = aligned_zeros(rows, paths, link.grid_rx, link.grid_tx)
         self.estimates = np.zeros((rows, paths, 2), np.int64)
+        self.candidates = empty_candidates(rows, paths, candidates)
         self._assumed = assumed
+        chain = not any(matrix.size for matrix in assumed.matrices)
+        self._recursive = chain and link.grid_rx % WIDTH == link.grid_tx % WIDTH == 0
         self._sparse = link.orthogonal and not off_grid
         self._level = None if false_alarm is None else -math.log(false_alarm)
         ends = ((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))
@@ -61,23 +66,23 @@ class Beliefs:
             if self._level is not None:
                 likelihood.weigh_detections(rows, path, probes, snr, self._level, rx, tx, weights, estimates)
             elif self._sparse:
-                likelihood.weigh_probed(rows, path, probes, snr, weights, estimates)
+                likelihood.weigh_probed(rows, path, probes, snr, *self.candidates, weights, estimates)
             else:
                 fine_rx, fine_tx = self._fine
                 likelihood.weigh_all(rows, path, probes, snr, fine_rx, fine_tx, weights, estimates)
 
-    def predict(self, rows: Ints, betas: Floats, candidates: Candidates | None = None) -> None:
+    def predict(self, rows: Ints, betas: Floats) -> None:
         """Move on to the next block's prior, and rank it into `candidates`."""
         (aoa, aod), _, model = self._assumed
+        if self._recursive:
+            prediction.predict_chain(rows, betas, self.weights, self.estimates, *self.candidates)
+            return
         if model is not None:
             (rx, tx), (at_rx, at_tx) = self._axes, self._states
             prediction.predict_velocity(rows, rx, tx, model.jump, at_rx, at_tx, self.weights, self.estimates)
-        elif aoa.size or aod.size:
-            prediction.predict_matrices(rows, betas, aoa, aod, self.weights, self.estimates)
         else:
-            prediction.predict_chain(rows, betas, self.weights, self.estimates)
-        if candidates is not None:
-            rank_rows(rows, self.weights, candidates)
+            prediction.predict_matrices(rows, betas, aoa, aod, self.weights, self.estimates)
+        rank_rows(rows, self.weights, self.candidates)
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
         return self.weights[rows]

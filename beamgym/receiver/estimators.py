@@ -7,7 +7,8 @@ paper's allocations rely on. ML is the one that divides by the energy spent on a
 import numpy as np
 
 from beamgym.compiled import inline, kernel
-from beamgym.receiver.probes import Probes, cancel, correlate, power, project
+from beamgym.receiver.matching import cancel, correlate, correlate_all, new_map
+from beamgym.receiver.probes import Probes, power
 from beamgym.receiver.ranking import Candidates, likeliest
 from beamgym.typing import Floats, Ints
 
@@ -29,17 +30,12 @@ def best_match(
     rows: Ints, probes: Probes, normalise: bool, rx: Floats, tx: Floats, estimates: Ints
 ) -> None:
     """OMP, the largest |c|^2 over all pairs; normalised, ML, the largest |c|^2 / e."""
-    real, imag = np.empty((len(rx), len(tx))), np.empty((len(rx), len(tx)))
-    scores, other = real.reshape(-1), imag.reshape(-1)
+    scores, energy = new_map(rx, tx), new_map(rx, tx)
     for row in rows:
-        project(probes, row, probes.sums[row].real.copy(), rx, tx, np.bool_(False), real)
-        project(probes, row, probes.sums[row].imag.copy(), rx, tx, np.bool_(False), imag)
-        for n in range(scores.size):
-            scores[n] = scores[n] ** 2 + other[n] ** 2
+        correlate_all(probes, row, probes.sums[row], rx, tx, scores, energy)
         if normalise:
-            project(probes, row, probes.counts[row], rx, tx, np.bool_(True), imag)
             for n in range(scores.size):
-                scores[n] /= max(other[n], 1e-300)
+                scores[n] /= max(energy[n], 1e-300)
         estimates[row, 0, 0], estimates[row, 0, 1] = divmod(likeliest(scores), len(tx))
 
 

@@ -11,8 +11,9 @@ weighs one path, takes the others' estimates as interference, and writes this pa
 import numpy as np
 
 from beamgym.compiled import exp, inline, kernel, log
-from beamgym.receiver.probes import Probes, cancel, correlate, power, project
-from beamgym.receiver.ranking import likeliest
+from beamgym.receiver.matching import cancel, correlate, correlate_all, new_map
+from beamgym.receiver.probes import Probes, power
+from beamgym.receiver.ranking import largest, likeliest
 from beamgym.typing import Complexes, Floats, Ints
 
 HEADROOM = 660.0  # the largest log-weight: the whole range of a double lies below it
@@ -102,62 +103,73 @@ def _whiten(
 
 @kernel
 def weigh_probed(
-    rows: Ints, path: int, probes: Probes, snr: Floats, weights: Floats, estimates: Ints
+    rows: Ints,
+    path: int,
+    probes: Probes,
+    snr: Floats,
+    ranked: Ints,  # the candidates of the prior, and their probabilities
+    ranked_prior: Floats,
+    weights: Floats,
+    estimates: Ints,
 ) -> None:
     """Orthogonal codebooks: a pair that was not probed has likelihood ratio 1, and is not touched."""
-    aoa, aod = probes.aoa, probes.aod
-    scores = np.empty(aoa.shape[1])
+    aoa, aod, counts, grid_tx = probes.aoa, probes.aod, probes.counts, weights.shape[3]
+    scores, strengths, noise = np.empty(aoa.shape[1]), np.empty(aoa.shape[1]), np.ones(aoa.shape[1])
     for row in rows:
-        size, unprobed = probes.size[row], 1 + 1e-9
+        size, r0, cells = probes.size[row], snr[row], weights[row, path].reshape(-1)
         for m in range(size):
-            scores[m] = weights[row, path, aoa[row, m], aod[row, m]]
-            unprobed -= scores[m]
+            scores[m] = cells[np.uint64(aoa[row, m] * grid_tx + aod[row, m])]
+            strengths[m], noise[m] = power(probes.sums[row, m]), 1.0
+        for other in range(estimates.shape[1]):
+            for m in range(size * (other != path)):
+                if aoa[row, m] == estimates[row, other, 0] and aod[row, m] == estimates[row, other, 1]:
+                    noise[m] += r0 * counts[row, m]
         for m in range(size):
-            noise = 1.0
-            for other in range(estimates.shape[1]):
-                here = (estimates[row, other, 0], estimates[row, other, 1]) == (aoa[row, m], aod[row, m])
-                noise += snr[row] * probes.counts[row, m] * (here and other != path)
-            ratio = _log_ratio(power(probes.sums[row, m]) / noise, probes.counts[row, m], snr[row] / noise)
-            scores[m] = log(scores[m] + 1e-300) + ratio
+            spread = noise[m] + r0 * counts[row, m]
+            scores[m] = log(scores[m] * noise[m] / spread + 1e-300) + r0 * strengths[m] / (noise[m] * spread)
         best, top = 0, -np.inf
         for m in range(size):
-            if scores[m] > top:
-                best, top = m, scores[m]
+            best, top = m if scores[m] > top else best, max(top, scores[m])
         # A shift would be owed to the unprobed pairs too, but then they are below the floor anyway.
         shift = max(top - HEADROOM, 0.0)
         for m in range(size):
             scores[m] = exp(scores[m] - shift)
         for m in range(size):
-            weights[row, path, aoa[row, m], aod[row, m]] = scores[m]
-        if size and scores[best] > unprobed:
-            estimates[row, path, 0], estimates[row, path, 1] = aoa[row, best], aod[row, best]
-        else:
-            pair = likeliest(weights[row, path].reshape(-1))
-            estimates[row, path, 0], estimates[row, path, 1] = divmod(pair, weights.shape[3])
+            cells[np.uint64(aoa[row, m] * grid_tx + aod[row, m])] = scores[m]
+        pair = -1  # the MAP pair is the best probed one, or the first candidate that is untouched
+        for n in range(ranked.shape[2] if size else 0):
+            if ranked_prior[row, path, n] < scores[best]:
+                pair = aoa[row, best] * grid_tx + aod[row, best]
+                break
+            if cells[ranked[row, path, n]] == ranked_prior[row, path, n]:
+                pair = ranked[row, path, n]
+                break
+        estimates[row, path, 0], estimates[row, path, 1] = divmod(likeliest(cells) if pair < 0 else pair, grid_tx)
 
 
 @kernel
-def _apply(exponents: Floats, factors: Floats, weights: Floats, estimate: Ints) -> None:
-    """Multiply each cell by the sum of factors * exp(exponents) over its points; exponents >= 0."""
-    flat, scale, bits = exponents.reshape(-1), factors.reshape(-1), exponents.view(np.int64).reshape(-1)
-    top = 0
-    for n in range(bits.size):
-        top = max(top, bits[n])
-    peak = np.int64(top).view(np.float64)
-    for n in range(flat.size):
-        flat[n] = scale[n] * exp(max(flat[n] - peak, -890.0) + HEADROOM)
-    cells = weights.reshape(-1)
-    if flat.size == cells.size:
+def _apply(exponents: Floats, factors: Floats, width: int, weights: Floats, estimate: Ints) -> None:
+    """Multiply each cell by the sum of factors * exp(exponents) over its points.
+
+    Both are flat, with `width` points to a line; the exponents are non-negative.
+    """
+    peak, cells = largest(exponents), weights.reshape(-1)
+    if exponents.size == cells.size:
         for n in range(cells.size):
-            cells[n] *= flat[n]
+            cells[n] *= factors[n] * exp(max(exponents[n] - peak, -890.0) + HEADROOM)
     else:
-        points_rx, points_tx = len(exponents) // len(weights), exponents.shape[1] // weights.shape[1]
-        for k in range(weights.shape[0]):
-            for i in range(weights.shape[1]):
+        lines, size = weights.shape
+        down, along, line = exponents.size // width // lines, width // size, np.empty(width)
+        for k in range(lines):
+            line[:] = 0.0
+            for u in range(k * down, (k + 1) * down):
+                own, scale = exponents[u * width :], factors[u * width :]
+                for v in range(width):
+                    line[v] += scale[v] * exp(max(own[v] - peak, -890.0) + HEADROOM)
+            for i in range(size):
                 total = 0.0
-                for u in range(k * points_rx, (k + 1) * points_rx):
-                    for v in range(i * points_tx, (i + 1) * points_tx):
-                        total += exponents[u, v]
+                for v in range(along):
+                    total += line[np.uint64(i * along + v)]
                 weights[k, i] *= total
     estimate[0], estimate[1] = divmod(likeliest(cells), weights.shape[1])
 
@@ -174,29 +186,28 @@ def weigh_all(
     estimates: Ints,
 ) -> None:
     """Overlapped codebooks, or paths off the grid: every pilot says something of every pair."""
-    shape, paths = (rx.shape[1], tx.shape[1]), estimates.shape[1]
-    real, imag, energy = np.empty(shape), np.empty(shape), np.empty(shape)
-    flat_real, flat_imag, flat_energy = real.reshape(-1), imag.reshape(-1), energy.reshape(-1)
-    sums, lost = np.zeros(probes.aoa.shape[1], np.complex128), np.empty((paths, probes.aoa.shape[1]))
+    paths, most = estimates.shape[1], probes.aoa.shape[1]
+    strength, energy, overlap, spare = new_map(rx, tx), new_map(rx, tx), new_map(rx, tx), new_map(rx, tx)
+    sums, lost = np.zeros(most, np.complex128), np.empty((paths, most))
     for row in rows:
         noise = 1.0
-        if real.size > weights[row, path].size:
+        if energy.size > weights.shape[2] * weights.shape[3]:
             for m in range(probes.size[row]):
                 noise = max(noise, 1 + MISMATCH * power(probes.sums[row, m]) / probes.counts[row, m])
-        r0 = snr[row] / noise
+        r0, scale = snr[row] / noise, snr[row] / noise**2
         _whiten(probes, row, r0, rx, tx, estimates[row], path, sums, lost)
-        project(probes, row, probes.counts[row], rx, tx, np.bool_(True), energy)
+        correlate_all(probes, row, sums, rx, tx, strength, energy)
         for other in range(paths):
             if other != path:
-                project(probes, row, lost[other], rx, tx, np.bool_(False), real)
-                for n in range(real.size):
-                    flat_energy[n] = max(flat_energy[n] - flat_real[n] ** 2, 0.0)
-        project(probes, row, sums.real.copy(), rx, tx, np.bool_(False), real)
-        project(probes, row, sums.imag.copy(), rx, tx, np.bool_(False), imag)
-        for n in range(real.size):
-            flat_energy[n] = 1 / (1 + r0 * flat_energy[n])
-            flat_real[n] = r0 / noise * (flat_real[n] ** 2 + flat_imag[n] ** 2) * flat_energy[n]
-        _apply(real, energy, weights[row, path], estimates[row, path])
+                for m in range(most):
+                    sums[m] = lost[other, m]
+                correlate_all(probes, row, sums, rx, tx, overlap, spare)
+                for n in range(energy.size):
+                    energy[n] = max(energy[n] - overlap[n], 0.0)
+        for n in range(energy.size):
+            energy[n] = 1 / (1 + r0 * energy[n])
+            strength[n] *= scale * energy[n]
+        _apply(strength, energy, tx.shape[1], weights[row, path], estimates[row, path])
 
 
 @kernel
@@ -221,7 +232,7 @@ def weigh_detections(
     estimates: Ints,
 ) -> None:
     """Exact for one path and orthogonal codebooks; otherwise detections are taken as independent."""
-    exponents, ones = np.empty(weights.shape[2:]), np.ones(weights.shape[2:])
+    exponents, ones = np.empty(weights.shape[2:]), np.ones(len(rx) * len(tx))
     for row in rows:
         exponents[:] = 0.0
         for m in range(probes.size[row]):
@@ -238,7 +249,7 @@ def weigh_detections(
                         if leak > faint:
                             exponents[k, i] += _log_chance(detected, level / (noise + leak)) - absent
         exponents -= exponents.min()
-        _apply(exponents, ones, weights[row, path], estimates[row, path])
+        _apply(exponents.reshape(-1), ones, len(tx), weights[row, path], estimates[row, path])
 
 
 @inline

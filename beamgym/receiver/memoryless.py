@@ -9,14 +9,14 @@ from beamgym.config import Config
 from beamgym.receiver import estimators
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
-from beamgym.receiver.ranking import Candidates, empty_candidates, rank
+from beamgym.receiver.ranking import SPARE_KEYS, Candidates, empty_candidates, rank
 from beamgym.typing import Floats, Ints
 
 
 class Memoryless:
     """A batch of receivers, with the same methods as `Beliefs`."""
 
-    def __init__(self, config: Config, rows: int, assumed: Assumption, candidates: Candidates) -> None:
+    def __init__(self, config: Config, rows: int, assumed: Assumption) -> None:
         link = self._link = config.link
         self.estimates = np.zeros((rows, config.paths, 2), np.int64)
         self._matrices = assumed.matrices
@@ -24,7 +24,7 @@ class Memoryless:
         self._normalise = config.estimator == "ml"
         self._patterns = pattern(link.n_rx, link.grid_rx), pattern(link.n_tx, link.grid_tx)
         self._edges = np.cumsum([0, *config.budgets])
-        self._candidates = candidates
+        self.candidates = empty_candidates(rows, config.paths, config.candidates)
         # A ranking depends only on the estimate and the betas, so recent ones are kept.
         slots = min(link.pairs, max(1024 * rows // config.candidates, 1))
         self._kept = empty_candidates(slots, 1, config.candidates)
@@ -37,16 +37,16 @@ class Memoryless:
         (rx, tx), matched, normalise = self._patterns, self._matched, self._normalise
         if self.estimates.shape[1] > 1:
             estimators.cancel_successively(
-                rows, probes, matched, normalise, snr, rx, tx, self._edges, self._candidates, self.estimates
+                rows, probes, matched, normalise, snr, rx, tx, self._edges, self.candidates, self.estimates
             )
         elif matched:
             estimators.best_match(rows, probes, normalise, rx, tx, self.estimates)
         else:
             estimators.strongest_probed(rows, probes, normalise, self.estimates)
 
-    def predict(self, rows: Ints, betas: Floats, candidates: Candidates) -> None:
+    def predict(self, rows: Ints, betas: Floats) -> None:
         (aoa, aod), shape = self._matrices, self._link[2:]
-        _rank_around(rows, betas, aoa, aod, shape, self.estimates, self._kept_for, self._kept, candidates)
+        _rank_around(rows, betas, aoa, aod, shape, self.estimates, self._kept_for, self._kept, self.candidates)
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
         return priors_around(betas[rows], *self._matrices, self._link[2:], self.estimates[rows])
@@ -94,7 +94,7 @@ def _rank_around(
     kept: Candidates,
     candidates: Candidates,
 ) -> None:
-    prior, keys = np.empty(shape), np.empty(shape[0] * shape[1] + 1, np.int64)
+    prior, keys = np.empty(shape), np.empty(shape[0] * shape[1] + SPARE_KEYS, np.int64)
     for row in rows:
         for path in range(estimates.shape[1]):
             pair = estimates[row, path, 0] * shape[1] + estimates[row, path, 1]

@@ -4,10 +4,14 @@ No pair falls below `FLOOR` times the likeliest, so none underflows to a certain
 path is found again as soon as a pilot meets it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from beamgym.channel.chain import fill_row
 from beamgym.compiled import inline, kernel
+from beamgym.receiver.ranking import SPARE_KEYS, rank
+from beamgym.simd import larger, load, madd, plus, prefetch, splat, store, times, transpose
 from beamgym.typing import Floats, Ints
 
 FLOOR = 1e-200
@@ -24,71 +28,89 @@ def _row_scales(beta: float, out: Floats) -> None:
 
 
 @inline
-def _smooth_lines(w: Floats, beta: float, last: float) -> None:
-    """The recursion along each line, eight lines abreast to hide the latency of a multiply-add."""
-    lines, size = w.shape
-    for k0 in range(0, lines, 8):
-        k1, k2, k3 = min(k0 + 1, lines - 1), min(k0 + 2, lines - 1), min(k0 + 3, lines - 1)
-        k4, k5 = min(k0 + 4, lines - 1), min(k0 + 5, lines - 1)
-        k6, k7 = min(k0 + 6, lines - 1), min(k0 + 7, lines - 1)
-        a = b = c = d = e = f = g = h = 0.0
-        for i in range(size):
-            a, b, c = w[k0, i] + beta * a, w[k1, i] + beta * b, w[k2, i] + beta * c
-            d, e, f = w[k3, i] + beta * d, w[k4, i] + beta * e, w[k5, i] + beta * f
-            g, h = w[k6, i] + beta * g, w[k7, i] + beta * h
-            w[k0, i], w[k1, i], w[k2, i], w[k3, i] = a, b, c, d
-            w[k4, i], w[k5, i], w[k6, i], w[k7, i] = e, f, g, h
-        a, b, c, d = a * last, b * last, c * last, d * last
-        e, f, g, h = e * last, f * last, g * last, h * last
-        for back in range(size):
-            i = np.uint64(size - 1 - back)
-            a, b, c = w[k0, i] + beta * a, w[k1, i] + beta * b, w[k2, i] + beta * c
-            d, e, f = w[k3, i] + beta * d, w[k4, i] + beta * e, w[k5, i] + beta * f
-            g, h = w[k6, i] + beta * g, w[k7, i] + beta * h
-            w[k0, i], w[k1, i], w[k2, i], w[k3, i] = a, b, c, d
-            w[k4, i], w[k5, i], w[k6, i], w[k7, i] = e, f, g, h
+def _run(beta: Any, square: Any, carry: Any, x0: Any, x1: Any, x2: Any, x3: Any) -> Any:
+    """Four steps of y = x + beta y, two at a time so that the next call need not wait for all."""
+    y1 = madd(square, carry, madd(beta, x0, x1))
+    return madd(beta, carry, x0), y1, madd(beta, y1, x2), madd(square, y1, madd(beta, x2, x3))
 
 
 @kernel
-def predict_chain(rows: Ints, betas: Floats, weights: Floats, estimates: Ints) -> None:
-    """The paper's chain in time linear in the pairs.
+def _smooth(w: Floats, top: float, beta_rx: float, beta_tx: float, scales: Floats, work: Floats) -> None:
+    """Normalise `w` and apply the chain to both axes, four lines at a time.
 
     Along an axis, filtering by beta^|d| is y[n] = x[n] + beta y[n-1] forwards, then
     z[n] = (1 - beta^2) y[n] + beta z[n+1] backwards from z[last] = y[last]. Every term is
-    positive, so the far tails keep their relative accuracy.
+    positive, so the far tails keep their relative accuracy. The factor 1 - beta^2 is put off to
+    the end, where the sum of the weights is known as well.
+    """
+    lines, size = w.shape
+    keep_rx, keep_tx = max(1 - beta_rx**2, 1e-30), max(1 - beta_tx**2, 1e-30)
+    down, along, square = splat(beta_rx), splat(beta_tx), splat(beta_tx**2)
+    least, zero, unit, ending = splat(max(FLOOR * top, 1e-300)), splat(0.0), splat(1 / top), splat(beta_tx / keep_tx)
+    above, total = 4 * size, zero  # `work` holds four lines transposed, then the line above them
+    ahead = 4 * size
+    for i in range(0, size, 4):
+        store(work, above + i, zero)
+    for k in range(0, lines, 4):
+        at, y3, mass = k * size, zero, zero
+        for i in range(0, size, 4):
+            x0, x1 = larger(load(w, at + i), least), larger(load(w, at + i + size), least)
+            x2, x3 = larger(load(w, at + i + 2 * size), least), larger(load(w, at + i + 3 * size), least)
+            mass = plus(mass, plus(plus(x0, x1), plus(x2, x3)))
+            s = times(load(scales, scales.shape[1] + i), unit)
+            x0, x1, x2, x3 = transpose(times(x0, s), times(x1, s), times(x2, s), times(x3, s))
+            prefetch(w, at + 4 * i + ahead)
+            y0, y1, y2, y3 = _run(along, square, y3, x0, x1, x2, x3)
+            store(work, 4 * i, y0)
+            store(work, 4 * i + 4, y1)
+            store(work, 4 * i + 8, y2)
+            store(work, 4 * i + 12, y3)
+        total, z0 = plus(total, mass), times(y3, ending)
+        s0, s1, s2, s3 = splat(scales[0, k]), splat(scales[0, k + 1]), splat(scales[0, k + 2]), splat(scales[0, k + 3])
+        for i in range(size - 4, -1, -4):
+            y0, y1, y2, y3 = load(work, 4 * i), load(work, 4 * i + 4), load(work, 4 * i + 8), load(work, 4 * i + 12)
+            prefetch(w, at + 4 * i + ahead + 8)
+            z3, z2, z1, z0 = _run(along, square, z0, y3, y2, y1, y0)
+            x0, x1, x2, x3 = transpose(z0, z1, z2, z3)
+            x0 = madd(down, load(work, above + i), times(x0, s0))
+            x1 = madd(down, x0, times(x1, s1))
+            x2 = madd(down, x1, times(x2, s2))
+            x3 = madd(down, x2, times(x3, s3))
+            store(w, at + i, x0)
+            store(w, at + i + size, x1)
+            store(w, at + i + 2 * size, x2)
+            store(w, at + i + 3 * size, x3)
+            store(work, above + i, x3)
+    store(work, 0, total)
+    scale = keep_tx * top / (work[0] + work[1] + work[2] + work[3])
+    last, other = splat(scale), splat(scale * keep_rx)
+    for at in range((lines - 1) * size, lines * size, 4):
+        store(w, at, times(load(w, at), last))
+    for at in range((lines - 1) * size - 4, -1, -4):
+        store(w, at, madd(down, load(w, at + size), times(load(w, at), other)))
+
+
+@kernel
+def predict_chain(
+    rows: Ints, betas: Floats, weights: Floats, estimates: Ints, pairs: Ints, prior: Floats
+) -> None:
+    """The paper's chain in time linear in the pairs, for grids that are multiples of 4.
+
+    Each prior is ranked into `pairs` and `prior` while it is still in the processor's cache.
     """
     lines, size = weights.shape[2:]
-    scale_rx, scale_tx = np.empty(lines), np.empty(size)
-    carry, totals = np.empty(size), np.empty(size)
+    scales, work = np.empty((2, max(lines, size))), np.empty(5 * size)
+    keys = np.empty(lines * size + SPARE_KEYS, np.int64)
     beta_rx = beta_tx = -1.0
     for row in rows:
         if betas[row, 0] != beta_rx or betas[row, 1] != beta_tx:
             beta_rx, beta_tx = betas[row, 0], betas[row, 1]
-            _row_scales(beta_rx, scale_rx)
-            _row_scales(beta_tx, scale_tx)
-        keep_tx = max(1 - beta_tx * beta_tx, 1e-30)
+            _row_scales(beta_rx, scales[0, :lines])
+            _row_scales(beta_tx, scales[1, :size])
         for path in range(weights.shape[1]):
             w = weights[row, path]
-            top = w[estimates[row, path, 0], estimates[row, path, 1]]
-            least, unit = max(FLOOR * top, 1e-300), 1 / top
-            carry[:] = totals[:] = 0.0
-            for k in range(lines):
-                scale = scale_rx[k]
-                for i in range(size):
-                    x = max(w[k, i], least) * unit
-                    totals[i] += x
-                    w[k, i] = carry[i] = x * scale + beta_rx * carry[i]
-            unit = keep_tx / totals.sum()
-            for i in range(size):
-                totals[i] = unit * scale_tx[i]
-            keep = 1 - beta_rx * beta_rx
-            for i in range(size):
-                w[lines - 1, i] = carry[i] * totals[i]
-            for k in range(lines - 2, -1, -1):
-                for i in range(size):
-                    carry[i] = keep * w[k, i] + beta_rx * carry[i]
-                    w[k, i] = carry[i] * totals[i]
-            _smooth_lines(w, beta_tx, beta_tx / keep_tx)
+            _smooth(w, w[estimates[row, path, 0], estimates[row, path, 1]], beta_rx, beta_tx, scales, work)
+            rank(w, keys, pairs[row, path], prior[row, path])
 
 
 @kernel

@@ -40,7 +40,7 @@ class BeliefTracker:
         config = self.config = Config.from_keywords(keywords)
         if config.observation == "estimate":
             raise BeamGymError("observation='estimate' keeps no belief; use 'belief' or 'detection'.")
-        self._beliefs = Beliefs(config.link, 1, config.paths, assumption(config), off_grid, config.false_alarm)
+        self._beliefs = Beliefs(config.link, 1, config.paths, 1, assumption(config), off_grid, config.false_alarm)
         self._snr = np.array([config.link.aligned_snr(config.snr_db)])
         self._betas = np.array([[config.beta_aoa, config.beta_aod]])
         self.reset(start)

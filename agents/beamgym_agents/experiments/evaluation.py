@@ -1,0 +1,148 @@
+"""Playing agents on named frames. Results depend on neither the batches nor the workers."""
+
+import itertools
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamgym import BeamGymWarning, Config
+from beamgym.channel.traces import STREET, Replay
+from beamgym.envs.actions import action_space, checked_action
+from beamgym.envs.core import Core
+from beamgym.errors import ActionError, AgentError
+from beamgym.receiver.assumption import assumption
+from beamgym.typing import Floats, Ints
+from beamgym_agents.agent import Agent
+from beamgym_agents.experiments.parallel import Workers
+from beamgym_agents.experiments.seeds import stream_seed
+from beamgym_agents.registry import make
+
+SCORES = ("frames", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency")
+GROUPS = 1024  # frames are dealt into this many groups, so memory does not grow with them
+BATCH, TASK = 256, 1024  # frames
+OUTAGE_DB, MOST_LOSS_DB = 3.0, 40.0
+BLOCK_SYMBOLS = 10_000
+Progress = Callable[[int, int], None]  # done, total
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One agent on the frames 0 to `frames - 1` of a seed."""
+
+    agent: str  # its name in the results
+    source: Any  # from `registry.resolve`
+    env: str
+    config: Config
+    frames: int
+    seed: int = 0
+    purpose: str = "test"
+    block_symbols: int = BLOCK_SYMBOLS
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)  # lets a worker keep its player
+
+
+@dataclass
+class Tally:
+    """Sums of frame means."""
+
+    sums: Floats  # (len(SCORES), groups)
+    block_errors: Floats  # (steps, 2): the sums of each block's error and of its square
+    seconds: float  # in the agent
+
+    def of(self, score: str) -> Floats:
+        return np.asarray(self.sums[SCORES.index(score)])
+
+
+def evaluate(runs: Sequence[Run], workers: Workers, progress: Progress | None = None) -> Iterator[Tally]:
+    """Each run's tally, in order, as soon as it is complete."""
+    tasks = (
+        (own, first, min(first + TASK, own.frames))
+        for own in map(_portable, runs)
+        for first in range(0, own.frames, TASK)
+    )
+    parts, done, total = workers.map(_play, tasks), 0, sum(run.frames for run in runs)
+    for run in runs:
+        tally = Tally(np.zeros((len(SCORES), 0)), np.zeros((run.config.blocks - 1, 2)), 0.0)
+        for groups, scores, block_errors, seconds in itertools.islice(parts, -(-run.frames // TASK)):
+            tally.sums = np.pad(tally.sums, ((0, 0), (0, max(groups.max() + 1 - tally.sums.shape[1], 0))))
+            np.add.at(tally.sums.T, groups, scores.T)
+            tally.block_errors += block_errors
+            tally.seconds += seconds
+            done += groups.size
+            if progress:
+                progress(done, total)
+        yield tally
+    next(parts, None)  # lets the workers go
+
+
+def _portable(run: Run) -> Run:
+    """Workers have folders of their own: inline the motion model, and make the trace's path whole."""
+    trace: Any = run.config.trace
+    trace = {"file": trace} if isinstance(trace, str) else trace
+    if trace and trace.get("file", STREET) != STREET:
+        trace = trace | {"file": str(Path(trace["file"]).absolute())}
+    model = assumption(run.config).model if run.config.motion_model else None
+    return replace(run, config=replace(run.config, trace=trace, motion_model=model, reward="success"))
+
+
+_players: dict[str, list[tuple[Core, Agent]]] = {}  # idle ones, of the latest run alone
+
+
+def _play(run: Run, first: int, end: int) -> tuple[Ints, Floats, Floats, float]:
+    try:
+        core, agent = _players[run.token].pop()
+    except (KeyError, IndexError):
+        _players.clear()
+        core, agent = _new_player(run)
+    size = core.rows.size
+    batches = [_play_batch(run, core, agent, np.arange(at, min(at + size, end))) for at in range(first, end, size)]
+    _players.setdefault(run.token, []).append((core, agent))
+    groups, scores, block_errors, seconds = zip(*batches, strict=True)
+    return np.concatenate(groups), np.hstack(scores), np.sum(block_errors, axis=0), sum(seconds)
+
+
+def _new_player(run: Run) -> tuple[Core, Agent]:
+    config = run.config
+    cells = config.paths * max(config.link.pairs, 8 * config.pilots)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BeamGymWarning)  # given once, when the run was planned
+        core = Core(config, max(min(BATCH, run.frames, 2**22 // cells), 1))
+        agent = make(run.source, config)
+    core.seed(slice(None), stream_seed(run.purpose, run.seed))
+    if isinstance(run.source, str):  # keep compilation out of the time per decision
+        core.reset(core.rows[:1])
+        agent.predict(core.observation[:1])
+    return core, agent
+
+
+def _play_batch(run: Run, core: Core, agent: Agent, numbers: Ints) -> tuple[Ints, Floats, Floats, float]:
+    config, rows, size = run.config, core.rows[: numbers.size], numbers.size
+    shape, estimates = (size, *action_space(config).shape), core.receiver.estimates
+    for_data = [max(1 - pilots / run.block_symbols, 0) for pilots in (config.pilots, config.link.pairs)]
+    scores, block_errors = np.zeros((len(SCORES), size)), np.zeros((core.steps, 2))
+    state, seconds = None, 0.0
+    core.reset(rows, numbers=numbers)
+    for step in range(core.steps):
+        began = time.perf_counter()
+        answer = agent.predict(core.observation[:size].copy(), state=state, episode_start=np.full(size, step == 0), deterministic=True)
+        seconds += time.perf_counter() - began
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise AgentError(f"{run.agent}: predict must return (actions, state), as in stable-baselines3.")
+        try:
+            actions, state = checked_action(answer[0], shape, config), answer[1]
+        except ActionError as error:
+            raise AgentError(f"{run.agent}, given a batch of {size} observations: {error}") from None
+        errors = 1 - core.step(rows, actions)
+        chosen, best = (snr[:size] for snr in core.sounder.link_snr(estimates))
+        loss = -10 * np.log10(np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10)))
+        rates = for_data[0] * np.log2(1 + chosen), for_data[1] * np.log2(1 + best)
+        scores += np.array([np.ones(size), errors, core.sounder.gain(rows, estimates), loss, loss > OUTAGE_DB, *rates])
+        block_errors[step] = errors.sum(), errors @ errors
+    motion = core.motion
+    groups = motion.stretch[motion.window[:size]] if isinstance(motion, Replay) else numbers % GROUPS
+    return groups, scores / core.steps, block_errors, seconds

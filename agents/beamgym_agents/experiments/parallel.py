@@ -1,0 +1,59 @@
+"""Spreading tasks over cores with joblib, or over a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from beamgym import BeamGymError, checks
+
+T = TypeVar("T")
+PATIENCE = 4  # seconds, for the scheduler and again for its first worker
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`jobs` processes here (-1: one for each core), or the workers of a Dask `scheduler`."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs != -1:
+            checks.whole("jobs (or -1 for all cores)", self.jobs, 1, 4096)
+
+    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+        """Results in the order of the tasks, as they become ready."""
+        if self.jobs == 1 and self.scheduler is None:
+            yield from (function(*task) for task in tasks)
+            return
+        import joblib
+
+        with ExitStack() as stack:
+            if self.scheduler is not None:
+                client = stack.enter_context(_connect(self.scheduler))
+                stack.enter_context(joblib.parallel_config(backend="dask", client=client))
+            jobs = self.jobs if self.scheduler is None else -1
+            parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1)
+            yield from parallel(joblib.delayed(function)(*task) for task in tasks)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BeamGymError(
+            '--scheduler needs Dask. Install the cluster extra: pip install ".[cluster]" in the checkout.'
+        ) from None
+    try:
+        client = Client(address, timeout=PATIENCE)
+    except (OSError, ValueError) as error:
+        raise BeamGymError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, or check the address."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=PATIENCE)
+    except TimeoutError:
+        client.close()
+        raise BeamGymError(f"The scheduler has no workers. Start one with `dask worker {address}`.") from None
+    return client

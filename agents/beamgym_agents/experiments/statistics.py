@@ -1,0 +1,37 @@
+"""95% intervals from sums over independent groups of frames."""
+
+import numpy as np
+
+from beamgym.typing import Floats
+
+
+def t_quantile(samples: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 0.975))
+
+
+def mean_and_error(sums: Floats, frames: Floats) -> tuple[float, float, int]:
+    """The mean over frames, its standard error over the groups, and their number."""
+    groups, mean = int(np.count_nonzero(frames)), sums.sum() / frames.sum()
+    variance = ((sums - mean * frames) ** 2).sum() * groups / max(groups - 1, 1)
+    return float(mean), float(np.sqrt(variance) / frames.sum()), groups
+
+
+def rate_interval(sums: Floats, frames: Floats) -> list[float]:
+    """For a rate: Wilson's interval at the effective sample size, which holds for rare errors too."""
+    mean, error, groups = mean_and_error(sums, frames)
+    if groups < 2:
+        return [0.0, 1.0]
+    size = mean * (1 - mean) / error**2 if error > 1e-12 else groups
+    weight = t_quantile(groups) ** 2 / size
+    centre, half = mean + weight / 2, np.sqrt(weight * mean * (1 - mean) + weight**2 / 4)
+    return [float(np.clip((centre - half) / (1 + weight), 0, mean)), float(np.clip((centre + half) / (1 + weight), mean, 1))]
+
+
+def difference_interval(sums: Floats, frames: Floats) -> list[float]:
+    """A t-interval for a difference of two rates, from the groups' differences."""
+    mean, error, groups = mean_and_error(sums, frames)
+    if groups < 2:
+        return [-1.0, 1.0]
+    return [mean - t_quantile(groups) * error, mean + t_quantile(groups) * error]

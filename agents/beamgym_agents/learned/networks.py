@@ -1,0 +1,82 @@
+"""The torch networks, and their export to the arrays of a policy file."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import nn
+
+from beamgym.envs.observations import PER_PATH, SHARED
+from beamgym_agents.learned.policy import INPUT_GAIN
+
+
+class SharedActor(nn.Module):
+    """One small network scores every candidate, from its own fields, its rank and a summary."""
+
+    def __init__(self, paths: int, candidates: int, width: int) -> None:
+        super().__init__()
+        self.paths, self.size = paths, candidates
+        self.summary = nn.Linear(candidates + SHARED + PER_PATH, 2 * width)
+        self.context = nn.Linear(2 * width, width)
+        self.candidate = nn.Linear(3, width)
+        self.rank = nn.Parameter(torch.zeros(candidates, width))
+        self.hidden = nn.Linear(width, width)
+        self.share = nn.Linear(width, 1)
+        with torch.no_grad():  # begin at the uniform allocation
+            self.share.weight *= 0.05
+            self.share.bias.zero_()
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        values, split = observations * INPUT_GAIN, 3 * self.paths * self.size
+        candidates = values[:, :split].reshape(-1, self.paths, self.size, 3)
+        shared = values[:, None, split : split + SHARED].expand(-1, self.paths, -1)
+        own = values[:, split + SHARED :].reshape(-1, self.paths, PER_PATH)
+        summary = torch.cat([candidates[..., 0], shared, own], dim=-1)
+        context = self.context(self.summary(summary).relu())[:, :, None]
+        hidden = nn.functional.linear(candidates, self.candidate.weight)
+        hidden = hidden.add_(context + self.candidate.bias).add_(self.rank).relu_()
+        shares: torch.Tensor = self.share(self.hidden(hidden).relu_())
+        return shares.flatten(1)
+
+
+class _ActorAndCritic(nn.Module):
+    """In the shape that stable-baselines3 expects of an `mlp_extractor`."""
+
+    def __init__(self, inputs: int, paths: int, candidates: int, width: int) -> None:
+        super().__init__()
+        self.latent_dim_pi, self.latent_dim_vf = paths * candidates, 64
+        self.forward_actor = SharedActor(paths, candidates, width)
+        self.forward_critic = nn.Sequential(nn.Linear(inputs, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU())
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(observations), self.forward_critic(observations)
+
+
+class SharedPolicy(ActorCriticPolicy):
+    """For PPO and A2C, with the ranked layout."""
+
+    def __init__(self, *args: Any, paths: int = 1, width: int = 32, **kwargs: Any) -> None:
+        self._paths, self._width = paths, width
+        super().__init__(*args, ortho_init=False, **kwargs)
+        self.action_net = nn.Identity()  # the actor's output is the action's mean already
+        self.optimizer.param_groups[0]["params"] = list(self.parameters())
+
+    def _build_mlp_extractor(self) -> None:
+        candidates = int(np.prod(self.action_space.shape or ())) // self._paths
+        self.mlp_extractor = _ActorAndCritic(self.features_dim, self._paths, candidates, self._width)  # type: ignore[assignment]
+
+
+def export(policy: Any) -> tuple[str, dict[str, NDArray[np.floating]]]:
+    """The network's kind and its weights, from a policy with ReLU activations."""
+    if isinstance(policy, SharedPolicy):
+        kind, tensors = "shared", policy.mlp_extractor.forward_actor.state_dict()  # type: ignore[attr-defined]
+    else:
+        if isinstance(policy, ActorCriticPolicy):
+            kind, parts = "mlp", [policy.mlp_extractor.policy_net, policy.action_net]
+        else:  # SAC's actor has a trunk and a head; TD3's is one piece
+            kind, parts = "mlp-tanh", [getattr(policy.actor, "latent_pi", nn.Identity()), policy.actor.mu]
+        layers = [module for part in parts for module in part.modules() if isinstance(module, nn.Linear)]
+        tensors = nn.ModuleList(layers).state_dict()
+    return kind, {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}

@@ -1,0 +1,69 @@
+"""Training recipes, which are data: see recipes.toml."""
+
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from beamgym import Config, checks, files
+from beamgym.errors import ConfigError, FormatError
+from beamgym_agents.learned.shipped import nearest_id
+
+ALGORITHMS = ("ppo", "sac", "td3", "a2c")
+ON_POLICY = ("ppo", "a2c")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    algo: str
+    steps: int
+    envs: int
+    network: str  # "shared" or "mlp"
+    width: int
+    learning_rate: list[float]  # at the start and at the end; linear between
+    log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
+    keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
+    hyperparameters: dict[str, Any] = field(default_factory=dict)  # of the algorithm
+
+    def __post_init__(self) -> None:
+        checks.choice("algo", self.algo, ALGORITHMS)
+        checks.choice("network", self.network, ("shared", "mlp") if self.algo in ON_POLICY else ("mlp",))
+        for name, most in (("steps", 10**12), ("envs", 2**16), ("width", 4096)):
+            checks.whole(name, getattr(self, name), 1, most)
+        for name in ("learning_rate", "log_std"):
+            if checks.reals(name, getattr(self, name)).shape != (2,):
+                raise ConfigError(f"A recipe's {name} must be [first, last].")
+        if not isinstance(self.keywords, dict) or not isinstance(self.hyperparameters, dict):
+            raise ConfigError("A recipe's keywords and hyperparameters must be tables.")
+
+
+def _built_in() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
+
+
+def load_recipe(name: str) -> Recipe:
+    """A built-in recipe, or a TOML file with the fields of one. `base` names one to start from."""
+    return Recipe(**checks.mapping("The recipe", _table(name), [f.name for f in fields(Recipe)]))
+
+
+def _table(name: str) -> dict[str, Any]:
+    known = _built_in()
+    if name.endswith(".toml"):
+        try:
+            table = {"base": "ppo"} | tomllib.loads(files.decode(files.read_bytes(name), name))
+        except tomllib.TOMLDecodeError as error:
+            raise FormatError(f"{name} is not valid TOML: {error}. Mend it.") from None
+    else:
+        table = known[checks.choice("recipe (if not a .toml file)", name, known)]
+    base = _table(checks.choice("base", table.pop("base"), known)) if "base" in table else {}
+    nested = {key: base[key] | own for key, own in table.items() if isinstance(own, dict) and key in base}
+    return base | table | nested
+
+
+def default_recipe(algo: str, config: Config) -> str:
+    """The name of the recipe for the nearest id and this track, else the algorithm's own."""
+    setting = nearest_id(config).removeprefix("BeamTrack").removesuffix("-v0").lower()
+    track = "estimate" if config.observation == "estimate" else ""
+    checks.choice("algo", algo, ALGORITHMS)
+    names = ("-".join(filter(None, parts)) for parts in ((algo, setting, track), (algo, setting), (algo, track)))
+    return next((name for name in names if name in _built_in()), algo)

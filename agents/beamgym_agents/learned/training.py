@@ -1,0 +1,193 @@
+"""One training run in a folder: policy.npz, checkpoint.pt, curve.png and TensorBoard logs."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+
+from beamgym import BeamGymError, files, make_config
+from beamgym_agents.experiments.comparison import compare
+from beamgym_agents.experiments.plots import plot_learning_curve
+from beamgym_agents.experiments.seeds import stream_seed
+from beamgym_agents.learned import models
+from beamgym_agents.learned.networks import export
+from beamgym_agents.learned.policy import Policy, interface
+from beamgym_agents.learned.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
+from beamgym_agents.learned.vec_env import BeamTrackVecEnv
+
+LIBRARIES = ("beamgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+CHECKPOINTS = 6  # in a run, each with a point of the learning curve; and one every five minutes
+REFERENCES = {"belief": ["pomdp", "kkt", "bayes"], "estimate": ["uniform", "kkt", "kkt-fallback"], "detection": ["pomdp"]}
+
+
+def train(
+    out: files.PathLike,
+    env: str | None = None,
+    algo: str | None = None,
+    recipe: str | Recipe | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    resume: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    **keywords: Any,
+) -> Policy:
+    """Train from scratch or, with `resume`, go on from the folder's checkpoint.
+
+    What is not given comes from that checkpoint, or else is BeamTrack-v0, PPO, the recipe for that
+    setting, and seed 0. Ctrl-C saves the work and then raises `KeyboardInterrupt`.
+    """
+    folder = Path(out)
+    checkpoint = _checkpoint(folder, resume)
+    job = _job(checkpoint, env, algo, recipe, steps, seed, keywords)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # the networks are small, and results then do not depend on the cores
+    try:
+        return _Run(folder, job, checkpoint, progress).finish()
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _checkpoint(folder: Path, resume: bool) -> dict[str, Any] | None:
+    path = folder / "checkpoint.pt"
+    if resume:
+        if not path.exists():
+            raise BeamGymError(f"{folder} has no checkpoint to resume. Check the folder, or drop --resume.")
+        return models.load_checkpoint(path)
+    if path.exists() or (folder / "policy.npz").exists():
+        raise BeamGymError(f"{folder} holds an earlier run. Add --resume, or choose another folder.")
+    return None
+
+
+def _job(
+    checkpoint: dict[str, Any] | None,
+    env: str | None,
+    algo: str | None,
+    recipe: str | Recipe | None,
+    steps: int | None,
+    seed: int | None,
+    keywords: dict[str, Any],
+) -> dict[str, Any]:
+    """The environment, configuration, recipe and seed, as plain values."""
+    old = checkpoint["job"] if checkpoint else {}
+    env = env or old.get("env", "BeamTrack-v0")
+    keywords = old.get("config", {}) | keywords
+    if recipe is None:
+        recipe = Recipe(**old["recipe"]) if old else default_recipe(algo or "ppo", make_config(env, **keywords))
+    chosen = load_recipe(recipe) if isinstance(recipe, str) else recipe
+    if algo not in (None, chosen.algo):
+        raise BeamGymError(f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe.")
+    config = make_config(env, **chosen.keywords | keywords)
+    if config.action != "shares":
+        raise BeamGymError("beamgym train needs action='shares'. For 'pairs', use stable-baselines3 itself.")
+    chosen = replace(chosen, steps=old.get("recipe", asdict(chosen))["steps"] if steps is None else steps)
+    seed = old.get("seed", 0) if seed is None else seed
+    stream_seed("training", seed)
+    job = {"env": env, "config": config.to_dict(), "recipe": asdict(chosen), "seed": seed}
+    changed = [key for key in old if job[key] != (old[key] | {"steps": chosen.steps} if key == "recipe" else old[key])]
+    if changed:
+        raise BeamGymError(f"The checkpoint has another {' and '.join(changed)}. Resume without changing it, or choose another folder.")
+    return job
+
+
+class _Run(BaseCallback):
+    """Drives a model: schedules, progress, checkpoints and the learning curve."""
+
+    def __init__(
+        self,
+        folder: Path,
+        job: dict[str, Any],
+        checkpoint: dict[str, Any] | None,
+        progress: Callable[[int, int], None] | None,
+    ) -> None:
+        super().__init__()
+        self._folder, self._job, self._progress = folder, job, progress
+        self._recipe = Recipe(**job["recipe"])
+        self._state = {key: (checkpoint or {}).get(key, empty) for key, empty in (("steps", 0), ("seconds", 0.0), ("curve", []))}
+        self._env = BeamTrackVecEnv(job["env"], self._recipe.envs, infos=False, **job["config"])
+        seed = stream_seed("training", job["seed"], self._state["steps"])  # a resumed run meets new frames
+        self._learner = models.build_model(self._recipe, self._env, seed % 2**32)
+        self._env.seed(seed)
+        if checkpoint:
+            models.restore(self._learner, checkpoint)
+        self._first, self._clock, self._saved = self._state["steps"], time.process_time(), time.monotonic()
+        self._stop = False
+        files.make_folder(folder)
+
+    def finish(self) -> Policy:
+        learner, recipe = self._learner, self._recipe
+        learner.lr_schedule = lambda _: self._between(recipe.learning_rate)
+        learner.set_logger(configure(str(self._folder / "tensorboard"), ["tensorboard"]))
+        learner.num_timesteps = self._first
+        if self._first and recipe.algo not in ON_POLICY:  # the replay buffer is refilled by the policy
+            learner.learning_starts = 0
+        with _on_interrupt(lambda: setattr(self, "_stop", True)):
+            if recipe.steps > self._first:
+                learner.learn(recipe.steps - self._first, self, reset_num_timesteps=False)
+            policy = self._save(score=not self._stop)
+        learner.logger.close()
+        if self._stop:
+            raise KeyboardInterrupt
+        references = self._tuning(REFERENCES[self._env.config.observation])
+        plot_learning_curve(self._state["curve"], recipe.algo, references, self._folder / "curve.png")
+        return policy
+
+    def _between(self, ends: list[float]) -> float:
+        return float(np.interp(self._learner.num_timesteps, [0, self._recipe.steps], ends))
+
+    def _on_rollout_start(self) -> None:
+        if self._recipe.algo in ON_POLICY:
+            self._learner.policy.log_std.data.fill_(self._between(self._recipe.log_std))
+        part = self._recipe.steps / CHECKPOINTS
+        due = self._learner.num_timesteps // part > self._state["steps"] // part
+        if due or time.monotonic() - self._saved > 300:
+            self._save(score=True)
+
+    def _on_step(self) -> bool:
+        self.logger.record_mean("rollout/reward", float(self.locals["rewards"].mean()))
+        if self._progress:
+            self._progress(min(self.num_timesteps, self._recipe.steps), self._recipe.steps)
+        return not self._stop
+
+    def _tuning(self, agents: Any) -> list[dict[str, Any]]:
+        frames = min(max(self._recipe.steps // (30 * self._env.config.blocks), 64), 2048)
+        return compare(agents, self._job["env"], frames=frames, purpose="tuning", **self._job["config"] | {"reward": "success"})
+
+    def _save(self, score: bool) -> Policy:
+        state = self._state
+        fresh = self._learner.num_timesteps > state["steps"]
+        state["seconds"] += (time.process_time() - self._clock) * fresh
+        state["steps"], self._clock, self._saved = self._learner.num_timesteps, time.process_time(), time.monotonic()
+        network, weights = export(self._learner.policy)
+        facts = {"network": network, "interface": interface(self._env.config), "steps": state["steps"], "seconds": state["seconds"]}
+        policy = Policy(weights, facts | self._job | {"versions": {name: version(name) for name in LIBRARIES}})
+        policy.save(self._folder / "policy.npz")
+        if score and (not state["curve"] or state["curve"][-1]["steps"] < state["steps"]):
+            result = self._tuning({"policy": policy})[0]
+            state["curve"].append({"steps": state["steps"], "atep": result["atep"], "atep_ci": result["atep_ci"]})
+            self._learner.logger.record("tuning/atep", result["atep"])
+            self._learner.logger.dump(state["steps"])
+        models.save_checkpoint(self._folder / "checkpoint.pt", self._learner, state | {"job": self._job})
+        return policy
+
+
+@contextmanager
+def _on_interrupt(action: Callable[[], None]) -> Iterator[None]:
+    """Turn Ctrl-C into `action`, so that it cannot fall in the middle of an update."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGINT, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)

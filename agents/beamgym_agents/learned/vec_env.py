@@ -1,0 +1,77 @@
+"""A stable-baselines3 `VecEnv` on the batched core."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from beamgym import BeamGymError, BeamTrackVectorEnv, make_config
+
+
+class BeamTrackVecEnv(VecEnv):
+    """Behaves as a `DummyVecEnv` of `num_envs` environments, many times faster.
+
+    `infos=False` leaves out all but `terminal_observation`, which is faster still.
+    """
+
+    def __init__(
+        self,
+        env_id: str = "BeamTrack-v0",
+        num_envs: int = 256,
+        render_mode: str | None = None,
+        infos: bool = True,
+        **keywords: Any,
+    ) -> None:
+        self.config = make_config(env_id, **keywords)
+        self._env = BeamTrackVectorEnv(num_envs, "Disabled", render_mode, **self.config.to_dict())
+        self._infos, self._actions = infos, np.empty(0)
+        super().__init__(num_envs, self._env.single_observation_space, self._env.single_action_space)
+
+    def reset(self) -> NDArray[np.float32]:
+        if any(options != self._options[0] for options in self._options if options is not self._options[0]):
+            for row, options in enumerate(self._options):
+                mask = np.arange(self.num_envs) == row
+                observations, info = self._env.reset(seed=self._seeds, options=options | {"reset_mask": mask})
+                self.reset_infos[row] = self._split(info)[row]
+        else:
+            observations, info = self._env.reset(seed=self._seeds, options=self._options[0])
+            self.reset_infos = self._split(info)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, _, info = self._env.step(self._actions)
+        infos = [own | {"TimeLimit.truncated": False} for own in self._split(info)]
+        if ended.all():  # frames are equally long, so they end together
+            for own, last in zip(infos, observations, strict=True):
+                own["terminal_observation"] = last
+            observations, info = self._env.reset()
+            self.reset_infos = self._split(info)
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        keys = [key for key in info if self._infos and not key.startswith("_")]
+        return [{key: info[key][row] for key in keys} for row in range(self.num_envs)]
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self._env.render() or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise BeamGymError("The rows share one frozen configuration; make a new BeamTrackVecEnv.")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        raise BeamGymError("The rows are not separate objects; use make_vec_env to call their methods.")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,31 @@
+"""What the allocators share: checking, ordering the prior, and undoing that order."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamgym import checks
+from beamgym.config import MAX_PILOTS
+from beamgym.errors import BeamGymError
+from beamgym.theory.inputs import checked_prior, checked_snr
+from beamgym.typing import Floats, Ints
+
+# Descending priors (rows, pairs), the budget, and r0 (rows,), to counts (rows, pairs).
+Solver = Callable[[Floats, int, Floats], Ints]
+
+
+def likeliest_first(prior: Floats) -> Ints:
+    """The order along the last axis. Values equal to 10 digits tie, and the earlier comes first."""
+    return np.argsort(-((prior.view(np.int64) + 2**19) >> 20), axis=-1, kind="stable")
+
+
+def allocate(solver: Solver, prior: ArrayLike, pilots: int, aligned_snr: ArrayLike) -> Ints:
+    p, snr = checked_prior(prior) + 0.0, checked_snr(aligned_snr)
+    if snr.shape not in ((), p.shape[:-1]):
+        raise BeamGymError(f"Give one aligned_snr, or one for each prior, not shape {snr.shape}.")
+    budget, rows = checks.whole("pilots", pilots, 1, MAX_PILOTS), p.reshape(-1, p.shape[-1])
+    order, counts = likeliest_first(rows), np.empty(rows.shape, np.int64)
+    ordered = solver(np.take_along_axis(rows, order, 1), budget, snr.ravel() * np.ones(len(rows)))
+    np.put_along_axis(counts, order, ordered, 1)
+    return counts.reshape(p.shape)

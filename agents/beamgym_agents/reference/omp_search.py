@@ -1,0 +1,151 @@
+"""The search for (P6) on a truncated objective: likely true pairs against nearby rivals."""
+
+import itertools
+import math
+
+import numpy as np
+
+from beamgym.channel.arrays import Link
+from beamgym.compiled import kernel
+from beamgym.rounding import round_quotas
+from beamgym.theory.omp import union_bound
+from beamgym.theory.pairwise import OMP, pairwise_error
+from beamgym.typing import Floats, Ints
+from beamgym_agents.reference.kkt import kkt
+
+TRUE_PAIRS, RIVALS = 45, 225
+MOST_TERMS = 2.5e8  # of the bound, summed over all allocations, for an exhaustive search
+POPULATION, GENERATIONS = 16, 20
+TOLERATED = 1.02  # a result's estimated error, over the KKT allocation's
+
+
+def search(offsets: Ints, prior: Floats, choices: int, pilots: int, snr: float, link: Link) -> Ints:
+    """Counts for the first `choices` of the pairs at `offsets` (n, 2), likeliest first."""
+    truths = len(prior) if link.pairs <= 64 else min(len(prior), TRUE_PAIRS)
+    rivals = _rivals(offsets[:truths], prior[:truths], link)
+    responses = np.ones((choices, len(rivals)))
+    for axis, (antennas, grid) in enumerate(((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))):
+        distance = (offsets[:choices, None, axis] - rivals[:, axis]) / grid
+        responses *= _amplitude(antennas, np.pi * distance)
+    responses[np.abs(responses) < 1e-12] = 0
+    reached = responses.any(axis=0) | (np.arange(len(rivals)) < truths)
+    problem = (np.ascontiguousarray(responses[:, reached]), prior[:truths].copy(), snr)
+    if math.comb(choices + pilots - 1, pilots) * (truths * len(rivals) + 1000) <= MOST_TERMS:
+        every = np.array(list(itertools.combinations(range(choices + pilots - 1), choices - 1)), np.int64)
+        counts = np.diff(every.reshape(len(every), -1), prepend=-1, append=choices + pilots - 1) - 1
+        return np.asarray(counts[np.argmax(_bounds(counts, *problem))])
+    start = kkt(prior[:choices], pilots, snr)
+    # The bound charges nothing for giving up a pair but its prior, and a union of many rivals for
+    # keeping it. Where that misleads, as with orthogonal codebooks, KKT's pairs must stay probed.
+    for least in (np.zeros_like(start), np.minimum(start, 1)):
+        counts = _polish(_evolve(start, least, problem), least, *problem)
+        if _error(counts, *problem) <= TOLERATED * _error(start, *problem):
+            return counts
+    return start
+
+
+def _error(counts: Ints, responses: Floats, prior: Floats, snr: float) -> float:
+    """A close estimate of the OMP estimator's true error in this block."""
+    amplitudes = np.ascontiguousarray(responses[counts > 0].T * np.sqrt(counts[counts > 0]))
+    return pairwise_error(OMP, amplitudes, np.pad(prior, (0, len(amplitudes) - prior.size)), snr)
+
+
+def _amplitude(antennas: int, half: Floats) -> Floats:
+    """`pattern` as a function of the half angle between beam and path, which may wrap round."""
+    half = half + 1e-30
+    aligned = np.abs(np.sin(half)) < 1e-9
+    return np.where(aligned, np.cos(antennas * half) / np.cos(half), np.sin(antennas * half) / (antennas * np.sin(half)))
+
+
+def _rivals(truths: Ints, prior: Floats, link: Link) -> Ints:
+    """The true pairs, then those nearest to them. Beam patterns wrap round the grid, so these do."""
+    grid = np.array(link[2:])
+    beams = [np.arange(size) - size // 2 for size in grid]
+    distances = [abs((beams[n] - truths[:, n, None] + grid[n] // 2) % grid[n] - grid[n] // 2) for n in (0, 1)]
+    nearness = (0.1 ** distances[0].T * prior) @ 0.1 ** distances[1]
+    nearness[tuple(((truths + grid // 2) % grid).T)] = -1
+    order = np.argsort(-nearness.ravel().astype(np.float32), kind="stable")[: min(RIVALS, link.pairs) - len(truths)]
+    return np.vstack([truths, np.column_stack(np.divmod(order, grid[1])) - grid // 2])
+
+
+def _evolve(start: Ints, least: Ints, problem: tuple[Floats, Floats, float]) -> Ints:
+    """Differential evolution over real weights, from a population around the KKT allocation."""
+    from scipy.optimize import differential_evolution
+
+    start, pilots = start - least, int((start - least).sum())
+    if pilots == 0:
+        return least
+    spread = np.random.default_rng(0).normal(size=(2, POPULATION, start.size))
+    population = np.clip(start * np.exp(0.3 * spread[0]) + 0.3 * spread[1], 0, pilots)
+    population[0] = start
+    result = differential_evolution(
+        lambda weights: -_bounds(least + _counts(np.ascontiguousarray(weights.T), pilots), *problem),
+        [(0, pilots)] * start.size,
+        init=population,
+        maxiter=GENERATIONS,
+        tol=0,
+        seed=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
+    return np.asarray(least + _counts(np.array([result.x]), pilots)[0])
+
+
+@kernel
+def _counts(weights: Floats, pilots: int) -> Ints:
+    counts = np.zeros(weights.shape, np.int64)
+    for row in range(len(weights)):
+        round_quotas(weights[row] * (pilots / (weights[row].sum() + 1e-12)), pilots, counts[row])
+    return counts
+
+
+@kernel
+def _add(pilots: float, response: Floats, overlaps: Floats, energy: Floats) -> None:
+    for n in range(energy.size):
+        energy[n] += pilots * response[n] ** 2
+    for t in range(len(overlaps)):
+        weight = pilots * response[t]
+        for n in range(energy.size if weight else 0):
+            overlaps[t, n] += weight * response[n]
+
+
+@kernel
+def _bounds(counts: Ints, responses: Floats, prior: Floats, snr: float) -> Floats:
+    values, own = np.empty(len(counts)), np.arange(prior.size)
+    overlaps, energy = np.empty((prior.size, responses.shape[1])), np.empty(responses.shape[1])
+    for row in range(len(counts)):
+        overlaps[:], energy[:] = 0.0, 0.0
+        for choice in range(len(responses)):
+            if counts[row, choice]:
+                _add(float(counts[row, choice]), responses[choice], overlaps, energy)
+        values[row] = union_bound(prior, own, overlaps, energy, snr)
+    return values
+
+
+@kernel
+def _best_addition(counts: Ints, responses: Floats, prior: Floats, snr: float) -> int:
+    overlaps, energy = np.zeros((prior.size, responses.shape[1])), np.zeros(responses.shape[1])
+    for choice in range(len(responses)):
+        _add(float(counts[choice]), responses[choice], overlaps, energy)
+    values, own = np.empty(len(responses)), np.arange(prior.size)
+    for choice in range(len(responses)):
+        more, stronger = overlaps.copy(), energy.copy()
+        _add(1.0, responses[choice], more, stronger)
+        values[choice] = union_bound(prior, own, more, stronger, snr)
+    return int(np.argmax(values))
+
+
+def _polish(counts: Ints, least: Ints, responses: Floats, prior: Floats, snr: float) -> Ints:
+    """Move one pilot at a time while that helps, from the few pairs that would miss it least."""
+    problem, one = (responses, prior, snr), np.eye(counts.size, dtype=np.int64)
+    value = _bounds(counts[None], *problem)[0]
+    while True:
+        reduced = counts - one[counts > least]
+        for trial in reduced[np.argsort(-_bounds(reduced, *problem), kind="stable")[:3]]:
+            trial[_best_addition(trial, *problem)] += 1
+            if (better := _bounds(trial[None], *problem)[0]) > value + 1e-10:
+                counts, value = trial, better
+                break
+        else:
+            return counts

@@ -1,0 +1,112 @@
+"""Agents by name."""
+
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from beamgym import BeamTrackEnv, Config, checks
+from beamgym.errors import AgentError
+from beamgym_agents.agent import Agent
+from beamgym_agents.learned import shipped
+from beamgym_agents.learned.policy import Policy, PolicyAgent
+from beamgym_agents.reference.agents import BOTH, REFERENCE, Allocator
+
+NAMES = (*REFERENCE, *shipped.ALGORITHMS)
+# A name, a policy or its file, "module:factory", a factory of an environment, or a ready agent.
+Source = str | os.PathLike[str] | Policy | Callable[[Any], Agent] | Agent
+
+
+def make(name: Source, env: Any, **options: Any) -> Agent:
+    """An agent for `env`: an environment (wrapped, vector or SB3's), or its `Config`.
+
+    `name` is one of `NAMES`, a policy file, or `"module:factory"` for a function that takes an
+    environment and returns an agent. `options` go to the agent, as `threshold` to `kkt-fallback`;
+    a name can carry them too: `"kkt-fallback@threshold=8"`.
+    """
+    config, source = _config_of(env), resolve(name)
+    if isinstance(source, str):
+        source, options = source.partition("@")[0], _options(source) | options
+        if config.observation not in (own := tracks(source)):
+            raise AgentError(
+                f"{source} does not play on the {config.observation} track. Use "
+                f"observation={own[0]!r} (--observation {own[0]}), or another agent."
+            )
+        if source in REFERENCE:
+            build = REFERENCE[source][0]
+            _check_options(source, options, list(inspect.signature(build).parameters)[1:])
+            return Allocator(config, build(config, **options))
+        source = shipped.policy_for(source, config)
+    if isinstance(source, Policy):
+        _check_options("A policy", options, [])
+        return PolicyAgent(source, config)
+    # A factory gets an environment of its own, so it cannot reach the truth of the one in play.
+    ready = hasattr(source, "predict") and not isinstance(source, type)
+    agent: Any = source if ready else source(BeamTrackEnv(**config.to_dict()), **options)
+    if not callable(getattr(agent, "predict", None)):
+        raise AgentError(f"{name} made {agent!r}, which has no predict method. See docs/agents.md.")
+    return agent  # type: ignore[no-any-return]
+
+
+def tracks(name: Source) -> tuple[str, ...]:
+    """The values of `observation` that an agent can play with."""
+    source = resolve(name)
+    if isinstance(source, str):
+        base = source.partition("@")[0]
+        return REFERENCE[base][1] if base in REFERENCE else shipped.ALGORITHMS[base]
+    return (source.track,) if isinstance(source, Policy) else tuple(getattr(source, "tracks", BOTH))
+
+
+def resolve(name: Source) -> Any:
+    """Load what a name stands for, unless it is built in, so that it can be sent to a worker."""
+    if isinstance(name, os.PathLike):
+        return Policy.load(name)
+    if not isinstance(name, str):
+        if not (isinstance(name, Policy) or callable(name) or hasattr(name, "predict")):
+            raise AgentError(f"{name!r} is no agent. Give a name, a policy file or a factory.")
+        return name
+    if name.partition("@")[0] in NAMES:
+        return name
+    if name.endswith(".npz"):
+        return Policy.load(name)
+    if ":" in name:
+        return _import(name)
+    raise AgentError(f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} Or give FILE.npz, or module:factory.")
+
+
+def _import(name: str) -> Any:
+    module, _, attribute = name.partition(":")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        factory = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise AgentError(
+            f"Cannot load {name}: {error}. Give module:factory, with the module installed or in this folder."
+        ) from None
+    return resolve(factory)
+
+
+def _options(name: str) -> dict[str, float]:
+    try:
+        return {key: float(value) for key, value in (part.split("=") for part in name.split("@")[1:])}
+    except ValueError:
+        raise AgentError(f"Cannot read {name!r}. Write options as name@key=number.") from None
+
+
+def _check_options(who: str, options: dict[str, Any], known: list[str]) -> None:
+    for key in options.keys() - set(known):
+        raise AgentError(f"{who} has no option {key!r}. It takes: {', '.join(known) or 'none'}.")
+
+
+def _config_of(env: Any) -> Config:
+    base = getattr(env, "unwrapped", env)
+    config = env if isinstance(env, Config) else getattr(base, "config", None)
+    if not isinstance(config, Config) and hasattr(base, "get_attr"):
+        config = getattr(base.get_attr("unwrapped")[0], "config", None)
+    if not isinstance(config, Config):
+        raise AgentError(f"{env!r} is not a beamgym environment. Make one with gymnasium.make.")
+    return config

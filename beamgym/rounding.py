@@ -1,0 +1,38 @@
+"""Rounding shares of a budget to whole pilots."""
+
+import numpy as np
+
+from beamgym.compiled import inline
+from beamgym.typing import Floats, Ints
+
+
+@inline
+def round_quotas(quotas: Floats, total: int, counts: Ints) -> None:
+    """Largest remainders: whole `counts` that sum to `total`, ties to the earlier entry.
+
+    `quotas` sum to at most `total`, and are overwritten. The cut is found by bisection, not by sorting.
+    """
+    left = total
+    for n in range(quotas.size):
+        whole = np.floor(quotas[n])
+        counts[n] = np.int32(whole)
+        quotas[n] -= whole
+        left -= counts[n]
+    if left > quotas.size:
+        counts += left // quotas.size
+        left %= quotas.size
+    low, high = -(2.0**-30), 1.0  # at least `left` remainders exceed low, and at most that many high
+    while high - low > 1e-11:
+        middle, above = (low + high) / 2, 0
+        for n in range(quotas.size):
+            above += int(quotas[n] > middle)
+        low, high = (middle if above >= left else low), (middle if above <= left else high)
+    for n in range(quotas.size):
+        counts[n] += int(quotas[n] > high)
+        left -= int(quotas[n] > high)
+    for n in range(quotas.size):
+        if left <= 0:
+            break
+        if low < quotas[n] <= high:
+            counts[n] += 1
+            left -= 1
