@@ -8,6 +8,7 @@ from beamgym.envs.registration import ENV_IDS, make_config, register_ids
 from beamgym.envs.single import BeamTrackEnv
 from beamgym.envs.vector import BeamTrackVectorEnv
 from beamgym.errors import BeamGymError, BeamGymWarning
+from beamgym.receiver.fitting import fit_motion_model
 from beamgym.receiver.motion_model import MotionModel
 from beamgym.receiver.tracker import BeliefTracker
 
@@ -24,6 +25,7 @@ __all__ = [
     "Observation",
     "action_from_counts",
     "decode",
+    "fit_motion_model",
     "load_traces",
     "make_config",
 ]

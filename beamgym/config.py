@@ -18,7 +18,7 @@ RANGES = {"snr_db": (-100.0, 100.0), "beta_aoa": (0.0, 1.0), "beta_aod": (0.0, 1
 OBSERVATIONS = ("belief", "estimate", "detection")
 ESTIMATORS = ("map", "power", "omp", "ml")
 REWARDS = ("success", "gain", "expected", "expected-linear")
-FALSE_ALARM = 0.01  # the best of the rates that `beamgym reproduce` tries at the defaults
+FALSE_ALARM = 0.001  # the best of the rates that `beamgym reproduce` tries at the defaults
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +70,13 @@ class Config:
     @property
     def link(self) -> Link:
         return Link(self.n_rx, self.n_tx, self.grid_rx, self.grid_tx)
+
+    @property
+    def channel_kind(self) -> str:
+        """What the truth is: "markov", "drift" or "trace"."""
+        if self.trace is not None:
+            return "trace"
+        return self.motion if isinstance(self.motion, str) else str(self.motion["kind"])
 
     @property
     def budgets(self) -> tuple[int, ...]:

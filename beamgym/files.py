@@ -131,8 +131,11 @@ def write_atomic(path: PathLike, content: bytes | str) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def unused(path: PathLike) -> Path:
-    """`path`, or if that is taken, the first free one of name-2.ext, name-3.ext, ..."""
-    path = Path(path)
-    numbered = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2))
-    return next(name for name in itertools.chain([path], numbered) if not name.exists())
+def set_aside(path: Path) -> Path | None:
+    """If `path` exists, copy it to the first free one of name-old-1.ext, name-old-2.ext, ..."""
+    if not path.is_file():
+        return None
+    numbered = (path.with_stem(f"{path.stem}-old-{n}") for n in itertools.count(1))
+    kept = next(name for name in numbered if not name.exists())
+    write_atomic(kept, read_bytes(path))
+    return kept

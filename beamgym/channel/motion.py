@@ -15,7 +15,7 @@ from beamgym.typing import Complexes, Floats, Ints, Keys
 
 AXES = ("aoa", "aod")
 # Measured on the shipped drives; docs/channels.md gives the method.
-DRIFT = {"speed_aoa": 1.0, "speed_aod": 1.0, "persistence": 0.95, "jump": 0.01}
+DRIFT = {"speed_aoa": 0.9, "speed_aod": 0.7, "persistence": 0.9, "jump": 0.008}
 
 
 class Motion(Protocol):

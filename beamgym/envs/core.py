@@ -99,10 +99,7 @@ class Core:
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
         """Play one block. `actions` has an entry for every row, the result one for each of `rows`."""
         channel = self.channel
-        if self.config.action == "shares":
-            spend(rows, actions, self._edges, self.candidates.pairs, self.pilots)
-        else:
-            self.pilots[rows] = actions[rows]
+        self._spend(rows, actions)
         _count_block(rows, channel.block)
         self.motion.advance(channel, rows)
         self.sounder.sound(rows, self.pilots, self.samples)
@@ -111,7 +108,18 @@ class Core:
         self.receiver.update(rows, probes, channel.snr)
         success = share_found(rows, self.receiver.estimates, channel.truth, self.success)
         self._observe(rows)
-        return self._reward.settle(rows, success, expected)
+        return self._reward.settle(rows, probes, success, expected)
+
+    def preview(self, rows: Ints, actions: NDArray[Any]) -> Floats | None:
+        """The expected reward that `step` would give, without playing; None for other rewards."""
+        self._spend(rows, actions)
+        return self._reward.expect(rows, self._combiner.combine(rows, self.pilots, self.samples))
+
+    def _spend(self, rows: Ints, actions: NDArray[Any]) -> None:
+        if self.config.action == "shares":
+            spend(rows, actions, self._edges, self.candidates.pairs, self.pilots)
+        else:
+            self.pilots[rows] = actions[rows]
 
     def _vary(self, rows: Ints, ranges: Any) -> None:
         channel = self.channel

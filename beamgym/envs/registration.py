@@ -13,8 +13,8 @@ ENV_IDS: dict[str, dict[str, Any]] = {
     "BeamTrack-v0": {},
     "BeamTrackOverlap-v0": {"n_tx": 48, "n_rx": 48},
     "BeamTrackMultipath-v0": {"paths": 2},
-    "BeamTrackDrift-v0": {"motion": "drift", "beta_aoa": 0.4, "beta_aod": 0.4},
-    "BeamTrackStreet-v0": {"trace": STREET, "beta_aoa": 0.4, "beta_aod": 0.4},
+    "BeamTrackDrift-v0": {"motion": "drift", "beta_aoa": 0.35, "beta_aod": 0.35},
+    "BeamTrackStreet-v0": {"trace": STREET, "beta_aoa": 0.35, "beta_aod": 0.35},
 }
 
 

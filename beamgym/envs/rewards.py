@@ -59,17 +59,19 @@ class Reward:
             self._hidden.predict(rows, self._channel.betas)
 
     def expect(self, rows: Ints, probes: Probes) -> Floats | None:
-        """The error probability of these probes, if it is needed. Call it before the receiver."""
-        beliefs, channel = self._hidden or self._receiver, self._channel
+        """An expected reward, from the pairs probed and not their samples. Call it before the
+        receiver updates. None for the other kinds."""
+        beliefs = self._hidden or self._receiver
         if self._error is None or isinstance(beliefs, Memoryless):
             return None
-        error = self._error(rows, probes, channel.snr, beliefs.weights, beliefs.candidates)
-        if self._hidden:
-            self._hidden.update(rows, probes, channel.snr)
-            self._hidden.predict(rows, channel.betas)
-        return error.clip(0, 1)
+        error = self._error(rows, probes, self._channel.snr, beliefs.weights, beliefs.candidates).clip(0, 1)
+        return -np.log(np.maximum(error, LEAST_ERROR)) if self._kind == "expected" else 1 - error
 
-    def settle(self, rows: Ints, success: Floats, error: Floats | None) -> Floats:
-        if error is not None:
-            return -np.log(np.maximum(error, LEAST_ERROR)) if self._kind == "expected" else 1 - error
-        return self._sounder.gain(rows, self._receiver.estimates) if self._kind == "gain" else success
+    def settle(self, rows: Ints, probes: Probes, success: Floats, expected: Floats | None) -> Floats:
+        """The block's reward, after the receiver has updated."""
+        if self._hidden:
+            self._hidden.update(rows, probes, self._channel.snr)
+            self._hidden.predict(rows, self._channel.betas)
+        if self._kind == "gain":
+            return self._sounder.gain(rows, self._receiver.estimates)
+        return success if expected is None else expected

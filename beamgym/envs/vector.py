@@ -97,6 +97,16 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
         info = _masked(core.info(..., stepped=bool(live.any())), live, always=("estimate", "truth"))
         return core.observation.copy(), rewards, ended, np.zeros(self.num_envs, np.bool_), info | final
 
+    def preview(self, actions: NDArray[Any]) -> Floats:
+        """The reward that `step` would give for these actions, without stepping."""
+        core = self._core
+        if not (core.channel.block < core.steps).all():
+            raise FrameOverError("Every row needs a frame in progress; call reset().")
+        rewards = core.preview(core.rows, checked_action(actions, self.action_space.shape or (), self.config))
+        if rewards is None:
+            raise ConfigError("Only an expected reward is known beforehand; set reward='expected'.")
+        return rewards
+
     def render(self) -> tuple[Any, ...] | None:
         return tuple(viewer.render() for viewer in self._viewers) or None
 

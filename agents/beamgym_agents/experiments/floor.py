@@ -22,8 +22,7 @@ MOST_BLOCKS = 1000  # that are followed one by one; later ones count as the last
 
 def floor(config: Config) -> float | None:
     """The mean over a frame; None unless there is one Markov path and the codebooks are orthogonal."""
-    kind = config.motion if isinstance(config.motion, str) else config.motion["kind"]
-    if config.paths > 1 or config.trace or config.vary or kind != "markov" or not config.link.orthogonal:
+    if config.paths > 1 or config.vary or config.channel_kind != "markov" or not config.link.orthogonal:
         return None
     return _floor(json.dumps({name: getattr(config, name) for name in _MATTERS}))
 

@@ -8,6 +8,7 @@ import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from beamgym import files
 from beamgym.errors import ConfigError, FormatError
@@ -16,6 +17,29 @@ from beamgym_agents.learned.recipe import ON_POLICY, Recipe
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 FORMAT, VERSION = "beamgym-checkpoint", 1
+TYPICAL = 4.0  # the "expected" reward at which `_Advantage` weighs a lead by 1
+
+
+class _Advantage(VecEnvWrapper):
+    """Turns the "expected" reward into its lead over that of the policy's own mean action.
+
+    States differ in their reward far more than actions do, and no critic removes that as exactly.
+    The lead is weighed by error^emphasis: the log treats all blocks alike, but the few in which
+    the path is nearly lost hold a good part of all errors.
+    """
+
+    def __init__(self, env: BeamTrackVecEnv, emphasis: float) -> None:
+        super().__init__(env)
+        self.policy: Any = None
+        self._preview, self._emphasis = env.preview, emphasis
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        usual = self._preview(self.policy.action_dist.mode().numpy())  # of the latest forward pass
+        observations, rewards, *rest = self.venv.step_wait()
+        return observations, (rewards - usual) * np.exp(self._emphasis * (TYPICAL - usual)), *rest
 
 
 def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
@@ -28,10 +52,15 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
         size = env.action_space.shape or ()
         options["action_noise"] = NormalActionNoise(np.zeros(size), np.full(size, np.exp(recipe.log_std[0])))
     policy = SharedPolicy if recipe.network == "shared" else "MlpPolicy"
+    one_block = options.get("gamma") == 0 and not options.get("use_sde")
+    lead = recipe.algo in ON_POLICY and one_block and env.config.reward == "expected"
+    shaped = _Advantage(env, recipe.emphasis) if lead else env
     try:
-        model = getattr(sb3, recipe.algo.upper())(policy, env, policy_kwargs=network, seed=seed, device="cpu", **options)
+        model = getattr(sb3, recipe.algo.upper())(policy, shaped, policy_kwargs=network, seed=seed, device="cpu", **options)
     except (TypeError, ValueError, AssertionError) as error:
         raise ConfigError(f"{recipe.algo} refuses the recipe's hyperparameters: {error}. Mend the recipe.") from None
+    if isinstance(shaped, _Advantage):
+        shaped.policy = model.policy
     if recipe.algo in ON_POLICY:
         model.policy.log_std.requires_grad_(False)  # it follows the recipe's schedule
     if recipe.algo == "sac":

@@ -22,6 +22,7 @@ class Recipe:
     width: int
     learning_rate: list[float]  # at the start and at the end; linear between
     log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
+    emphasis: float = 0.0  # see `models._Advantage`
     keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
     hyperparameters: dict[str, Any] = field(default_factory=dict)  # of the algorithm
 
@@ -30,6 +31,7 @@ class Recipe:
         checks.choice("network", self.network, ("shared", "mlp") if self.algo in ON_POLICY else ("mlp",))
         for name, most in (("steps", 10**12), ("envs", 2**16), ("width", 4096)):
             checks.whole(name, getattr(self, name), 1, most)
+        checks.number("emphasis", self.emphasis, 0, 1)
         for name in ("learning_rate", "log_std"):
             if checks.reals(name, getattr(self, name)).shape != (2,):
                 raise ConfigError(f"A recipe's {name} must be [first, last].")

@@ -15,12 +15,11 @@ def file_name(algo: str, env_id: str, track: str) -> str:
 
 def nearest_id(config: Config) -> str:
     """The registered id whose setting is most like this one."""
-    motion = config.motion if isinstance(config.motion, str) else config.motion["kind"]
     if config.paths > 1:
         return "BeamTrackMultipath-v0"
-    if config.trace is not None:
+    if config.channel_kind == "trace":
         return "BeamTrackStreet-v0"
-    if motion == "drift":
+    if config.channel_kind == "drift":
         return "BeamTrackDrift-v0"
     return "BeamTrack-v0" if config.link.orthogonal else "BeamTrackOverlap-v0"
 

@@ -49,6 +49,7 @@ def train(
     folder = Path(out)
     checkpoint = _checkpoint(folder, resume)
     job = _job(checkpoint, env, algo, recipe, steps, seed, keywords)
+    np.empty(30 * 2**20, np.uint8)  # freeing this makes glibc reuse, not remap, each batch's memory
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are small, and results then do not depend on the cores
     try:
@@ -153,7 +154,7 @@ class _Run(BaseCallback):
             self._save(score=True)
 
     def _on_step(self) -> bool:
-        self.logger.record_mean("rollout/reward", float(self.locals["rewards"].mean()))
+        self.logger.record_mean("rollout/training_signal", float(self.locals["rewards"].mean()))
         if self._progress:
             self._progress(min(self.num_timesteps, self._recipe.steps), self._recipe.steps)
         return not self._stop

@@ -25,6 +25,7 @@ class BeamTrackVecEnv(VecEnv):
     ) -> None:
         self.config = make_config(env_id, **keywords)
         self._env = BeamTrackVectorEnv(num_envs, "Disabled", render_mode, **self.config.to_dict())
+        self.preview = self._env.preview
         self._infos, self._actions = infos, np.empty(0)
         super().__init__(num_envs, self._env.single_observation_space, self._env.single_action_space)
 

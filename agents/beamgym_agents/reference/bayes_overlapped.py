@@ -21,7 +21,7 @@ from beamgym_agents.reference.bayes import at_stake
 
 MOST_PAIRS = 256  # that are considered, the likeliest
 NEIGHBOURS = 3
-MARGIN = np.array([3.0, 0.3])  # its base, and its growth per neper that a pair is less likely
+MARGIN = 5.0  # the SNR at which a separation is enough half of the time
 
 
 def bayes_overlapped(prior: ArrayLike, pairs: ArrayLike, pilots: int, aligned_snr: ArrayLike, link: Link) -> Ints:
@@ -41,7 +41,6 @@ def bayes_overlapped(prior: ArrayLike, pairs: ArrayLike, pilots: int, aligned_sn
         snr.ravel() * np.ones(len(rows)),
         pattern(link.n_rx, link.grid_rx),
         pattern(link.n_tx, link.grid_tx),
-        MARGIN,
     )
     np.put_along_axis(counts, order, ordered, 1)
     return counts.reshape(p.shape)
@@ -60,8 +59,8 @@ def _neighbours(responses: Floats32, watched: int) -> Ints:
 
 
 @kernel
-def _greedy(responses: Floats32, stakes: Floats, margins: Floats, pilots: int, counts: Ints) -> None:
-    """`margins` are in pilots, that is over r0."""
+def _greedy(responses: Floats32, stakes: Floats, margin: float, pilots: int, counts: Ints) -> None:
+    """`margin` is in pilots, that is over r0."""
     watched, size = stakes.size, counts.size
     rivals = _neighbours(responses, watched)
     energy, shared = np.full(size + 1, 0.05, np.float32), np.zeros((watched, NEIGHBOURS), np.float32)
@@ -75,8 +74,8 @@ def _greedy(responses: Floats32, stakes: Floats, margins: Floats, pilots: int, c
                 if share > taken:
                     rival, overlap, taken = rivals[n, j], shared[n, j], share
             held = energy[rival]
-            have = np.float32(margins[n] + max(energy[n] - 0.05 - taken, 0.0))
-            worth, tilt = np.float32(stakes[n] * margins[n] / have), overlap / held
+            have = np.float32(margin + max(energy[n] - 0.05 - taken, 0.0))
+            worth, tilt = np.float32(stakes[n] * margin / have), overlap / held
             own, other = responses[n], responses[rival]
             for m in range(size):
                 added = (own[m] - tilt * other[m]) ** 2 * held
@@ -91,7 +90,7 @@ def _greedy(responses: Floats32, stakes: Floats, margins: Floats, pilots: int, c
 
 @kernel
 def _allocate(
-    prior: Floats, aoa: Ints, aod: Ints, pilots: int, snr: Floats, rx: Floats, tx: Floats, margin: Floats
+    prior: Floats, aoa: Ints, aod: Ints, pilots: int, snr: Floats, rx: Floats, tx: Floats
 ) -> Ints:
     rows, size = prior.shape
     counts, responses = np.zeros((rows, size), np.int64), np.zeros((size + 1, size), np.float32)
@@ -102,6 +101,5 @@ def _allocate(
             at_rx, at_tx = rx[aoa[row, n]], tx[aod[row, n]]
             for m in range(size):
                 responses[n, m] = at_rx[np.uint64(aoa[row, m])] * at_tx[np.uint64(aod[row, m])]
-        margins = np.maximum((margin[0] + margin[1] * np.log(p[0] / p[:watched])) / snr[row], 1e-6)
-        _greedy(responses, at_stake(p)[:watched], np.minimum(margins, 1e6), pilots, counts[row])
+        _greedy(responses, at_stake(p)[:watched], min(max(MARGIN / snr[row], 1e-6), 1e6), pilots, counts[row])
     return counts

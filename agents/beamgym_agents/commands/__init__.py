@@ -1,0 +1,1 @@
+"""One subcommand of `beamgym` to a file."""

@@ -1,0 +1,103 @@
+"""The picture of a block: for each path the prior around the action, and below, every outcome."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from beamgym.config import Config
+from beamgym.envs.viewer import Block
+
+REACH = 7  # beams shown on each side of the likeliest pair
+TRUTH, ESTIMATE, FOUND = "#D55E00", "#009E73", "#009E73"
+FAINTEST = 1e-6
+
+
+def new_figure(config: Config, window: bool) -> Figure:
+    size = (0.8 + 3.2 * config.paths, 4.48)  # whole multiples of 16 pixels, which video codecs need
+    if window:
+        from matplotlib import pyplot
+
+        return pyplot.figure("beamgym", figsize=size, dpi=100)
+    figure = Figure(figsize=size, dpi=100)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def draw(figure: Figure, blocks: Sequence[Block], config: Config, title: str) -> None:
+    figure.clear()
+    width, now = figure.get_figwidth(), blocks[-1]
+    for path in range(config.paths):
+        axes = figure.add_axes(((0.52 + 3.2 * path) / width, 0.235, 2.85 / width, 0.636))
+        image = _draw_path(axes, blocks, path, config)
+    bar = figure.colorbar(image, cax=figure.add_axes((1 - 0.56 / width, 0.235, 0.1 / width, 0.636)))
+    bar.ax.tick_params(labelsize=7)
+    bar.ax.set_title("prior", fontsize=8)
+    state = {0.0: "missed", 1.0: "found"}.get(now.success, "some found") if now.number else "known"
+    heading = f"{title}{': ' * bool(title)}block {now.number + 1} of {config.blocks}, {state}"
+    figure.text(0.5, 0.955, heading, ha="center", fontsize=10, fontweight="bold", parse_math=False)
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.5, 0.908), ncols=3, fontsize=8, frameon=False)
+    _draw_outcomes(figure.add_axes((0.52 / width, 0.055, 1 - 1.15 / width, 0.06)), blocks, config)
+
+
+def _draw_path(axes: Any, blocks: Sequence[Block], path: int, config: Config) -> Any:
+    now, grid = blocks[-1], np.array(config.link[2:])
+    prior = np.full(grid, FAINTEST)
+    prior.flat[now.pairs[path]] = np.maximum(now.prior[path], FAINTEST)
+    image = axes.imshow(prior, cmap="Blues", norm=LogNorm(FAINTEST, 1), origin="lower", aspect="auto")
+    centre = np.array(divmod(int(now.pairs[path, 0]), config.grid_tx))
+    reach = max(REACH, int(np.abs(now.truth - centre).max(axis=1).min()) + 1)  # keep the truth in sight
+    low = np.clip(centre - reach, 0, np.maximum(grid - 2 * reach - 1, 0))
+    high = np.minimum(low + 2 * reach, grid - 1)
+    pairs, counts = np.unique(now.pilots, return_counts=True)
+    for aoa, aod, count in zip(*np.divmod(pairs, config.grid_tx), counts, strict=True):
+        colour = "white" if prior[aoa, aod] > 3e-3 else "black"
+        axes.text(aod, aoa, count, color=colour, ha="center", va="center", fontsize=56 / reach, clip_on=True)
+    for name, colour, marker, size in (("estimate", ESTIMATE, "s", 14), ("truth", TRUTH, "o", 11)):
+        points = np.array([getattr(block, name) for block in blocks])
+        for own in range(config.paths):
+            axes.plot(points[:, own, 1], points[:, own, 0], color=colour, linewidth=size / 3 - 2.3, alpha=0.7)
+        look = {"markersize": max(size * REACH / reach, size / 2), "markerfacecolor": "none", "markeredgewidth": 1.8}
+        axes.plot(points[-1, :, 1], points[-1, :, 0], marker, color=colour, label=name, **look)
+    axes.plot([], [], " ", label="numbers: pilots")
+    axes.set(xlim=(low[1] - 0.5, high[1] + 0.5), ylim=(low[0] - 0.5, high[0] + 0.5))
+    axes.set_xlabel("transmit beam (AoD)", fontsize=8, labelpad=2)
+    axes.set_ylabel("" if path else "receive beam (AoA)", fontsize=8, labelpad=2)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.tick_params(labelsize=7)
+    return image
+
+
+def _draw_outcomes(axes: Any, blocks: Sequence[Block], config: Config) -> None:
+    for block in blocks:
+        sign, colour = ("✓", FOUND) if block.success == 1 else ("✗", TRUTH)
+        sign, colour = (sign, colour) if block.number else ("•", "grey")
+        axes.text(block.number + 1, 0, sign, color=colour, ha="center", va="center", fontsize=12)
+    first = blocks[0].number + 1
+    axes.set(xlim=(first - 0.5, max(min(config.blocks, 24), blocks[-1].number + 1) + 0.5), ylim=(-1, 1), yticks=[])
+    axes.set_ylabel("block", fontsize=8, rotation=0, ha="right", va="center")
+    axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+    axes.tick_params(labelsize=7, length=0)
+
+
+def pixels(figure: Figure) -> NDArray[np.uint8]:
+    canvas: Any = figure.canvas
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def show(figure: Figure, seconds: float) -> None:
+    """Put the figure on the screen for a moment. Without a screen it is only drawn."""
+    if figure.canvas.required_interactive_framework:
+        from matplotlib import pyplot
+
+        pyplot.pause(seconds)
+    else:
+        figure.canvas.draw()
