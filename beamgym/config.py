@@ -110,7 +110,9 @@ class Config:
         checks.choice("reward", self.reward, REWARDS)
         posterior = self.observation != "estimate"
         if self._unset("estimator"):
-            self._set("estimator", "map" if posterior else "power" if self.link.orthogonal else "omp")
+            self._set(
+                "estimator", "map" if posterior else "power" if self.link.orthogonal else "omp"
+            )
         if (checks.choice("estimator", self.estimator, ESTIMATORS) == "map") != posterior:
             raise ConfigError(
                 f"estimator={self.estimator!r} does not go with observation={self.observation!r}. "

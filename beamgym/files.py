@@ -126,7 +126,9 @@ def write_atomic(path: PathLike, content: bytes | str) -> None:
             os.fsync(file.fileno())
         scratch.replace(target)
     except OSError as error:
-        raise BeamGymError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise BeamGymError(
+            f"Cannot write {path}: {error.strerror}. Choose another place."
+        ) from None
     finally:
         scratch.unlink(missing_ok=True)
 

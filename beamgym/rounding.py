@@ -21,7 +21,10 @@ def round_quotas(quotas: Floats, total: int, counts: Ints) -> None:
     if left > quotas.size:
         counts += left // quotas.size
         left %= quotas.size
-    low, high = -(2.0**-30), 1.0  # at least `left` remainders exceed low, and at most that many high
+    low, high = (
+        -(2.0**-30),
+        1.0,
+    )  # at least `left` remainders exceed low, and at most that many high
     while high - low > 1e-11:
         middle, above = (low + high) / 2, 0
         for n in range(quotas.size):

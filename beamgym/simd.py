@@ -55,7 +55,9 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any 
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
+    return builder.shuffle_vector(
+        a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    )
 
 
 def _spread(builder: Any, value: Any, width: int) -> Any:
@@ -88,7 +90,9 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
         byte, word = ir.IntType(8), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [_address(context, builder, signature, args, byte), word(0), word(3), word(1)])
+        builder.call(
+            function, [_address(context, builder, signature, args, byte), word(0), word(3), word(1)]
+        )
 
     return types.void(array, types.intp), emit
 
@@ -114,7 +118,9 @@ def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64"), args)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64"), args
+        )
 
     return _QUAD(_QUAD, _QUAD, _QUAD), emit
 
@@ -160,7 +166,9 @@ def at_least(_: Any, array: Any, at: Any, least: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args, ir.VectorType(ir.DoubleType(), 64))
-        flags = builder.fcmp_ordered(">=", builder.load(address, align=8), _spread(builder, args[2], 64))
+        flags = builder.fcmp_ordered(
+            ">=", builder.load(address, align=8), _spread(builder, args[2], 64)
+        )
         return builder.bitcast(flags, ir.IntType(64))
 
     return types.int64(array, types.intp, types.float64), emit

@@ -12,7 +12,11 @@ from beamgym.envs.observations import observation_space
 
 class Agent(Protocol):
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
     ) -> tuple[Any, Any]:
         """The action for one observation or for each of a batch, and the next state."""
 
@@ -29,7 +33,11 @@ class StatelessAgent(ABC):
         """Actions for a batch, shape (n, observation size)."""
 
     def predict(
-        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
         values = checks.reals("The observation", observation, BeamGymError)
         if values.shape[-1:] != self._shape or not values.size:

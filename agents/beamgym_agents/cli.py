@@ -14,7 +14,15 @@ from beamgym_agents.commands.shared import say
 
 
 @click.group(
-    commands=[compare.compare, train.train, reproduce.reproduce, fit.fit, watch.watch, bench.bench, leaderboard.leaderboard],
+    commands=[
+        compare.compare,
+        train.train,
+        reproduce.reproduce,
+        fit.fit,
+        watch.watch,
+        bench.bench,
+        leaderboard.leaderboard,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="beamgym")

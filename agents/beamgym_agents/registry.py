@@ -74,7 +74,9 @@ def resolve(name: Source) -> Any:
         return Policy.load(name)
     if ":" in name:
         return _import(name)
-    raise AgentError(f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} Or give FILE.npz, or module:factory.")
+    raise AgentError(
+        f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} Or give FILE.npz, or module:factory."
+    )
 
 
 def _import(name: str) -> Any:
@@ -92,7 +94,9 @@ def _import(name: str) -> Any:
 
 def _options(name: str) -> dict[str, float]:
     try:
-        return {key: float(value) for key, value in (part.split("=") for part in name.split("@")[1:])}
+        return {
+            key: float(value) for key, value in (part.split("=") for part in name.split("@")[1:])
+        }
     except ValueError:
         raise AgentError(f"Cannot read {name!r}. Write options as name@key=number.") from None
 
@@ -106,7 +110,7 @@ def _config_of(env: Any) -> Config:
     base = getattr(env, "unwrapped", env)
     config = env if isinstance(env, Config) else getattr(base, "config", None)
     if not isinstance(config, Config) and hasattr(base, "get_attr"):
-        config = getattr(base.get_attr("unwrapped")[0], "config", None)
+        config = base.get_attr("config")[0]
     if not isinstance(config, Config):
         raise AgentError(f"{env!r} is not a beamgym environment. Make one with gymnasium.make.")
     return config

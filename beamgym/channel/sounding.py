@@ -59,13 +59,15 @@ def _sound(
     rx: Floats,
     tx: Floats,
     pilots: Ints,  # (rows, pilots)
-    samples: Complexes,  # (rows, pilots), written
+    samples: Complexes,  # (rows, pilots), written; without noise, added to
+    noisy: bool,
 ) -> None:
     """y = sqrt(r0) sum over paths of alpha a_R(probe)^H a_R(path) a_T(path)^H a_T(probe) + noise."""
     at_rx, at_tx = np.empty(rx.shape[1]), np.empty(tx.shape[1])
     per_row = 1 / at_tx.size
     for row in rows:
-        gaussians(stream(keys[row], block[row], NOISE), samples[row])
+        if noisy:
+            gaussians(stream(keys[row], block[row], NOISE), samples[row])
         for path in range(gains.shape[1]):
             gain = np.sqrt(snr[row]) * gains[row, path]
             if gain == 0:
@@ -106,7 +108,13 @@ def _gain(
 
 @kernel
 def _powers(
-    positions: Floats, gains: Complexes, n_rx: int, n_tx: int, rx: Floats, tx: Floats, estimates: Ints
+    positions: Floats,
+    gains: Complexes,
+    n_rx: int,
+    n_tx: int,
+    rx: Floats,
+    tx: Floats,
+    estimates: Ints,
 ) -> tuple[Floats, Floats]:
     rows, paths = gains.shape
     at_rx, at_tx = np.empty((paths, rx.shape[1])), np.empty((paths, tx.shape[1]))
@@ -158,7 +166,15 @@ class Sounder:
     def sound(self, rows: Ints, pilots: Ints, samples: Complexes) -> None:
         """Write the sample of each pilot. Noise belongs to the pilot's slot, not to its pair."""
         c = self._channel
-        _sound(rows, c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays, pilots, samples)
+        _sound(
+            rows, c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays, pilots, samples, True
+        )
+
+    def fields(self, pairs: Ints) -> Complexes:
+        """What a pilot on each of `pairs` (rows, n) would give without noise."""
+        c, rows, out = self._channel, np.arange(len(pairs)), np.zeros(pairs.shape, np.complex128)
+        _sound(rows, c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays, pairs, out, False)
+        return out
 
     def gain(self, rows: Ints, estimates: Ints) -> Floats:
         """The paper's beamforming gain, in [0, 1]: the mean over the paths to be found."""

@@ -9,7 +9,7 @@ from beamgym.compiled import inline, kernel
 from beamgym.config import Config
 from beamgym.errors import ActionError
 from beamgym.rounding import round_quotas
-from beamgym.typing import Floats, Floats32, Ints
+from beamgym.typing import Floats32, Ints
 
 
 def action_space(config: Config) -> spaces.Box | spaces.MultiDiscrete:
@@ -36,7 +36,9 @@ def checked_action(action: object, shape: tuple[int, ...], config: Config) -> ND
     usual = isinstance(action, np.ndarray) and action.dtype == np.float32 and action.flags.carray
     array = np.asarray(action) if usual else checks.reals("The action", action, ActionError)
     if array.shape != shape:
-        each = "pair number for each pilot" if config.action == "pairs" else "share for each candidate"
+        each = (
+            "pair number for each pilot" if config.action == "pairs" else "share for each candidate"
+        )
         raise ActionError(f"The action has shape {array.shape}; give shape {shape}, one {each}.")
     if config.action == "pairs":
         return checks.indices("The action", array, config.link.pairs, ActionError)

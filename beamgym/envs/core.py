@@ -66,7 +66,9 @@ class Core:
         if config.observation == "estimate":
             self.receiver = Memoryless(config, size, assumed)
         else:
-            self.receiver = Beliefs(link, size, paths, config.candidates, assumed, off_grid, config.false_alarm)
+            self.receiver = Beliefs(
+                link, size, paths, config.candidates, assumed, off_grid, config.false_alarm
+            )
         self.candidates = self.receiver.candidates
         self._combiner = Combiner(link, size, config.pilots)
         self._reward = Reward(config, self.channel, self.sounder, self.receiver, assumed, off_grid)
@@ -83,7 +85,9 @@ class Core:
         """Make this row's next frame number 0 of `seed`."""
         self.channel.seeds[row], self.channel.numbers[row] = seed_key(seed), -1
 
-    def reset(self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None) -> None:
+    def reset(
+        self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
+    ) -> None:
         """Begin each row's next frame, or the frames with these `numbers`."""
         channel = self.channel
         channel.numbers[rows] = channel.numbers[rows] + 1 if numbers is None else numbers
@@ -99,7 +103,7 @@ class Core:
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
         """Play one block. `actions` has an entry for every row, the result one for each of `rows`."""
         channel = self.channel
-        self._spend(rows, actions)
+        self.spend(rows, actions)
         _count_block(rows, channel.block)
         self.motion.advance(channel, rows)
         self.sounder.sound(rows, self.pilots, self.samples)
@@ -112,10 +116,11 @@ class Core:
 
     def preview(self, rows: Ints, actions: NDArray[Any]) -> Floats | None:
         """The expected reward that `step` would give, without playing; None for other rewards."""
-        self._spend(rows, actions)
+        self.spend(rows, actions)
         return self._reward.expect(rows, self._combiner.combine(rows, self.pilots, self.samples))
 
-    def _spend(self, rows: Ints, actions: NDArray[Any]) -> None:
+    def spend(self, rows: Ints, actions: NDArray[Any]) -> None:
+        """Turn actions into `pilots`."""
         if self.config.action == "shares":
             spend(rows, actions, self._edges, self.candidates.pairs, self.pilots)
         else:
@@ -145,7 +150,10 @@ class Core:
 
     def info(self, at: Any, stepped: bool) -> dict[str, Any]:
         """Copies of what `info` holds, at an index into the rows."""
-        info = {"estimate": self.receiver.estimates[at].copy(), "truth": self.channel.truth[at].copy()}
+        info = {
+            "estimate": self.receiver.estimates[at].copy(),
+            "truth": self.channel.truth[at].copy(),
+        }
         if stepped:
             info["pilots"], info["samples"] = self.pilots[at].copy(), self.samples[at].copy()
             info["success"] = self.success[at].copy()

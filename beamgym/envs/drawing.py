@@ -42,7 +42,15 @@ def draw(figure: Figure, blocks: Sequence[Block], config: Config, title: str) ->
     heading = f"{title}{': ' * bool(title)}block {now.number + 1} of {config.blocks}, {state}"
     figure.text(0.5, 0.955, heading, ha="center", fontsize=10, fontweight="bold", parse_math=False)
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.5, 0.908), ncols=3, fontsize=8, frameon=False)
+    figure.legend(
+        handles,
+        labels,
+        loc="center",
+        bbox_to_anchor=(0.5, 0.908),
+        ncols=3,
+        fontsize=8,
+        frameon=False,
+    )
     _draw_outcomes(figure.add_axes((0.52 / width, 0.055, 1 - 1.15 / width, 0.06)), blocks, config)
 
 
@@ -50,20 +58,43 @@ def _draw_path(axes: Any, blocks: Sequence[Block], path: int, config: Config) ->
     now, grid = blocks[-1], np.array(config.link[2:])
     prior = np.full(grid, FAINTEST)
     prior.flat[now.pairs[path]] = np.maximum(now.prior[path], FAINTEST)
-    image = axes.imshow(prior, cmap="Blues", norm=LogNorm(FAINTEST, 1), origin="lower", aspect="auto")
+    image = axes.imshow(
+        prior, cmap="Blues", norm=LogNorm(FAINTEST, 1), origin="lower", aspect="auto"
+    )
     centre = np.array(divmod(int(now.pairs[path, 0]), config.grid_tx))
-    reach = max(REACH, int(np.abs(now.truth - centre).max(axis=1).min()) + 1)  # keep the truth in sight
+    reach = max(
+        REACH, int(np.abs(now.truth - centre).max(axis=1).min()) + 1
+    )  # keep the truth in sight
     low = np.clip(centre - reach, 0, np.maximum(grid - 2 * reach - 1, 0))
     high = np.minimum(low + 2 * reach, grid - 1)
     pairs, counts = np.unique(now.pilots, return_counts=True)
     for aoa, aod, count in zip(*np.divmod(pairs, config.grid_tx), counts, strict=True):
         colour = "white" if prior[aoa, aod] > 3e-3 else "black"
-        axes.text(aod, aoa, count, color=colour, ha="center", va="center", fontsize=56 / reach, clip_on=True)
+        axes.text(
+            aod,
+            aoa,
+            count,
+            color=colour,
+            ha="center",
+            va="center",
+            fontsize=56 / reach,
+            clip_on=True,
+        )
     for name, colour, marker, size in (("estimate", ESTIMATE, "s", 14), ("truth", TRUTH, "o", 11)):
         points = np.array([getattr(block, name) for block in blocks])
         for own in range(config.paths):
-            axes.plot(points[:, own, 1], points[:, own, 0], color=colour, linewidth=size / 3 - 2.3, alpha=0.7)
-        look = {"markersize": max(size * REACH / reach, size / 2), "markerfacecolor": "none", "markeredgewidth": 1.8}
+            axes.plot(
+                points[:, own, 1],
+                points[:, own, 0],
+                color=colour,
+                linewidth=size / 3 - 2.3,
+                alpha=0.7,
+            )
+        look = {
+            "markersize": max(size * REACH / reach, size / 2),
+            "markerfacecolor": "none",
+            "markeredgewidth": 1.8,
+        }
         axes.plot(points[-1, :, 1], points[-1, :, 0], marker, color=colour, label=name, **look)
     axes.plot([], [], " ", label="numbers: pilots")
     axes.set(xlim=(low[1] - 0.5, high[1] + 0.5), ylim=(low[0] - 0.5, high[0] + 0.5))
@@ -81,7 +112,11 @@ def _draw_outcomes(axes: Any, blocks: Sequence[Block], config: Config) -> None:
         sign, colour = (sign, colour) if block.number else ("•", "grey")
         axes.text(block.number + 1, 0, sign, color=colour, ha="center", va="center", fontsize=12)
     first = blocks[0].number + 1
-    axes.set(xlim=(first - 0.5, max(min(config.blocks, 24), blocks[-1].number + 1) + 0.5), ylim=(-1, 1), yticks=[])
+    axes.set(
+        xlim=(first - 0.5, max(min(config.blocks, 24), blocks[-1].number + 1) + 0.5),
+        ylim=(-1, 1),
+        yticks=[],
+    )
     axes.set_ylabel("block", fontsize=8, rotation=0, ha="right", va="center")
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
     axes.tick_params(labelsize=7, length=0)

@@ -60,7 +60,9 @@ def _orthogonal(
             if rule == MAP:
                 errors[i] += map_error(prior, counts, unprobed, snr[row]) / paths
             elif rule == DETECTION:
-                errors[i] += _detection_error(prior, counts, unprobed, snr[row], false_alarm) / paths
+                errors[i] += (
+                    _detection_error(prior, counts, unprobed, snr[row], false_alarm) / paths
+                )
             else:
                 errors[i] += _strongest_error(prior, counts, snr[row], rule == ML) / paths
         for m in range(size):
@@ -80,7 +82,9 @@ def _best_unprobed(prior: Floats, probed: np.ndarray, ranked: Ints) -> float:
 
 
 @kernel
-def _detection_error(prior: Floats, counts: Floats, unprobed: float, snr: float, false_alarm: float) -> float:
+def _detection_error(
+    prior: Floats, counts: Floats, unprobed: float, snr: float, false_alarm: float
+) -> float:
     """Success is the mean, under noise alone, of the largest posterior weight."""
     raised, floor = np.empty(prior.size), unprobed
     for m in range(prior.size):
@@ -148,7 +152,11 @@ def _overlapped(
             responses, prior = np.empty((size + top.size, size)), np.empty(size + top.size)
             listed[:], cells = False, 0
             for n in range(size + top.size):  # the probed pairs come first
-                aoa, aod = (probes.aoa[row, n], probes.aod[row, n]) if n < size else divmod(top[n - size], len(tx))
+                aoa, aod = (
+                    (probes.aoa[row, n], probes.aod[row, n])
+                    if n < size
+                    else divmod(top[n - size], len(tx))
+                )
                 if not listed[aoa, aod]:
                     listed[aoa, aod], prior[cells] = True, priors[row, path, aoa, aod]
                     for m in range(size):

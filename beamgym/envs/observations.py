@@ -71,7 +71,9 @@ def decode(observation: ArrayLike, config: Config) -> Observation:
     paths, grid = config.paths, np.array(config.link[2:])
     split = paths * (config.link.pairs if config.layout == "grid" else 3 * config.candidates)
     if values.shape[-1:] != (size := split + SHARED + paths * PER_PATH,):
-        raise BeamGymError(f"The observation has shape {values.shape}; this environment's end in {size}.")
+        raise BeamGymError(
+            f"The observation has shape {values.shape}; this environment's end in {size}."
+        )
     if (np.abs(values) > 1).any():
         raise BeamGymError("The observation leaves [-1, 1]; pass it as it came, not normalised.")
     batch = values.shape[:-1]
@@ -85,7 +87,10 @@ def decode(observation: ArrayLike, config: Config) -> Observation:
         priors = whole.reshape(-1, paths, *grid)
         ranked = empty_candidates(len(priors), paths, config.candidates)
         rank_rows(np.arange(len(priors)), priors, ranked)
-        pairs, prior = ranked.pairs.reshape(*batch, paths, -1), ranked.prior.reshape(*batch, paths, -1)
+        pairs, prior = (
+            ranked.pairs.reshape(*batch, paths, -1),
+            ranked.prior.reshape(*batch, paths, -1),
+        )
         offsets = np.stack(np.divmod(pairs, config.grid_tx), axis=-1) - estimate[..., None, :]
     else:
         prior = _probability(body[..., ::3])
@@ -131,7 +136,9 @@ def _scaled(probability: float) -> float:
 
 
 @kernel
-def write_ranked(rows: Ints, candidates: Candidates, estimates: Ints, grid_tx: int, out: Floats32) -> None:
+def write_ranked(
+    rows: Ints, candidates: Candidates, estimates: Ints, grid_tx: int, out: Floats32
+) -> None:
     pairs, prior = candidates
     size, per_row = pairs.shape[2], 1 / grid_tx
     fields = np.empty((3, size), np.float32)
@@ -147,7 +154,11 @@ def write_ranked(rows: Ints, candidates: Candidates, estimates: Ints, grid_tx: i
                 fields[2, n] = _squash(pair - aoa * grid_tx - last_aod, 4.0)
             own = out[row, 3 * size * path :]
             for n in range(size):
-                own[3 * n], own[3 * n + 1], own[3 * n + 2] = fields[0, n], fields[1, n], fields[2, n]
+                own[3 * n], own[3 * n + 1], own[3 * n + 2] = (
+                    fields[0, n],
+                    fields[1, n],
+                    fields[2, n],
+                )
 
 
 @kernel
@@ -180,7 +191,9 @@ def write_context(
         out[row, base] = 1 - block[row] / steps
         out[row, base + 1] = _squash(log(snr[row]) * (10 / np.log(10)) - 20, 20.0)
         for axis in range(2):
-            out[row, base + 2 + axis] = 2 * (assumed[axis] if assumed[axis] >= 0 else betas[row, axis]) - 1
+            out[row, base + 2 + axis] = (
+                2 * (assumed[axis] if assumed[axis] >= 0 else betas[row, axis]) - 1
+            )
         for path in range(estimates.shape[1]):
             at = base + SHARED + PER_PATH * path
             for n in range(7, 3, -1):
@@ -188,7 +201,9 @@ def write_context(
             for axis in range(2):
                 beam = estimates[row, path, axis]
                 out[row, at + axis] = (2 * beam + 1) / grid[axis] - 1
-                out[row, at + 2 + axis] = _squash(beam - previous[row, path, axis], 4.0) if begun else 0.0
+                out[row, at + 2 + axis] = (
+                    _squash(beam - previous[row, path, axis], 4.0) if begun else 0.0
+                )
                 previous[row, path, axis] = beam
             first, second, leader = 0.0, 0.0, -1
             for m in range(edges[path], edges[path + 1]):

@@ -13,7 +13,9 @@ from beamgym.typing import Ints
 OPTIONS = ("start", "frame")
 
 
-def read_options(options: Mapping[str, Any] | None, config: Config) -> tuple[Ints | None, int | None]:
+def read_options(
+    options: Mapping[str, Any] | None, config: Config
+) -> tuple[Ints | None, int | None]:
     """The start and the frame's number. Tools add keys of their own, so others only warn."""
     if options is None:
         return None, None

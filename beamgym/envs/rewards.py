@@ -26,7 +26,11 @@ def share_found(rows: Ints, estimates: Ints, truth: Ints, success: Floats) -> Fl
         for path in range(paths):
             for guess in range(paths):
                 right = estimates[row, guess, 0] == truth[row, path, 0]
-                if right and estimates[row, guess, 1] == truth[row, path, 1] and not used >> guess & 1:
+                if (
+                    right
+                    and estimates[row, guess, 1] == truth[row, path, 1]
+                    and not used >> guess & 1
+                ):
                     used, found = used | 1 << guess, found + 1
                     break
         result[i] = success[row] = found / paths
@@ -51,7 +55,9 @@ class Reward:
         self._hidden = None
         if self._error and isinstance(receiver, Memoryless):
             rows = len(channel.keys)
-            self._hidden = Beliefs(config.link, rows, config.paths, min(64, config.link.pairs), assumed, off_grid)
+            self._hidden = Beliefs(
+                config.link, rows, config.paths, min(64, config.link.pairs), assumed, off_grid
+            )
 
     def start(self, rows: Ints) -> None:
         if self._hidden:
@@ -64,10 +70,14 @@ class Reward:
         beliefs = self._hidden or self._receiver
         if self._error is None or isinstance(beliefs, Memoryless):
             return None
-        error = self._error(rows, probes, self._channel.snr, beliefs.weights, beliefs.candidates).clip(0, 1)
+        error = self._error(
+            rows, probes, self._channel.snr, beliefs.weights, beliefs.candidates
+        ).clip(0, 1)
         return -np.log(np.maximum(error, LEAST_ERROR)) if self._kind == "expected" else 1 - error
 
-    def settle(self, rows: Ints, probes: Probes, success: Floats, expected: Floats | None) -> Floats:
+    def settle(
+        self, rows: Ints, probes: Probes, success: Floats, expected: Floats | None
+    ) -> Floats:
         """The block's reward, after the receiver has updated."""
         if self._hidden:
             self._hidden.update(rows, probes, self._channel.snr)

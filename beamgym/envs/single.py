@@ -82,7 +82,9 @@ class BeamTrackEnv(gymnasium.Env[Floats32, NDArray[Any]]):
     def step(self, action: NDArray[Any]) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         core = self._core
         if not self._steps_left:
-            raise FrameOverError("No frame is in progress (it ended, or never began); call reset().")
+            raise FrameOverError(
+                "No frame is in progress (it ended, or never began); call reset()."
+            )
         reward = core.step(core.rows, checked_action(action, self._shape, self.config)[None])
         self._steps_left -= 1
         if self._viewer:

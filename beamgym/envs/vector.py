@@ -74,7 +74,9 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
         core = self._core
         live = core.channel.block < core.steps
         all_live = bool(live.all())
-        if not all_live and not (self.autoreset_mode == AutoresetMode.NEXT_STEP and self._begun.all()):
+        if not all_live and not (
+            self.autoreset_mode == AutoresetMode.NEXT_STEP and self._begun.all()
+        ):
             raise FrameOverError(
                 f"Row {np.argmin(live)} has no frame in progress (it ended, or never began); call reset()."
             )
@@ -95,14 +97,22 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
             self._reset(np.flatnonzero(ended))
             live &= ~ended
         info = _masked(core.info(..., stepped=bool(live.any())), live, always=("estimate", "truth"))
-        return core.observation.copy(), rewards, ended, np.zeros(self.num_envs, np.bool_), info | final
+        return (
+            core.observation.copy(),
+            rewards,
+            ended,
+            np.zeros(self.num_envs, np.bool_),
+            info | final,
+        )
 
     def preview(self, actions: NDArray[Any]) -> Floats:
-        """The reward that `step` would give for these actions, without stepping."""
+        """The expected reward that `step` would give for these actions, without stepping."""
         core = self._core
         if not (core.channel.block < core.steps).all():
             raise FrameOverError("Every row needs a frame in progress; call reset().")
-        rewards = core.preview(core.rows, checked_action(actions, self.action_space.shape or (), self.config))
+        rewards = core.preview(
+            core.rows, checked_action(actions, self.action_space.shape or (), self.config)
+        )
         if rewards is None:
             raise ConfigError("Only an expected reward is known beforehand; set reward='expected'.")
         return rewards

@@ -58,5 +58,7 @@ def _model(config: Config) -> MotionModel | None:
             f"The motion model was fitted for (grid_rx, grid_tx) = {model.grid}, not {grid}. "
             "Use that grid, or fit a model for this one."
         )
-    aoa, aod = (axis if size > 1 else STILL for axis, size in zip((model.aoa, model.aod), grid, strict=True))
+    aoa, aod = (
+        axis if size > 1 else STILL for axis, size in zip((model.aoa, model.aod), grid, strict=True)
+    )
     return MotionModel(aoa, aod, model.jump, grid)

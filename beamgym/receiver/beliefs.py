@@ -38,7 +38,9 @@ class Beliefs:
         self._level = None if false_alarm is None else -math.log(false_alarm)
         ends = ((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))
         self._patterns = tuple(pattern(*end) for end in ends)
-        self._fine = tuple(pattern(n, grid, POINTS if off_grid and n > 1 else 1) for n, grid in ends)
+        self._fine = tuple(
+            pattern(n, grid, POINTS if off_grid and n > 1 else 1) for n, grid in ends
+        )
         axes = () if assumed.model is None else (assumed.model.aoa, assumed.model.aod)
         self._axes = [(axis.start, axis.switch, axis.moves) for axis in axes]
         self._states = [
@@ -64,9 +66,13 @@ class Beliefs:
             likelihood.locate_paths(rows, probes, snr, rx, tx, weights, estimates)
         for path in range(paths):
             if self._level is not None:
-                likelihood.weigh_detections(rows, path, probes, snr, self._level, rx, tx, weights, estimates)
+                likelihood.weigh_detections(
+                    rows, path, probes, snr, self._level, rx, tx, weights, estimates
+                )
             elif self._sparse:
-                likelihood.weigh_probed(rows, path, probes, snr, *self.candidates, weights, estimates)
+                likelihood.weigh_probed(
+                    rows, path, probes, snr, *self.candidates, weights, estimates
+                )
             else:
                 fine_rx, fine_tx = self._fine
                 likelihood.weigh_all(rows, path, probes, snr, fine_rx, fine_tx, weights, estimates)
@@ -79,7 +85,9 @@ class Beliefs:
             return
         if model is not None:
             (rx, tx), (at_rx, at_tx) = self._axes, self._states
-            prediction.predict_velocity(rows, rx, tx, model.jump, at_rx, at_tx, self.weights, self.estimates)
+            prediction.predict_velocity(
+                rows, rx, tx, model.jump, at_rx, at_tx, self.weights, self.estimates
+            )
         else:
             prediction.predict_matrices(rows, betas, aoa, aod, self.weights, self.estimates)
         rank_rows(rows, self.weights, self.candidates)

@@ -73,7 +73,9 @@ def cancel_successively(
             winner, best, top, expected = 0, 0, -1.0, 0.0
             for path in range(paths):
                 own = edges[path + 1] - edges[path]
-                for n in range(0 if found[path] >= 0 else own + matched * candidates.pairs.shape[2]):
+                for n in range(
+                    0 if found[path] >= 0 else own + matched * candidates.pairs.shape[2]
+                ):
                     slot = probes.slot[row, edges[path] + min(n, own - 1)]
                     aoa, aod = probes.aoa[row, slot], probes.aod[row, slot]
                     if n >= own:
@@ -86,7 +88,9 @@ def cancel_successively(
                         prior = _prior_of(candidates, row, path, aoa * grid_tx + aod)
                         if score > top or prior > expected:
                             winner, best, top, expected = path, aoa * grid_tx + aod, score, prior
-            strength, energy = correlate(probes, row, residual, rx, tx, best // grid_tx, best % grid_tx)
+            strength, energy = correlate(
+                probes, row, residual, rx, tx, best // grid_tx, best % grid_tx
+            )
             spread = 1 + snr[row] * energy
             support = np.log((expected + 1e-12) / spread) + snr[row] * strength / spread
             for pair in found:

@@ -43,17 +43,29 @@ def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit
     checks.whole("grid_rx", grid_rx, 1, MAX_BEAMS)
     traces = load_traces(trace, grid_rx, checks.whole("grid_tx", grid_tx, 1, MAX_BEAMS))
     grid = (1 if traces.one_sided else int(grid_rx), int(grid_tx))
-    paths = [np.floor(traces.strongest(t) + 0.5).astype(np.int64).clip(0, np.subtract(grid, 1)) for t in traces.chosen]
+    paths = [
+        np.floor(traces.strongest(t) + 0.5).astype(np.int64).clip(0, np.subtract(grid, 1))
+        for t in traces.chosen
+    ]
     owner = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])
     if not owner.size:
-        raise FormatError(f"{traces.source} has no trace of two steps, so no move. Give longer traces.")
-    moves = _Moves(np.vstack([p[:-1] for p in paths]), np.vstack([p[1:] for p in paths]), np.diff(owner, prepend=-1) > 0)
+        raise FormatError(
+            f"{traces.source} has no trace of two steps, so no move. Give longer traces."
+        )
+    moves = _Moves(
+        np.vstack([p[:-1] for p in paths]),
+        np.vstack([p[1:] for p in paths]),
+        np.diff(owner, prepend=-1) > 0,
+    )
     # Every fourth trace is held out or, where they are few, the last quarter of the moves.
     held = owner % 4 == 3 if len(paths) >= 8 else np.arange(owner.size) >= 0.75 * owner.size
     scores: tuple[float | None, float | None] = (None, None)
     if held.any() and not held.all():
         known, unseen = moves.where(~held), moves.where(held)
-        chain = sum(_chain_likelihood(beta, unseen, axis, grid[axis]) for axis, beta in enumerate(_betas(known, grid)))
+        chain = sum(
+            _chain_likelihood(beta, unseen, axis, grid[axis])
+            for axis, beta in enumerate(_betas(known, grid))
+        )
         scores = (_likelihood(_fit(known, grid), unseen), chain)
     return Fit(_fit(moves, grid), _betas(moves, grid), len(paths), owner.size, *scores)
 
@@ -69,18 +81,27 @@ def _betas(moves: _Moves, grid: tuple[int, int]) -> tuple[float, float]:
     def best(axis: int) -> float:
         if (moves.before[:, axis] == moves.after[:, axis]).all():
             return 0.0
-        return float(minimize_scalar(lambda beta: -_chain_likelihood(beta, moves, axis, grid[axis]), bounds=(0, 1)).x)
+        return float(
+            minimize_scalar(
+                lambda beta: -_chain_likelihood(beta, moves, axis, grid[axis]), bounds=(0, 1)
+            ).x
+        )
 
     return best(0), best(1)
 
 
 def _fit(moves: _Moves, grid: tuple[int, int]) -> MotionModel:
     jumped = (np.abs(moves.after - moves.before) > REACH).any(axis=1)
-    far = 1 - np.prod([min((2 * REACH + 1) / size, 1) for size in grid])  # of a jump, to be seen as one
+    far = 1 - np.prod(
+        [min((2 * REACH + 1) / size, 1) for size in grid]
+    )  # of a jump, to be seen as one
     jump = min((jumped.sum() + 0.5) / (jumped.size + 50) / max(far, 0.3), 0.9)
     smooth = moves.where(~jumped)
     steps = smooth.after - smooth.before + REACH
-    aoa, aod = (_fit_axis(steps[:, axis], smooth.first) if size > 1 else STILL for axis, size in enumerate(grid))
+    aoa, aod = (
+        _fit_axis(steps[:, axis], smooth.first) if size > 1 else STILL
+        for axis, size in enumerate(grid)
+    )
     return MotionModel(aoa, aod, float(jump), grid)
 
 
@@ -90,13 +111,18 @@ def _fit_axis(steps: Ints, first: Bools) -> AxisModel:
         switches, emitted = _expected_counts(*model, np.ascontiguousarray(steps), first)
         # The default states mirror each other, so the mirror image's counts are these reversed.
         counts = (emitted.sum(axis=1), switches, emitted)
-        tables = [own + MIRRORED * np.flip(own) + PRIOR * usual for own, usual in zip(counts, default, strict=True)]
+        tables = [
+            own + MIRRORED * np.flip(own) + PRIOR * usual
+            for own, usual in zip(counts, default, strict=True)
+        ]
         model = AxisModel(*(table / table.sum(axis=-1, keepdims=True) for table in tables))
     return model
 
 
 @kernel
-def _expected_counts(start: Floats, switch: Floats, moves: Floats, steps: Ints, first: Bools) -> tuple[Floats, Floats]:
+def _expected_counts(
+    start: Floats, switch: Floats, moves: Floats, steps: Ints, first: Bools
+) -> tuple[Floats, Floats]:
     """Forwards, then backwards: how often each switch of state, and each move in each state, occurred."""
     size = start.size
     filtered, scales = np.zeros((steps.size, size)), np.empty(steps.size)
@@ -127,13 +153,22 @@ def _expected_counts(start: Floats, switch: Floats, moves: Floats, steps: Ints, 
 def _likelihood(model: MotionModel, moves: _Moves) -> float:
     """Of each move given those before it, as the tracker would predict it from known beams."""
     axes, total = (model.aoa, model.aod), 0.0
-    chances = [_chances(axis, moves.before[:, n], moves.after[:, n], model.grid[n]) for n, axis in enumerate(axes)]
+    chances = [
+        _chances(axis, moves.before[:, n], moves.after[:, n], model.grid[n])
+        for n, axis in enumerate(axes)
+    ]
     states, jump = [axis.start for axis in axes], model.jump / (model.grid[0] * model.grid[1])
     for first, *own in zip(moves.first, *chances, strict=True):
-        joint = [(axis.start if first else state) @ axis.switch * chance for axis, state, chance in zip(axes, states, own, strict=True)]
+        joint = [
+            (axis.start if first else state) @ axis.switch * chance
+            for axis, state, chance in zip(axes, states, own, strict=True)
+        ]
         sums = [part.sum() for part in joint]
         chance = (1 - model.jump) * sums[0] * sums[1] + jump
-        states = [((1 - model.jump) * joint[n] * sums[1 - n] + jump * axes[n].start) / chance for n in (0, 1)]
+        states = [
+            ((1 - model.jump) * joint[n] * sums[1 - n] + jump * axes[n].start) / chance
+            for n in (0, 1)
+        ]
         total += np.log(chance)
     return float(total / moves.first.size)
 

@@ -52,7 +52,9 @@ def locate_paths(
                 pair = likeliest(priors[row, path].reshape(-1))
                 estimates[row, path, 0], estimates[row, path, 1] = divmod(pair, grid_tx)
             else:
-                cancel(probes, row, residual, rx, tx, estimates[row, path, 0], estimates[row, path, 1])
+                cancel(
+                    probes, row, residual, rx, tx, estimates[row, path, 0], estimates[row, path, 1]
+                )
 
 
 @kernel
@@ -122,11 +124,16 @@ def weigh_probed(
             strengths[m], noise[m] = power(probes.sums[row, m]), 1.0
         for other in range(estimates.shape[1]):
             for m in range(size * (other != path)):
-                if aoa[row, m] == estimates[row, other, 0] and aod[row, m] == estimates[row, other, 1]:
+                if (
+                    aoa[row, m] == estimates[row, other, 0]
+                    and aod[row, m] == estimates[row, other, 1]
+                ):
                     noise[m] += r0 * counts[row, m]
         for m in range(size):
             spread = noise[m] + r0 * counts[row, m]
-            scores[m] = log(scores[m] * noise[m] / spread + 1e-300) + r0 * strengths[m] / (noise[m] * spread)
+            scores[m] = log(scores[m] * noise[m] / spread + 1e-300) + r0 * strengths[m] / (
+                noise[m] * spread
+            )
         best, top = 0, -np.inf
         for m in range(size):
             best, top = m if scores[m] > top else best, max(top, scores[m])
@@ -144,7 +151,9 @@ def weigh_probed(
             if cells[ranked[row, path, n]] == ranked_prior[row, path, n]:
                 pair = ranked[row, path, n]
                 break
-        estimates[row, path, 0], estimates[row, path, 1] = divmod(likeliest(cells) if pair < 0 else pair, grid_tx)
+        estimates[row, path, 0], estimates[row, path, 1] = divmod(
+            likeliest(cells) if pair < 0 else pair, grid_tx
+        )
 
 
 @kernel
@@ -187,13 +196,20 @@ def weigh_all(
 ) -> None:
     """Overlapped codebooks, or paths off the grid: every pilot says something of every pair."""
     paths, most = estimates.shape[1], probes.aoa.shape[1]
-    strength, energy, overlap, spare = new_map(rx, tx), new_map(rx, tx), new_map(rx, tx), new_map(rx, tx)
+    strength, energy, overlap, spare = (
+        new_map(rx, tx),
+        new_map(rx, tx),
+        new_map(rx, tx),
+        new_map(rx, tx),
+    )
     sums, lost = np.zeros(most, np.complex128), np.empty((paths, most))
     for row in rows:
         noise = 1.0
         if energy.size > weights.shape[2] * weights.shape[3]:
             for m in range(probes.size[row]):
-                noise = max(noise, 1 + MISMATCH * power(probes.sums[row, m]) / probes.counts[row, m])
+                noise = max(
+                    noise, 1 + MISMATCH * power(probes.sums[row, m]) / probes.counts[row, m]
+                )
         r0, scale = snr[row] / noise, snr[row] / noise**2
         _whiten(probes, row, r0, rx, tx, estimates[row], path, sums, lost)
         correlate_all(probes, row, sums, rx, tx, strength, energy)
@@ -236,7 +252,11 @@ def weigh_detections(
     for row in rows:
         exponents[:] = 0.0
         for m in range(probes.size[row]):
-            aoa, aod, aligned = probes.aoa[row, m], probes.aod[row, m], snr[row] * probes.counts[row, m]
+            aoa, aod, aligned = (
+                probes.aoa[row, m],
+                probes.aod[row, m],
+                snr[row] * probes.counts[row, m],
+            )
             detected, noise = probes.sums[row, m] != 0, 1.0
             for other, (k, i) in enumerate(estimates[row]):
                 noise += aligned * (rx[aoa, k] * tx[aod, i]) ** 2 * (other != path)
@@ -247,7 +267,9 @@ def weigh_detections(
                     for i in range(len(tx)):
                         leak = line * tx[aod, i] ** 2
                         if leak > faint:
-                            exponents[k, i] += _log_chance(detected, level / (noise + leak)) - absent
+                            exponents[k, i] += (
+                                _log_chance(detected, level / (noise + leak)) - absent
+                            )
         exponents -= exponents.min()
         _apply(exponents.reshape(-1), ones, len(tx), weights[row, path], estimates[row, path])
 

@@ -48,7 +48,9 @@ def new_map(rx: Floats, tx: Floats) -> Floats:
 
 
 @kernel
-def _group(probes: Probes, row: int, sums: Complexes, rx: Floats, tx: Floats) -> tuple[Floats, Floats]:
+def _group(
+    probes: Probes, row: int, sums: Complexes, rx: Floats, tx: Floats
+) -> tuple[Floats, Floats]:
     """Add up the probes that share a receive beam.
 
     Returns each group's receive pattern, and its transmit side as (groups, 3, padded width): the
@@ -84,7 +86,13 @@ def _group(probes: Probes, row: int, sums: Complexes, rx: Floats, tx: Floats) ->
 
 @kernel
 def correlate_all(
-    probes: Probes, row: int, sums: Complexes, rx: Floats, tx: Floats, strength: Floats, energy: Floats
+    probes: Probes,
+    row: int,
+    sums: Complexes,
+    rx: Floats,
+    tx: Floats,
+    strength: Floats,
+    energy: Floats,
 ) -> None:
     """`correlate` for every pair, into two arrays from `new_map`.
 
@@ -98,15 +106,33 @@ def correlate_all(
         for i in range(width - 8, -1, -8):
             re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = e0 = e1 = e2 = e3 = zero
             for group in range(len(left)):
-                upper, lower = splat(left[group, np.uint64(k)]), splat(left[group, np.uint64(k + 1)])
+                upper, lower = (
+                    splat(left[group, np.uint64(k)]),
+                    splat(left[group, np.uint64(k + 1)]),
+                )
                 at = 3 * width * group + i
                 x, y = load(right, at), load(right, at + 4)
-                re0, re1, re2, re3 = madd(upper, x, re0), madd(upper, y, re1), madd(lower, x, re2), madd(lower, y, re3)
+                re0, re1, re2, re3 = (
+                    madd(upper, x, re0),
+                    madd(upper, y, re1),
+                    madd(lower, x, re2),
+                    madd(lower, y, re3),
+                )
                 x, y = load(right, at + width), load(right, at + width + 4)
-                im0, im1, im2, im3 = madd(upper, x, im0), madd(upper, y, im1), madd(lower, x, im2), madd(lower, y, im3)
+                im0, im1, im2, im3 = (
+                    madd(upper, x, im0),
+                    madd(upper, y, im1),
+                    madd(lower, x, im2),
+                    madd(lower, y, im3),
+                )
                 x, y = load(right, at + 2 * width), load(right, at + 2 * width + 4)
                 upper, lower = times(upper, upper), times(lower, lower)
-                e0, e1, e2, e3 = madd(upper, x, e0), madd(upper, y, e1), madd(lower, x, e2), madd(lower, y, e3)
+                e0, e1, e2, e3 = (
+                    madd(upper, x, e0),
+                    madd(upper, y, e1),
+                    madd(lower, x, e2),
+                    madd(lower, y, e3),
+                )
             at = k * size + i
             store(strength, at, madd(re0, re0, times(im0, im0)))
             store(strength, at + 4, madd(re1, re1, times(im1, im1)))

@@ -37,7 +37,16 @@ class Memoryless:
         (rx, tx), matched, normalise = self._patterns, self._matched, self._normalise
         if self.estimates.shape[1] > 1:
             estimators.cancel_successively(
-                rows, probes, matched, normalise, snr, rx, tx, self._edges, self.candidates, self.estimates
+                rows,
+                probes,
+                matched,
+                normalise,
+                snr,
+                rx,
+                tx,
+                self._edges,
+                self.candidates,
+                self.estimates,
             )
         elif matched:
             estimators.best_match(rows, probes, normalise, rx, tx, self.estimates)
@@ -46,7 +55,17 @@ class Memoryless:
 
     def predict(self, rows: Ints, betas: Floats) -> None:
         (aoa, aod), shape = self._matrices, self._link[2:]
-        _rank_around(rows, betas, aoa, aod, shape, self.estimates, self._kept_for, self._kept, self.candidates)
+        _rank_around(
+            rows,
+            betas,
+            aoa,
+            aod,
+            shape,
+            self.estimates,
+            self._kept_for,
+            self._kept,
+            self.candidates,
+        )
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
         return priors_around(betas[rows], *self._matrices, self._link[2:], self.estimates[rows])

@@ -28,7 +28,9 @@ class AxisModel(NamedTuple):
     def beta(self) -> float:
         """The beta of the paper's chain that moves as far on average."""
         reach = self.moves.shape[1] // 2
-        return beta_of(float(self.start @ self.switch @ self.moves @ abs(np.arange(-reach, reach + 1))))
+        return beta_of(
+            float(self.start @ self.switch @ self.moves @ abs(np.arange(-reach, reach + 1)))
+        )
 
 
 STILL = AxisModel(np.ones(1), np.ones((1, 1)), np.ones((1, 1)))
@@ -75,7 +77,12 @@ class MotionModel:
             name: {key: table.tolist() for key, table in axis._asdict().items()}
             for name, axis in (("aoa", self.aoa), ("aod", self.aod))
         }
-        return {"format": FORMAT, "version": VERSION, "grid": list(self.grid), "jump": self.jump} | axes
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "grid": list(self.grid),
+            "jump": self.jump,
+        } | axes
 
     @classmethod
     def from_dict(cls, stored: object, source: files.PathLike) -> "MotionModel":
@@ -87,7 +94,9 @@ class MotionModel:
             aoa, aod = (_axis(name, data.get(name)) for name in ("aoa", "aod"))
             jump = checks.number("jump", data.get("jump"), 0, 1)
         except ConfigError as error:
-            raise FormatError(f"{source} is damaged: {error} Make it anew with `beamgym fit`.") from None
+            raise FormatError(
+                f"{source} is damaged: {error} Make it anew with `beamgym fit`."
+            ) from None
         return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])))
 
 
@@ -99,4 +108,6 @@ def _axis(name: str, stored: object) -> AxisModel:
             f"{name}.moves must have up to {MAX_STATES} rows, of an odd length up to {2 * MAX_REACH + 1}."
         )
     shapes = {"start": shape[:1], "switch": (shape[0], shape[0]), "moves": shape}
-    return AxisModel(*(checks.stochastic(f"{name}.{key}", tables.get(key), shapes[key]) for key in shapes))
+    return AxisModel(
+        *(checks.stochastic(f"{name}.{key}", tables.get(key), shapes[key]) for key in shapes)
+    )

@@ -35,7 +35,9 @@ def _run(beta: Any, square: Any, carry: Any, x0: Any, x1: Any, x2: Any, x3: Any)
 
 
 @kernel
-def _smooth(w: Floats, top: float, beta_rx: float, beta_tx: float, scales: Floats, work: Floats) -> None:
+def _smooth(
+    w: Floats, top: float, beta_rx: float, beta_tx: float, scales: Floats, work: Floats
+) -> None:
     """Normalise `w` and apply the chain to both axes, four lines at a time.
 
     Along an axis, filtering by beta^|d| is y[n] = x[n] + beta y[n-1] forwards, then
@@ -46,7 +48,12 @@ def _smooth(w: Floats, top: float, beta_rx: float, beta_tx: float, scales: Float
     lines, size = w.shape
     keep_rx, keep_tx = max(1 - beta_rx**2, 1e-30), max(1 - beta_tx**2, 1e-30)
     down, along, square = splat(beta_rx), splat(beta_tx), splat(beta_tx**2)
-    least, zero, unit, ending = splat(max(FLOOR * top, 1e-300)), splat(0.0), splat(1 / top), splat(beta_tx / keep_tx)
+    least, zero, unit, ending = (
+        splat(max(FLOOR * top, 1e-300)),
+        splat(0.0),
+        splat(1 / top),
+        splat(beta_tx / keep_tx),
+    )
     above, total = 4 * size, zero  # `work` holds four lines transposed, then the line above them
     ahead = 4 * size
     for i in range(0, size, 4):
@@ -55,7 +62,10 @@ def _smooth(w: Floats, top: float, beta_rx: float, beta_tx: float, scales: Float
         at, y3, mass = k * size, zero, zero
         for i in range(0, size, 4):
             x0, x1 = larger(load(w, at + i), least), larger(load(w, at + i + size), least)
-            x2, x3 = larger(load(w, at + i + 2 * size), least), larger(load(w, at + i + 3 * size), least)
+            x2, x3 = (
+                larger(load(w, at + i + 2 * size), least),
+                larger(load(w, at + i + 3 * size), least),
+            )
             mass = plus(mass, plus(plus(x0, x1), plus(x2, x3)))
             s = times(load(scales, scales.shape[1] + i), unit)
             x0, x1, x2, x3 = transpose(times(x0, s), times(x1, s), times(x2, s), times(x3, s))
@@ -66,9 +76,19 @@ def _smooth(w: Floats, top: float, beta_rx: float, beta_tx: float, scales: Float
             store(work, 4 * i + 8, y2)
             store(work, 4 * i + 12, y3)
         total, z0 = plus(total, mass), times(y3, ending)
-        s0, s1, s2, s3 = splat(scales[0, k]), splat(scales[0, k + 1]), splat(scales[0, k + 2]), splat(scales[0, k + 3])
+        s0, s1, s2, s3 = (
+            splat(scales[0, k]),
+            splat(scales[0, k + 1]),
+            splat(scales[0, k + 2]),
+            splat(scales[0, k + 3]),
+        )
         for i in range(size - 4, -1, -4):
-            y0, y1, y2, y3 = load(work, 4 * i), load(work, 4 * i + 4), load(work, 4 * i + 8), load(work, 4 * i + 12)
+            y0, y1, y2, y3 = (
+                load(work, 4 * i),
+                load(work, 4 * i + 4),
+                load(work, 4 * i + 8),
+                load(work, 4 * i + 12),
+            )
             prefetch(w, at + 4 * i + ahead + 8)
             z3, z2, z1, z0 = _run(along, square, z0, y3, y2, y1, y0)
             x0, x1, x2, x3 = transpose(z0, z1, z2, z3)
@@ -109,7 +129,14 @@ def predict_chain(
             _row_scales(beta_tx, scales[1, :size])
         for path in range(weights.shape[1]):
             w = weights[row, path]
-            _smooth(w, w[estimates[row, path, 0], estimates[row, path, 1]], beta_rx, beta_tx, scales, work)
+            _smooth(
+                w,
+                w[estimates[row, path, 0], estimates[row, path, 1]],
+                beta_rx,
+                beta_tx,
+                scales,
+                work,
+            )
             rank(w, keys, pairs[row, path], prior[row, path])
 
 
@@ -140,7 +167,10 @@ def predict_matrices(
 ) -> None:
     """Any transition matrices. An empty one stands for the paper's chain."""
     for row in rows:
-        rx, tx = _matrix(aoa, betas[row, 0], weights.shape[2]), _matrix(aod, betas[row, 1], weights.shape[3])
+        rx, tx = (
+            _matrix(aoa, betas[row, 0], weights.shape[2]),
+            _matrix(aod, betas[row, 1], weights.shape[3]),
+        )
         for path in range(weights.shape[1]):
             w = weights[row, path]
             _normalise(w, estimates[row, path])

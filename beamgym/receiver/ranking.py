@@ -52,7 +52,9 @@ def largest(values: Floats) -> float:
 @kernel
 def likeliest(weights: Floats) -> int:
     """The first pair of a flat array's ranking."""
-    least = np.int64(max(((np.float64(largest(weights)).view(np.int64) + HALF) & ~LOW) - HALF, 0)).view(np.float64)
+    least = np.int64(
+        max(((np.float64(largest(weights)).view(np.int64) + HALF) & ~LOW) - HALF, 0)
+    ).view(np.float64)
     whole = weights.size // 64 * 64
     for at in range(0, whole, 64):
         mask = at_least(weights, at, least)
@@ -136,7 +138,16 @@ def rank(prior: Floats, keys: Ints, pairs: Ints, values: Floats) -> None:
             e, f, g, h = keys[n + 4], keys[n + 5], keys[n + 6], keys[n + 7]
             for m in range(padded):
                 key = keys[m]
-                places[m] += (a > key) + (b > key) + (c > key) + (d > key) + (e > key) + (f > key) + (g > key) + (h > key)
+                places[m] += (
+                    (a > key)
+                    + (b > key)
+                    + (c > key)
+                    + (d > key)
+                    + (e > key)
+                    + (f > key)
+                    + (g > key)
+                    + (h > key)
+                )
         for n in range(left):
             if places[n] < wanted:
                 pairs[np.uint64(places[n])] = LOW - (keys[n] & LOW)

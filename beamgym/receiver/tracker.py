@@ -20,7 +20,9 @@ def start_pairs(start: object, config: Config) -> Ints:
     """A checked start, shape (paths, 2)."""
     shape = checks.reals("start", start).shape
     if shape != (config.paths, 2) and (shape, config.paths) != ((2,), 1):
-        raise BeamGymError(f"start must be (aoa, aod) for each of {config.paths} path(s), not {start!r}.")
+        raise BeamGymError(
+            f"start must be (aoa, aod) for each of {config.paths} path(s), not {start!r}."
+        )
     return checks.indices("start", start, config.link[2:]).reshape(config.paths, 2)
 
 
@@ -36,11 +38,17 @@ class BeliefTracker:
         posterior: after the last block, shape (paths, grid_rx, grid_tx).
     """
 
-    def __init__(self, start: ArrayLike | None = None, off_grid: bool = False, **keywords: Any) -> None:
+    def __init__(
+        self, start: ArrayLike | None = None, off_grid: bool = False, **keywords: Any
+    ) -> None:
         config = self.config = Config.from_keywords(keywords)
         if config.observation == "estimate":
-            raise BeamGymError("observation='estimate' keeps no belief; use 'belief' or 'detection'.")
-        self._beliefs = Beliefs(config.link, 1, config.paths, 1, assumption(config), off_grid, config.false_alarm)
+            raise BeamGymError(
+                "observation='estimate' keeps no belief; use 'belief' or 'detection'."
+            )
+        self._beliefs = Beliefs(
+            config.link, 1, config.paths, 1, assumption(config), off_grid, config.false_alarm
+        )
         self._snr = np.array([config.link.aligned_snr(config.snr_db)])
         self._betas = np.array([[config.beta_aoa, config.beta_aod]])
         self.reset(start)
@@ -48,7 +56,9 @@ class BeliefTracker:
     def reset(self, start: ArrayLike | None = None) -> None:
         """Forget everything, and begin at `start`."""
         unknown = np.zeros((self.config.paths, 2), np.int64)
-        self._beliefs.start(_ROW, (unknown if start is None else start_pairs(start, self.config))[None])
+        self._beliefs.start(
+            _ROW, (unknown if start is None else start_pairs(start, self.config))[None]
+        )
         if start is None:
             self._beliefs.weights[:] = 1.0
         self._end_block()

@@ -11,7 +11,9 @@ from beamgym.typing import Floats, Ints
 _UNREACHED = 1e-20  # an energy below this is a null of the patterns
 
 
-def astp_omp_bound(prior: ArrayLike, counts: ArrayLike, aligned_snr: float, n_rx: int, n_tx: int) -> float:
+def astp_omp_bound(
+    prior: ArrayLike, counts: ArrayLike, aligned_snr: float, n_rx: int, n_tx: int
+) -> float:
     """The union bound over all rival pairs. It is loose, and can be negative.
 
     `prior` and `counts` have shape (grid_rx, grid_tx); `n_rx` and `n_tx` are the antennas. A true

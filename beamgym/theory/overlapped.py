@@ -23,7 +23,9 @@ def astp_power_overlapped(
     snr = float(checked_snr(aligned_snr))
     aoa, aod = np.nonzero(n)
     repeats = n[aoa, aod]
-    leaks = abs(pattern(n_rx, n.shape[0])[np.ix_(aoa, aoa)] * pattern(n_tx, n.shape[1])[np.ix_(aod, aod)])
+    leaks = abs(
+        pattern(n_rx, n.shape[0])[np.ix_(aoa, aoa)] * pattern(n_tx, n.shape[1])[np.ix_(aod, aod)]
+    )
     # Over |alpha|^2 the trapezoid rule in its log; over the true pair's amplitude, in units of its
     # noise deviation, Gauss-Legendre panels around the mean, finer where the rivals' noise is.
     fading = np.exp(np.arange(-18 - max(np.log(snr * repeats.max()), 0), 3.5, 0.4))
@@ -36,9 +38,13 @@ def astp_power_overlapped(
         low = np.maximum(mean - 6.5, 0)
         width = (mean + 6.5 - low) / panels
         x = low + width * (np.arange(panels)[:, None] + (points + 1) / 2).ravel()
-        mass = x * np.exp(-((x - mean) ** 2) / 2) * i0e(x * mean) * width * np.tile(widths / 2, panels)
+        mass = (
+            x * np.exp(-((x - mean) ** 2) / 2) * i0e(x * mean) * width * np.tile(widths / 2, panels)
+        )
         rivals = np.delete(np.column_stack([repeats, leaks[true].round(13)]), true, axis=0)
-        for (count, leak), alike in zip(*np.unique(rivals, axis=0, return_counts=True), strict=True):
+        for (count, leak), alike in zip(
+            *np.unique(rivals, axis=0, return_counts=True), strict=True
+        ):
             scale = np.sqrt(count / repeats[true])
             mass *= _rice_below(mean * scale * leak, x / scale) ** alike
         success += p[aoa[true], aod[true]] * chances @ mass.sum(axis=1)

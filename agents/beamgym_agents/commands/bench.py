@@ -10,7 +10,13 @@ from beamgym_agents.experiments.benchmark import YARDSTICK, benchmark, machine
 
 
 @click.command()
-@click.option("--seconds", type=click.FloatRange(0, 600), default=1.5, show_default=True, help="For each stepping case.")
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, 600),
+    default=1.5,
+    show_default=True,
+    help="For each stepping case.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def bench(seconds: float, as_json: bool) -> None:
     """Measure speed and memory, beside Gymnasium's CartPole."""
@@ -23,5 +29,11 @@ def bench(seconds: float, as_json: bool) -> None:
     table = Table("", "", *numbers, title=machine(), box=box.SIMPLE_HEAD)
     for row in rows:
         value = f"{row['value']:,.{0 if row['value'] >= 10 else 2}f}"
-        table.add_row(row["section"], row["name"], value, row["unit"], f"{row['ratio']:.2f}" if "ratio" in row else "")
+        table.add_row(
+            row["section"],
+            row["name"],
+            value,
+            row["unit"],
+            f"{row['ratio']:.2f}" if "ratio" in row else "",
+        )
     shared.show(table)

@@ -21,7 +21,9 @@ from beamgym_agents.registry import NAMES
 @click.option("--seed", default=0, show_default=True, help="Names the test frames.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--out", type=shared.FOLDER, help="Also write results.json, .csv and .png here.")
-@click.option("--block-symbols", default=BLOCK_SYMBOLS, show_default=True, help="For the pilots' overhead.")
+@click.option(
+    "--block-symbols", default=BLOCK_SYMBOLS, show_default=True, help="For the pilots' overhead."
+)
 @shared.worker_options
 @shared.environment_options
 def compare(
@@ -44,7 +46,11 @@ def compare(
     both = not env and agents is None and keywords.keys() <= {"observation"}
     names = None if agents is None else shared.agent_list(agents)
     ids = ["BeamTrack-v0", "BeamTrackOverlap-v0"] if both else [env or "BeamTrack-v0"]
-    runs = [run for own in ids for run in comparison.plan(names, own, keywords, frames, seed, "test", block_symbols)]
+    runs = [
+        run
+        for own in ids
+        for run in comparison.plan(names, own, keywords, frames, seed, "test", block_symbols)
+    ]
     if out:
         files.make_folder(out)
     done, stem = [], None

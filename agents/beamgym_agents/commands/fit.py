@@ -12,7 +12,9 @@ from beamgym_agents.commands import shared
 @click.argument("trace")
 @click.option("--out", type=shared.FILE, required=True, help="The model, for --motion-model.")
 @click.option("--grid-tx", default=64, show_default=True, help="Transmit beams.")
-@click.option("--grid-rx", default=64, show_default=True, help="Receive beams; 1 if the trace has no AoA.")
+@click.option(
+    "--grid-rx", default=64, show_default=True, help="Receive beams; 1 if the trace has no AoA."
+)
 @click.option("--n-tx", "--n-rx", "antennas", type=int, hidden=True, expose_value=False)
 def fit(trace: str, out: Path, grid_tx: int, grid_rx: int) -> None:
     """Learn the receiver's motion model from TRACE: a file, or a JSON mapping as for --trace."""
@@ -21,7 +23,9 @@ def fit(trace: str, out: Path, grid_tx: int, grid_rx: int) -> None:
         shared.say(f"The earlier {out} is now {kept}")
     fitted.model.save(out)
     click.echo(f"{fitted.moves:,} moves in {fitted.traces:,} traces")
-    for name, beta, size in zip(("beta_aoa", "beta_aod"), fitted.betas, fitted.model.grid, strict=True):
+    for name, beta, size in zip(
+        ("beta_aoa", "beta_aod"), fitted.betas, fitted.model.grid, strict=True
+    ):
         click.echo(f"{name}: {beta:.3f}" if size > 1 else f"{name}: none, this end has one beam")
     click.echo(f"jump probability: {fitted.model.jump:.4f}")
     if fitted.held_out is None:

@@ -12,12 +12,21 @@ from beamgym_agents.experiments.parallel import Workers
 
 
 @click.command()
-@click.option("--out", type=shared.FOLDER, required=True, help="Gets figures, their numbers, and the verdicts.")
+@click.option(
+    "--out",
+    type=shared.FOLDER,
+    required=True,
+    help="Gets figures, their numbers, and the verdicts.",
+)
 @click.option("--quick", is_flag=True, help=f"Only {paper.QUICK_FRAMES} frames a point.")
-@click.option("--frames", type=click.IntRange(2), help=f"For each point.  [default: {paper.FRAMES}]")
+@click.option(
+    "--frames", type=click.IntRange(2), help=f"For each point.  [default: {paper.FRAMES}]"
+)
 @click.option("--seed", type=click.IntRange(0, 2**64), default=0, show_default=True)
 @shared.worker_options
-def reproduce(out: Path, quick: bool, frames: int | None, seed: int, jobs: int, scheduler: str | None) -> None:
+def reproduce(
+    out: Path, quick: bool, frames: int | None, seed: int, jobs: int, scheduler: str | None
+) -> None:
     """Draw the paper's figures and test its claims. Run it again to go on after an interrupt."""
     frames = frames or (paper.QUICK_FRAMES if quick else paper.FRAMES)
     with shared.progress_bar("Playing") as progress:

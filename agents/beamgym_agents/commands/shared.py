@@ -17,7 +17,10 @@ from beamgym.config import KEYWORDS
 from beamgym_agents.experiments.evaluation import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
-FOLDER, FILE = click.Path(file_okay=False, path_type=Path), click.Path(dir_okay=False, path_type=Path)
+FOLDER, FILE = (
+    click.Path(file_okay=False, path_type=Path),
+    click.Path(dir_okay=False, path_type=Path),
+)
 _FLAGS: dict[str, tuple[type, str]] = {
     "n_tx": (int, "Transmit antennas."),
     "n_rx": (int, "Receive antennas."),
@@ -55,13 +58,19 @@ def environment_options(command: F) -> F:
 
 def worker_options(command: F) -> F:
     jobs = min(os.cpu_count() or 1, 4)
-    command = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")(command)
-    return click.option("--jobs", default=jobs, show_default=True, help="Processes; -1 for all cores.")(command)
+    command = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")(
+        command
+    )
+    return click.option(
+        "--jobs", default=jobs, show_default=True, help="Processes; -1 for all cores."
+    )(command)
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     """The keywords that were set, with JSON mappings read."""
-    return {name: mapping_or_text(name, value) for name, value in flags.items() if value is not None}
+    return {
+        name: mapping_or_text(name, value) for name, value in flags.items() if value is not None
+    }
 
 
 def mapping_or_text(name: str, value: Any) -> Any:
@@ -70,7 +79,9 @@ def mapping_or_text(name: str, value: Any) -> Any:
     try:
         return json.loads(value)
     except ValueError as error:
-        raise BeamGymError(f"{name} is not valid JSON ({error}). Put double quotes around names.") from None
+        raise BeamGymError(
+            f"{name} is not valid JSON ({error}). Put double quotes around names."
+        ) from None
 
 
 def agent_list(text: str) -> list[str]:
@@ -90,7 +101,13 @@ def show(renderable: Any) -> None:
 def progress_bar(what: str) -> Iterator[Progress]:
     """On stderr. Where that is no terminal, a line at every fifth of the way."""
     console, fifths = Console(stderr=True), set()
-    with Bar(*Bar.get_default_columns(), TimeElapsedColumn(), console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Bar(
+        *Bar.get_default_columns(),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
         task = bar.add_task(what, total=None)
 
         def update(done: int, total: int) -> None:

@@ -28,7 +28,9 @@ def watch(agents: str, out: Path, frames: int, seed: int, env: str | None, **fla
     planned.sort(key=lambda run: run.config.observation != "belief")
     runs = [next(run for run in planned if run.agent == name) for name in names]
     if sum(run.frames * run.config.blocks * run.config.paths for run in runs) > MOST_PICTURES:
-        raise BeamGymError(f"That is over {MOST_PICTURES:,} pictures. Use fewer frames, blocks or agents.")
+        raise BeamGymError(
+            f"That is over {MOST_PICTURES:,} pictures. Use fewer frames, blocks or agents."
+        )
     files.make_folder(out.parent)
     with shared.progress_bar("Drawing") as progress:
         gif = animate(runs, progress)

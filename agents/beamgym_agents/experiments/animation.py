@@ -32,12 +32,19 @@ def animate(runs: Sequence[Run], progress: Progress) -> bytes:
                 state = None
             else:
                 first = np.array([picture % blocks == 1])
-                action, state = agent.predict(core.observation.copy(), state=state, episode_start=first, deterministic=True)
+                action, state = agent.predict(
+                    core.observation.copy(), state=state, episode_start=first, deterministic=True
+                )
                 core.step(core.rows, checked_action(action, shape, run.config))
             viewer.record()
             panels[-1].append(np.asarray(viewer.render()))
             progress(sum(map(len, panels)), total)
-    images = [Image.fromarray(np.hstack(row)).quantize(128, Image.Quantize.FASTOCTREE) for row in zip(*panels, strict=True)]
+    images = [
+        Image.fromarray(np.hstack(row)).quantize(128, Image.Quantize.FASTOCTREE)
+        for row in zip(*panels, strict=True)
+    ]
     gif = BytesIO()
-    images[0].save(gif, "GIF", save_all=True, append_images=images[1:], duration=1600 // FPS, loop=0)
+    images[0].save(
+        gif, "GIF", save_all=True, append_images=images[1:], duration=1600 // FPS, loop=0
+    )
     return gif.getvalue()

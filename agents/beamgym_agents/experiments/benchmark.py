@@ -37,7 +37,15 @@ def benchmark(seconds: float, progress: Progress) -> list[dict[str, Any]]:
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
-    names = [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    names = (
+        [
+            line.partition(":")[2].strip()
+            for line in info.read_text().splitlines()
+            if "model name" in line
+        ]
+        if info.exists()
+        else []
+    )
     return f"{(names or [platform.processor()])[0]}, {platform.machine()}, Python {platform.python_version()}"
 
 
@@ -66,7 +74,10 @@ def _single(env_id: str) -> Play:
 
 
 def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> Play:
-    env, blocks = gymnasium.make_vec(env_id, rows, **keywords), make_config(env_id, **keywords).blocks
+    env, blocks = (
+        gymnasium.make_vec(env_id, rows, **keywords),
+        make_config(env_id, **keywords).blocks,
+    )
     actions = _actions(env.action_space, 23)
     env.reset(seed=0)
 
@@ -107,17 +118,36 @@ def _stepping(seconds: float, progress: Progress, rounds: int = 7) -> Iterator[d
     }
     for side in (64, 128, 256):
         sizes = dict.fromkeys(("n_rx", "n_tx", "grid_rx", "grid_tx"), side)
-        cases[f"16 environments, belief, {side} a side"] = lambda sizes=sizes: _vector(rows=16, **sizes)  # type: ignore[misc]
+        cases[f"16 environments, belief, {side} a side"] = lambda sizes=sizes: _vector(
+            rows=16, **sizes
+        )  # type: ignore[misc]
     yardstick, measured = _single(YARDSTICK), {}
     for done, (name, build) in enumerate(cases.items()):
         progress(done, len(cases))
         play = build()
         play()  # compiles
         _rate(play, seconds / 4)  # fills the caches
-        measured[name] = np.array([(_rate(yardstick, seconds / rounds / 2), _rate(play, seconds / rounds)) for _ in range(rounds)])
-    yield _row("stepping", YARDSTICK, float(np.median([rates[:, 0] for rates in measured.values()])), "steps/s", ratio=1.0)
+        measured[name] = np.array(
+            [
+                (_rate(yardstick, seconds / rounds / 2), _rate(play, seconds / rounds))
+                for _ in range(rounds)
+            ]
+        )
+    yield _row(
+        "stepping",
+        YARDSTICK,
+        float(np.median([rates[:, 0] for rates in measured.values()])),
+        "steps/s",
+        ratio=1.0,
+    )
     for name, rates in measured.items():
-        yield _row("stepping", name, float(np.median(rates[:, 1])), "steps/s", ratio=float(np.median(rates[:, 1] / rates[:, 0])))
+        yield _row(
+            "stepping",
+            name,
+            float(np.median(rates[:, 1])),
+            "steps/s",
+            ratio=float(np.median(rates[:, 1] / rates[:, 0])),
+        )
 
 
 def _timed(function: Callable[..., object], *arguments: Any) -> float:
@@ -128,21 +158,45 @@ def _timed(function: Callable[..., object], *arguments: Any) -> float:
 
 def _decisions() -> Iterator[dict[str, Any]]:
     """The allocators themselves, which remember nothing, on beliefs from the middle of frames."""
-    for env_id, names in (("BeamTrack-v0", ("kkt", "nbb", "bayes")), ("BeamTrackOverlap-v0", ("bayes_overlapped",))):
+    for env_id, names in (
+        ("BeamTrack-v0", ("kkt", "nbb", "bayes")),
+        ("BeamTrackOverlap-v0", ("bayes_overlapped",)),
+    ):
         env, config = gymnasium.make_vec(env_id, ROWS), make_config(env_id)
         env.reset(seed=0)
-        batches = [decode(env.step(np.zeros((ROWS, config.candidates)))[0], config) for _ in range(5)]
+        batches = [
+            decode(env.step(np.zeros((ROWS, config.candidates)))[0], config) for _ in range(5)
+        ]
         for name in names:
             extra = name == "bayes_overlapped"
-            problems = [(s.prior[:, 0], *[s.pairs[:, 0]] * extra, config.pilots, s.aligned_snr, *[config.link] * extra) for s in batches]
-            seconds = np.median([_timed(getattr(reference, name), *problem) for problem in problems][1:])
+            problems = [
+                (
+                    s.prior[:, 0],
+                    *[s.pairs[:, 0]] * extra,
+                    config.pilots,
+                    s.aligned_snr,
+                    *[config.link] * extra,
+                )
+                for s in batches
+            ]
+            seconds = np.median(
+                [_timed(getattr(reference, name), *problem) for problem in problems][1:]
+            )
             yield _row("decision", name.replace("_", ", "), 1e6 * float(seconds) / ROWS, "µs")
     snr = config.link.aligned_snr(config.snr_db)
-    betas = 0.1 + np.random.default_rng().uniform(-0.02, 0.02, (4, 2))  # so that no prior was solved before
+    betas = 0.1 + np.random.default_rng().uniform(
+        -0.02, 0.02, (4, 2)
+    )  # so that no prior was solved before
     priors = [np.outer(*(transition_matrix(beta, 64)[32] for beta in own)) for own in betas]
     for name, times in (
-        ("omp-bound, a new prior", [_timed(reference.omp_bound, prior, 40, snr, 48, 48) for prior in priors]),
-        ("exhaustive, a new prior", [_timed(reference.exhaustive, prior.ravel(), 40, snr) for prior in priors]),
+        (
+            "omp-bound, a new prior",
+            [_timed(reference.omp_bound, prior, 40, snr, 48, 48) for prior in priors],
+        ),
+        (
+            "exhaustive, a new prior",
+            [_timed(reference.exhaustive, prior.ravel(), 40, snr) for prior in priors],
+        ),
     ):
         yield _row("decision", name, 1e3 * float(np.median(times[1:])), "ms")
 

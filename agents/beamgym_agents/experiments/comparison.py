@@ -15,7 +15,17 @@ from beamgym_agents.experiments.results import Result, paired, summarise
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.registry import Source, make, resolve, tracks
 
-DEFAULT_AGENTS = ("kkt", "uniform", "proportional", "nbb", "omp-bound", "kkt-fallback", "pomdp", "bayes", "ppo")
+DEFAULT_AGENTS = (
+    "kkt",
+    "uniform",
+    "proportional",
+    "nbb",
+    "omp-bound",
+    "kkt-fallback",
+    "pomdp",
+    "bayes",
+    "ppo",
+)
 FRAMES = 4096
 TRACKS = ("estimate", "belief", "detection")
 Agents = Iterable[Source] | Mapping[str, Source] | None
@@ -72,7 +82,9 @@ def plan(
         for track in own:
             try:
                 make(source, configs[track])
-                runs.append(Run(name, source, env, configs[track], frames, seed, purpose, block_symbols))
+                runs.append(
+                    Run(name, source, env, configs[track], frames, seed, purpose, block_symbols)
+                )
             except AgentError as error:
                 refusals.append(error)
         if agents is not None and len(refusals) == len(own):
@@ -80,7 +92,9 @@ def plan(
     return sorted(runs, key=lambda run: (TRACKS.index(run.config.observation), run.agent != "kkt"))
 
 
-def play(runs: Sequence[Run], workers: Workers, progress: Progress | None = None) -> Iterator[Result]:
+def play(
+    runs: Sequence[Run], workers: Workers, progress: Progress | None = None
+) -> Iterator[Result]:
     """Each run's result, with its paired difference from `kkt` on the same track if that played."""
     baselines: dict[tuple[str, str], Tally] = {}
     for run, tally in zip(runs, evaluate(runs, workers, progress), strict=True):
@@ -117,7 +131,9 @@ def _named(agents: Iterable[Source] | Mapping[str, Source]) -> dict[str, Any]:
         listed = [agents] if isinstance(agents, str) else list(agents)
         agents = {_name_of(agent): agent for agent in listed}
         if len(agents) < len(listed):
-            raise AgentError("Two agents have the same name. List each once, or pass a mapping from names.")
+            raise AgentError(
+                "Two agents have the same name. List each once, or pass a mapping from names."
+            )
     if not agents:
         raise BeamGymError("No agents were given. Name at least one.")
     return {str(name): resolve(agent) for name, agent in agents.items()}

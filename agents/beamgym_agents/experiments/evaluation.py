@@ -43,6 +43,9 @@ class Run:
     seed: int = 0
     purpose: str = "test"
     block_symbols: int = BLOCK_SYMBOLS
+    reward: str = (
+        "success"  # what is counted; "expected-linear" has the same mean where it is exact
+    )
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # lets a worker keep its player
 
 
@@ -58,7 +61,9 @@ class Tally:
         return np.asarray(self.sums[SCORES.index(score)])
 
 
-def evaluate(runs: Sequence[Run], workers: Workers, progress: Progress | None = None) -> Iterator[Tally]:
+def evaluate(
+    runs: Sequence[Run], workers: Workers, progress: Progress | None = None
+) -> Iterator[Tally]:
     """Each run's tally, in order, as soon as it is complete."""
     tasks = (
         (own, first, min(first + TASK, own.frames))
@@ -68,8 +73,12 @@ def evaluate(runs: Sequence[Run], workers: Workers, progress: Progress | None = 
     parts, done, total = workers.map(_play, tasks), 0, sum(run.frames for run in runs)
     for run in runs:
         tally = Tally(np.zeros((len(SCORES), 0)), np.zeros((run.config.blocks - 1, 2)), 0.0)
-        for groups, scores, block_errors, seconds in itertools.islice(parts, -(-run.frames // TASK)):
-            tally.sums = np.pad(tally.sums, ((0, 0), (0, max(groups.max() + 1 - tally.sums.shape[1], 0))))
+        for groups, scores, block_errors, seconds in itertools.islice(
+            parts, -(-run.frames // TASK)
+        ):
+            tally.sums = np.pad(
+                tally.sums, ((0, 0), (0, max(groups.max() + 1 - tally.sums.shape[1], 0)))
+            )
             np.add.at(tally.sums.T, groups, scores.T)
             tally.block_errors += block_errors
             tally.seconds += seconds
@@ -87,7 +96,9 @@ def _portable(run: Run) -> Run:
     if trace and trace.get("file", STREET) != STREET:
         trace = trace | {"file": str(Path(trace["file"]).absolute())}
     model = assumption(run.config).model if run.config.motion_model else None
-    return replace(run, config=replace(run.config, trace=trace, motion_model=model, reward="success"))
+    return replace(
+        run, config=replace(run.config, trace=trace, motion_model=model, reward=run.reward)
+    )
 
 
 _players: dict[str, list[tuple[Core, Agent]]] = {}  # idle ones, of the latest run alone
@@ -100,7 +111,10 @@ def _play(run: Run, first: int, end: int) -> tuple[Ints, Floats, Floats, float]:
         _players.clear()
         core, agent = _new_player(run)
     size = core.rows.size
-    batches = [_play_batch(run, core, agent, np.arange(at, min(at + size, end))) for at in range(first, end, size)]
+    batches = [
+        _play_batch(run, core, agent, np.arange(at, min(at + size, end)))
+        for at in range(first, end, size)
+    ]
     _players.setdefault(run.token, []).append((core, agent))
     groups, scores, block_errors, seconds = zip(*batches, strict=True)
     return np.concatenate(groups), np.hstack(scores), np.sum(block_errors, axis=0), sum(seconds)
@@ -120,29 +134,55 @@ def _new_player(run: Run) -> tuple[Core, Agent]:
     return core, agent
 
 
-def _play_batch(run: Run, core: Core, agent: Agent, numbers: Ints) -> tuple[Ints, Floats, Floats, float]:
+def _play_batch(
+    run: Run, core: Core, agent: Agent, numbers: Ints
+) -> tuple[Ints, Floats, Floats, float]:
     config, rows, size = run.config, core.rows[: numbers.size], numbers.size
     shape, estimates = (size, *action_space(config).shape), core.receiver.estimates
-    for_data = [max(1 - pilots / run.block_symbols, 0) for pilots in (config.pilots, config.link.pairs)]
+    for_data = [
+        max(1 - pilots / run.block_symbols, 0) for pilots in (config.pilots, config.link.pairs)
+    ]
     scores, block_errors = np.zeros((len(SCORES), size)), np.zeros((core.steps, 2))
     state, seconds = None, 0.0
     core.reset(rows, numbers=numbers)
     for step in range(core.steps):
         began = time.perf_counter()
-        answer = agent.predict(core.observation[:size].copy(), state=state, episode_start=np.full(size, step == 0), deterministic=True)
+        answer = agent.predict(
+            core.observation[:size].copy(),
+            state=state,
+            episode_start=np.full(size, step == 0),
+            deterministic=True,
+        )
         seconds += time.perf_counter() - began
         if not isinstance(answer, tuple) or len(answer) != 2:
-            raise AgentError(f"{run.agent}: predict must return (actions, state), as in stable-baselines3.")
+            raise AgentError(
+                f"{run.agent}: predict must return (actions, state), as in stable-baselines3."
+            )
         try:
             actions, state = checked_action(answer[0], shape, config), answer[1]
         except ActionError as error:
-            raise AgentError(f"{run.agent}, given a batch of {size} observations: {error}") from None
+            raise AgentError(
+                f"{run.agent}, given a batch of {size} observations: {error}"
+            ) from None
         errors = 1 - core.step(rows, actions)
         chosen, best = (snr[:size] for snr in core.sounder.link_snr(estimates))
-        loss = -10 * np.log10(np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10)))
+        loss = -10 * np.log10(
+            np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10))
+        )
         rates = for_data[0] * np.log2(1 + chosen), for_data[1] * np.log2(1 + best)
-        scores += np.array([np.ones(size), errors, core.sounder.gain(rows, estimates), loss, loss > OUTAGE_DB, *rates])
+        scores += np.array(
+            [
+                np.ones(size),
+                errors,
+                core.sounder.gain(rows, estimates),
+                loss,
+                loss > OUTAGE_DB,
+                *rates,
+            ]
+        )
         block_errors[step] = errors.sum(), errors @ errors
     motion = core.motion
-    groups = motion.stretch[motion.window[:size]] if isinstance(motion, Replay) else numbers % GROUPS
+    groups = (
+        motion.stretch[motion.window[:size]] if isinstance(motion, Replay) else numbers % GROUPS
+    )
     return groups, scores / core.steps, block_errors, seconds

@@ -16,13 +16,29 @@ from beamgym.theory import astp_map
 from beamgym.typing import Floats
 from beamgym_agents.reference import bayes
 
-_MATTERS = ("n_rx", "n_tx", "grid_rx", "grid_tx", "pilots", "blocks", "snr_db", "beta_aoa", "beta_aod", "motion")
+_MATTERS = (
+    "n_rx",
+    "n_tx",
+    "grid_rx",
+    "grid_tx",
+    "pilots",
+    "blocks",
+    "snr_db",
+    "beta_aoa",
+    "beta_aod",
+    "motion",
+)
 MOST_BLOCKS = 1000  # that are followed one by one; later ones count as the last of these
 
 
 def floor(config: Config) -> float | None:
     """The mean over a frame; None unless there is one Markov path and the codebooks are orthogonal."""
-    if config.paths > 1 or config.vary or config.channel_kind != "markov" or not config.link.orthogonal:
+    if (
+        config.paths > 1
+        or config.vary
+        or config.channel_kind != "markov"
+        or not config.link.orthogonal
+    ):
         return None
     return _floor(json.dumps({name: getattr(config, name) for name in _MATTERS}))
 
@@ -30,9 +46,15 @@ def floor(config: Config) -> float | None:
 @lru_cache(maxsize=256)
 def _floor(keywords: str) -> float | None:
     config = Config(**json.loads(keywords))
-    chains = zip(assumption(config).matrices, (config.beta_aoa, config.beta_aod), config.link[2:], strict=True)
+    chains = zip(
+        assumption(config).matrices,
+        (config.beta_aoa, config.beta_aod),
+        config.link[2:],
+        strict=True,
+    )
     (aoa, at_aoa), (aod, at_aod) = (
-        _kinds(matrix if matrix.size else transition_matrix(beta, grid), config) for matrix, beta, grid in chains
+        _kinds(matrix if matrix.size else transition_matrix(beta, grid), config)
+        for matrix, beta, grid in chains
     )
     if len(aoa) * len(aod) * config.pilots**2 > 5e7:
         return None  # it would take longer than the comparison
@@ -41,7 +63,13 @@ def _floor(keywords: str) -> float | None:
         prior = -np.sort(-np.outer(aoa[k], aod[i]), axis=None)[: config.pilots + 2]
         errors[k, i] = 1 - astp_map(prior, bayes(prior, config.pilots, snr), snr)
     by_block = np.einsum("bk,ki,bi->b", at_aoa, errors, at_aod)
-    return max(float((by_block.sum() + by_block[-1] * (config.blocks - 1 - by_block.size)) / (config.blocks - 1)), 0.0)
+    return max(
+        float(
+            (by_block.sum() + by_block[-1] * (config.blocks - 1 - by_block.size))
+            / (config.blocks - 1)
+        ),
+        0.0,
+    )
 
 
 def _kinds(matrix: Floats, config: Config) -> tuple[Floats, Floats]:

@@ -55,5 +55,7 @@ def _connect(address: str) -> Any:
         client.wait_for_workers(1, timeout=PATIENCE)
     except TimeoutError:
         client.close()
-        raise BeamGymError(f"The scheduler has no workers. Start one with `dask worker {address}`.") from None
+        raise BeamGymError(
+            f"The scheduler has no workers. Start one with `dask worker {address}`."
+        ) from None
     return client

@@ -21,7 +21,9 @@ def plot_comparison(results: Sequence[Result], path: Path) -> None:
         rows = sorted(rows, key=lambda row: -row["atep"])
         for place, row in enumerate(rows):
             (low, high), atep = row["atep_ci"], row["atep"]
-            axes.errorbar(atep, place, xerr=[[atep - low], [high - atep]], capsize=2, **style_of(row["agent"]))
+            axes.errorbar(
+                atep, place, xerr=[[atep - low], [high - atep]], capsize=2, **style_of(row["agent"])
+            )
         if rows[0]["floor"]:
             axes.axvline(rows[0]["floor"], linestyle=":", **style_of("floor"))
         axes.set_yticks(range(len(rows)), [label(row["agent"][-40:]) for row in rows], fontsize=9)
@@ -35,7 +37,9 @@ def plot_comparison(results: Sequence[Result], path: Path) -> None:
     save(figure, path)
 
 
-def plot_learning_curve(curve: Sequence[dict[str, Any]], algo: str, references: Sequence[Result], path: Path) -> None:
+def plot_learning_curve(
+    curve: Sequence[dict[str, Any]], algo: str, references: Sequence[Result], path: Path
+) -> None:
     figure = new_figure()
     axes = figure.subplots()
     steps = [point["steps"] for point in curve]
@@ -43,7 +47,12 @@ def plot_learning_curve(curve: Sequence[dict[str, Any]], algo: str, references: 
     low, high = zip(*(point["atep_ci"] for point in curve), strict=True)
     axes.fill_between(steps, low, high, color=style_of(algo)["color"], alpha=0.15, linewidth=0)
     for result in references:
-        axes.axhline(result["atep"], linestyle="--", label=result["agent"], color=style_of(result["agent"])["color"])
+        axes.axhline(
+            result["atep"],
+            linestyle="--",
+            label=result["agent"],
+            color=style_of(result["agent"])["color"],
+        )
     title = f"{references[0]['env']}, {references[0]['track']} track"
     axes.set(xlabel="Training steps", ylabel="Tracking error (ATEP) on tuning frames", title=title)
     axes.ticklabel_format(axis="x", scilimits=(0, 4))

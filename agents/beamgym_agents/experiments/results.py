@@ -10,7 +10,12 @@ from beamgym import files
 from beamgym.errors import FormatError
 from beamgym_agents.experiments.evaluation import Run, Tally
 from beamgym_agents.experiments.floor import floor
-from beamgym_agents.experiments.statistics import difference_interval, mean_and_error, rate_interval, t_quantile
+from beamgym_agents.experiments.statistics import (
+    difference_interval,
+    mean_and_error,
+    rate_interval,
+    t_quantile,
+)
 
 SCHEMA = 1
 Result = dict[str, Any]
@@ -23,7 +28,9 @@ def summarise(run: Run, tally: Tally) -> Result:
         return mean_and_error(tally.of(score), frames)[0]
 
     by_block, squares = (tally.block_errors / run.frames).T
-    spread = np.sqrt(np.maximum(squares - by_block**2, 0) / run.frames) * t_quantile(max(run.frames, 2))
+    spread = np.sqrt(np.maximum(squares - by_block**2, 0) / run.frames) * t_quantile(
+        max(run.frames, 2)
+    )
     return {
         "agent": run.agent,
         "env": run.env,
@@ -60,7 +67,11 @@ def paired(tally: Tally, other: Tally, score: str = "error") -> dict[str, Any]:
 def dumps(results: Sequence[Result], **more: Any) -> str:
     """JSON with one result to a line."""
     head = json.dumps({"schema": SCHEMA} | more)[:-1]
-    return f'{head}, "results": [\n' + ",\n".join(json.dumps(result, allow_nan=False) for result in results) + "\n]}\n"
+    return (
+        f'{head}, "results": [\n'
+        + ",\n".join(json.dumps(result, allow_nan=False) for result in results)
+        + "\n]}\n"
+    )
 
 
 def load(path: files.PathLike) -> dict[str, Any]:
@@ -69,5 +80,7 @@ def load(path: files.PathLike) -> dict[str, Any]:
     if not isinstance(stored, dict) or not isinstance(stored.get("results"), list):
         raise FormatError(f"{path} is not a file of beamgym results. Check the path.")
     if stored.get("schema") != SCHEMA:
-        raise FormatError(f"{path} has schema {stored.get('schema')!r}; this release reads {SCHEMA}. Upgrade beamgym.")
+        raise FormatError(
+            f"{path} has schema {stored.get('schema')!r}; this release reads {SCHEMA}. Upgrade beamgym."
+        )
     return stored

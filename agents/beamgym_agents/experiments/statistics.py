@@ -26,7 +26,10 @@ def rate_interval(sums: Floats, frames: Floats) -> list[float]:
     size = mean * (1 - mean) / error**2 if error > 1e-12 else groups
     weight = t_quantile(groups) ** 2 / size
     centre, half = mean + weight / 2, np.sqrt(weight * mean * (1 - mean) + weight**2 / 4)
-    return [float(np.clip((centre - half) / (1 + weight), 0, mean)), float(np.clip((centre + half) / (1 + weight), mean, 1))]
+    return [
+        float(np.clip((centre - half) / (1 + weight), 0, mean)),
+        float(np.clip((centre + half) / (1 + weight), mean, 1)),
+    ]
 
 
 def difference_interval(sums: Floats, frames: Floats) -> list[float]:

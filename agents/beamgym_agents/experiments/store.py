@@ -17,23 +17,44 @@ from beamgym_agents.learned.policy import Policy
 FORMAT, VERSION = "beamgym-tally", 1
 
 
-def stored_tallies(runs: Sequence[Run], folder: Path, workers: Workers, progress: Progress | None = None) -> list[Tally]:
+def stored_tallies(
+    runs: Sequence[Run], folder: Path, workers: Workers, progress: Progress | None = None
+) -> list[Tally]:
     """Play the runs that `folder` lacks, storing each as it ends, and read them all from there."""
     paths = [files.make_folder(folder) / f"{_name(run)}.npz" for run in runs]
     missing = {path: run for path, run in zip(paths, runs, strict=True) if not path.exists()}
-    for path, tally in zip(missing, evaluate(list(missing.values()), workers, progress), strict=True):
+    for path, tally in zip(
+        missing, evaluate(list(missing.values()), workers, progress), strict=True
+    ):
         archive = BytesIO()
         np.savez_compressed(
-            archive, format=FORMAT, version=VERSION, sums=tally.sums, block_errors=tally.block_errors, seconds=tally.seconds
+            archive,
+            format=FORMAT,
+            version=VERSION,
+            sums=tally.sums,
+            block_errors=tally.block_errors,
+            seconds=tally.seconds,
         )
         files.write_atomic(path, archive.getvalue())
-    return [_load(path) for path in paths]
+    return [load_tally(path) for path in paths]
 
 
 def _name(run: Run) -> str:
     """A digest of all that the tally depends on, a policy's weights and a trace's bytes included."""
-    source = shipped.policy_for(run.source, run.config) if run.source in tuple(shipped.ALGORITHMS) else run.source
-    facts = [__version__, run.config.to_dict(), run.frames, run.seed, run.purpose, run.block_symbols]
+    source = (
+        shipped.policy_for(run.source, run.config)
+        if run.source in tuple(shipped.ALGORITHMS)
+        else run.source
+    )
+    facts = [
+        __version__,
+        run.config.to_dict(),
+        run.frames,
+        run.seed,
+        run.purpose,
+        run.block_symbols,
+        run.reward,
+    ]
     digest = hashlib.sha256(json.dumps(facts).encode())
     for part in source.weights.values() if isinstance(source, Policy) else [np.array(source)]:
         digest.update(part.tobytes())
@@ -44,7 +65,12 @@ def _name(run: Run) -> str:
     return digest.hexdigest()[:24]
 
 
-def _load(path: Path) -> Tally:
+def load_tally(path: Path) -> Tally:
     arrays = files.parse_npz(files.read_bytes(path), path)
-    files.check_format({key: arrays[key].tolist() for key in arrays.keys() & {"format", "version"}}, FORMAT, VERSION, path)
+    files.check_format(
+        {key: arrays[key].tolist() for key in arrays.keys() & {"format", "version"}},
+        FORMAT,
+        VERSION,
+        path,
+    )
     return Tally(arrays["sums"], arrays["block_errors"], float(arrays["seconds"]))

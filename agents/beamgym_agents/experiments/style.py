@@ -28,8 +28,16 @@ _STYLES = {
 
 def style_of(agent: str) -> dict[str, Any]:
     others = ("#332288", "#44AA99", "#999933", "#AA4499")
-    colour, marker = _STYLES.get(agent, (others[zlib.crc32(agent.encode(errors="replace")) % 4], "p"))
-    return {"color": colour, "marker": marker, "markersize": 5.5, "markerfacecolor": "none", "linewidth": 1.2}
+    colour, marker = _STYLES.get(
+        agent, (others[zlib.crc32(agent.encode(errors="replace")) % 4], "p")
+    )
+    return {
+        "color": colour,
+        "marker": marker,
+        "markersize": 5.5,
+        "markerfacecolor": "none",
+        "linewidth": 1.2,
+    }
 
 
 def plain(name: str) -> str:
@@ -53,7 +61,9 @@ def log_axis(axis: Any) -> None:
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    steps = (
+        (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    )
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -13,7 +13,21 @@ from beamgym import Config
 from beamgym_agents.experiments.results import Result
 from beamgym_agents.experiments.style import plain
 
-COLUMNS = ("env", "track", "agent", "frames", "seed", "atep", "gain", "loss_db", "outage", "spectral_efficiency", "sweep_spectral_efficiency", "floor", "decision_us")
+COLUMNS = (
+    "env",
+    "track",
+    "agent",
+    "frames",
+    "seed",
+    "atep",
+    "gain",
+    "loss_db",
+    "outage",
+    "spectral_efficiency",
+    "sweep_spectral_efficiency",
+    "floor",
+    "decision_us",
+)
 
 
 def decimals(value: float) -> int:
@@ -40,30 +54,77 @@ def terminal_tables(results: Sequence[Result]) -> list[Table]:
         rows = [result for result in results if result["env"] == env]
         floor, config = rows[0]["floor"], rows[0]["config"]
         note = "ATEP: the share of blocks missed. Intervals are 95%; differences are paired."
-        note += f"\nFloor, with the previous pair known (best found): {floor:.{decimals(floor)}f}" if floor else ""
+        note += (
+            f"\nFloor, with the previous pair known (best found): {floor:.{decimals(floor)}f}"
+            if floor
+            else ""
+        )
         cells = [
-            (with_interval(r["atep"], r["atep_ci"]), f"{r['gain']:.3f}", difference(r["versus_kkt"], r["atep"]), f"{r['decision_us']:.0f}")
+            (
+                with_interval(r["atep"], r["atep_ci"]),
+                f"{r['gain']:.3f}",
+                difference(r["versus_kkt"], r["atep"]),
+                f"{r['decision_us']:.0f}",
+            )
             for r in rows
         ]
         title = f"{env}, {rows[0]['frames']:,} frames"
-        tables.append(_table(title, note, ("ATEP [interval]", "gain", "minus kkt", "µs/decision"), rows, cells))
+        tables.append(
+            _table(
+                title, note, ("ATEP [interval]", "gain", "minus kkt", "µs/decision"), rows, cells
+            )
+        )
         if Config(**config).channel_kind != "markov":
             note = (
                 "Loss and outage (over 3 dB) are against the best pair. A full sweep gives at most "
                 f"{rows[0]['sweep_spectral_efficiency']:.2f} bit/s/Hz, with {rows[0]['block_symbols']:,} symbols to a block."
             )
-            quality = [(with_interval(r["outage"], r["outage_ci"]), f"{r['loss_db']:.2f}", f"{r['spectral_efficiency']:.2f}") for r in rows]
-            tables.append(_table("Link quality", note, ("outage [interval]", "loss, dB", "bit/s/Hz"), rows, quality))
+            quality = [
+                (
+                    with_interval(r["outage"], r["outage_ci"]),
+                    f"{r['loss_db']:.2f}",
+                    f"{r['spectral_efficiency']:.2f}",
+                )
+                for r in rows
+            ]
+            tables.append(
+                _table(
+                    "Link quality",
+                    note,
+                    ("outage [interval]", "loss, dB", "bit/s/Hz"),
+                    rows,
+                    quality,
+                )
+            )
     return tables
 
 
-def _table(title: str, note: str, heads: Sequence[str], rows: Sequence[Result], cells: Sequence[Sequence[str]]) -> Table:
-    table = Table("track", "agent", title=title, caption=Text(note), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+def _table(
+    title: str,
+    note: str,
+    heads: Sequence[str],
+    rows: Sequence[Result],
+    cells: Sequence[Sequence[str]],
+) -> Table:
+    table = Table(
+        "track",
+        "agent",
+        title=title,
+        caption=Text(note),
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     table.title_justify = table.caption_justify = "left"
     for head in heads:
         table.add_column(head, justify="right")
     for row, own, following in zip(rows, cells, [*rows[1:], rows[-1]], strict=True):
-        table.add_row(row["track"], Text(plain(row["agent"])), *own, end_section=following["track"] != row["track"])
+        table.add_row(
+            row["track"],
+            Text(plain(row["agent"])),
+            *own,
+            end_section=following["track"] != row["track"],
+        )
     return table
 
 
@@ -73,14 +134,25 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     for row in (header, *rows):
         cells = [plain(cell) if isinstance(cell, str) else cell for cell in row]
-        writer.writerow("'" + cell if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell for cell in cells)
+        writer.writerow(
+            "'" + cell
+            if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
+            else cell
+            for cell in cells
+        )
     return text.getvalue()
 
 
 def results_csv(results: Sequence[Result]) -> str:
-    return to_csv((*COLUMNS, "atep_low", "atep_high"), ([*(r[key] for key in COLUMNS), *r["atep_ci"]] for r in results))
+    return to_csv(
+        (*COLUMNS, "atep_low", "atep_high"),
+        ([*(r[key] for key in COLUMNS), *r["atep_ci"]] for r in results),
+    )
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "".join("| " + " | ".join(plain(str(cell)).replace("|", r"\|") for cell in line) + " |\n" for line in lines)
+    return "".join(
+        "| " + " | ".join(plain(str(cell)).replace("|", r"\|") for cell in line) + " |\n"
+        for line in lines
+    )

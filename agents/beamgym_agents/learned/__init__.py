@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 def _require_extra() -> None:
-    missing = [name for name in ("torch", "stable_baselines3", "tensorboard") if not find_spec(name)]
+    missing = [
+        name for name in ("torch", "stable_baselines3", "tensorboard") if not find_spec(name)
+    ]
     if missing:
         raise BeamGymError(
             f"Training needs {', '.join(missing)}. Install beamgym[train]: "
@@ -39,7 +41,9 @@ def train_many(
     _require_extra()
     for folder in runs:
         if not resume and (folder / "checkpoint.pt").exists():
-            raise BeamGymError(f"{folder} holds an earlier run. Add --resume, or choose another folder.")
+            raise BeamGymError(
+                f"{folder} holds an earlier run. Add --resume, or choose another folder."
+            )
     progress(0, len(runs))
     tasks = [(folder.absolute(), options) for folder, options in runs.items()]
     for done, _ in enumerate(workers.map(_train_or_resume, tasks), start=1):

@@ -8,38 +8,17 @@ import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv
 
 from beamgym import files
 from beamgym.errors import ConfigError, FormatError
+from beamgym_agents.learned.hindsight import Hindsight, replayable
+from beamgym_agents.learned.lead import Lead
 from beamgym_agents.learned.networks import SharedPolicy
 from beamgym_agents.learned.recipe import ON_POLICY, Recipe
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 FORMAT, VERSION = "beamgym-checkpoint", 1
-TYPICAL = 4.0  # the "expected" reward at which `_Advantage` weighs a lead by 1
-
-
-class _Advantage(VecEnvWrapper):
-    """Turns the "expected" reward into its lead over that of the policy's own mean action.
-
-    States differ in their reward far more than actions do, and no critic removes that as exactly.
-    The lead is weighed by error^emphasis: the log treats all blocks alike, but the few in which
-    the path is nearly lost hold a good part of all errors.
-    """
-
-    def __init__(self, env: BeamTrackVecEnv, emphasis: float) -> None:
-        super().__init__(env)
-        self.policy: Any = None
-        self._preview, self._emphasis = env.preview, emphasis
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        usual = self._preview(self.policy.action_dist.mode().numpy())  # of the latest forward pass
-        observations, rewards, *rest = self.venv.step_wait()
-        return observations, (rewards - usual) * np.exp(self._emphasis * (TYPICAL - usual)), *rest
 
 
 def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
@@ -50,16 +29,21 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
         network = {"paths": env.config.paths, "width": recipe.width}
     if recipe.algo == "td3":
         size = env.action_space.shape or ()
-        options["action_noise"] = NormalActionNoise(np.zeros(size), np.full(size, np.exp(recipe.log_std[0])))
+        options["action_noise"] = NormalActionNoise(
+            np.zeros(size), np.full(size, np.exp(recipe.log_std[0]))
+        )
+    network |= options.pop("policy_kwargs", {})
     policy = SharedPolicy if recipe.network == "shared" else "MlpPolicy"
-    one_block = options.get("gamma") == 0 and not options.get("use_sde")
-    lead = recipe.algo in ON_POLICY and one_block and env.config.reward == "expected"
-    shaped = _Advantage(env, recipe.emphasis) if lead else env
+    shaped = _with_signal(env, recipe)
     try:
-        model = getattr(sb3, recipe.algo.upper())(policy, shaped, policy_kwargs=network, seed=seed, device="cpu", **options)
+        model = getattr(sb3, recipe.algo.upper())(
+            policy, shaped, policy_kwargs=network, seed=seed, device="cpu", **options
+        )
     except (TypeError, ValueError, AssertionError) as error:
-        raise ConfigError(f"{recipe.algo} refuses the recipe's hyperparameters: {error}. Mend the recipe.") from None
-    if isinstance(shaped, _Advantage):
+        raise ConfigError(
+            f"{recipe.algo} refuses the recipe's hyperparameters: {error}. Mend the recipe."
+        ) from None
+    if isinstance(shaped, Lead | Hindsight) and recipe.algo in ON_POLICY:
         shaped.policy = model.policy
     if recipe.algo in ON_POLICY:
         model.policy.log_std.requires_grad_(False)  # it follows the recipe's schedule
@@ -68,10 +52,26 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
     return model
 
 
+def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
+    """The recipe's signal where it applies, and else the environment's reward."""
+    if recipe.signal == "hindsight" and recipe.algo in ON_POLICY and replayable(env):
+        return Hindsight(env)
+    return (
+        Lead(env, recipe.emphasis)
+        if recipe.signal != "reward" and env.config.reward == "expected"
+        else env
+    )
+
+
 def save_checkpoint(path: files.PathLike, model: BaseAlgorithm, state: dict[str, Any]) -> None:
     """Weights and optimiser state with `state`, as tensors and plain values only."""
     archive, entropy = BytesIO(), getattr(model, "log_ent_coef", None)
-    header = {"format": FORMAT, "version": VERSION, "parameters": model.get_parameters(), "log_ent_coef": entropy}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "parameters": model.get_parameters(),
+        "log_ent_coef": entropy,
+    }
     torch.save(header | state, archive)
     files.write_atomic(path, archive.getvalue())
 

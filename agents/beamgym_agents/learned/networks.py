@@ -48,7 +48,9 @@ class _ActorAndCritic(nn.Module):
         super().__init__()
         self.latent_dim_pi, self.latent_dim_vf = paths * candidates, 64
         self.forward_actor = SharedActor(paths, candidates, width)
-        self.forward_critic = nn.Sequential(nn.Linear(inputs, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU())
+        self.forward_critic = nn.Sequential(
+            nn.Linear(inputs, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU()
+        )
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
@@ -65,7 +67,9 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _build_mlp_extractor(self) -> None:
         candidates = int(np.prod(self.action_space.shape or ())) // self._paths
-        self.mlp_extractor = _ActorAndCritic(self.features_dim, self._paths, candidates, self._width)  # type: ignore[assignment]
+        self.mlp_extractor = _ActorAndCritic(
+            self.features_dim, self._paths, candidates, self._width
+        )  # type: ignore[assignment]
 
 
 def export(policy: Any) -> tuple[str, dict[str, NDArray[np.floating]]]:
@@ -76,7 +80,12 @@ def export(policy: Any) -> tuple[str, dict[str, NDArray[np.floating]]]:
         if isinstance(policy, ActorCriticPolicy):
             kind, parts = "mlp", [policy.mlp_extractor.policy_net, policy.action_net]
         else:  # SAC's actor has a trunk and a head; TD3's is one piece
-            kind, parts = "mlp-tanh", [getattr(policy.actor, "latent_pi", nn.Identity()), policy.actor.mu]
-        layers = [module for part in parts for module in part.modules() if isinstance(module, nn.Linear)]
+            kind, parts = (
+                "mlp-tanh",
+                [getattr(policy.actor, "latent_pi", nn.Identity()), policy.actor.mu],
+            )
+        layers = [
+            module for part in parts for module in part.modules() if isinstance(module, nn.Linear)
+        ]
         tensors = nn.ModuleList(layers).state_dict()
     return kind, {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}

@@ -58,8 +58,14 @@ class Policy:
     @classmethod
     def load(cls, path: files.PathLike) -> "Policy":
         arrays = files.parse_npz(files.read_bytes(path), path)
-        text = arrays.pop("metadata", np.frombuffer(b"null", np.uint8)).tobytes().decode(errors="replace")
-        policy = cls(arrays, files.check_format(files.parse_json(text, path), FORMAT, VERSION, path))
+        text = (
+            arrays.pop("metadata", np.frombuffer(b"null", np.uint8))
+            .tobytes()
+            .decode(errors="replace")
+        )
+        policy = cls(
+            arrays, files.check_format(files.parse_json(text, path), FORMAT, VERSION, path)
+        )
         try:
             policy._check()
         except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -68,7 +74,11 @@ class Policy:
 
     def _check(self) -> None:
         fits = self.metadata["interface"]
-        if self.metadata["network"] not in NETWORKS or fits.keys() != interface(Config()).keys() if isinstance(fits, dict) else True:
+        if (
+            self.metadata["network"] not in NETWORKS or fits.keys() != interface(Config()).keys()
+            if isinstance(fits, dict)
+            else True
+        ):
             raise ValueError("unknown network or interface")
         if not all(w.dtype.kind == "f" and (abs(w) < 1e30).all() for w in self.weights.values()):
             raise ValueError("a weight is not a finite number")
@@ -89,7 +99,9 @@ class Policy:
         return np.tanh(values) if network == "mlp-tanh" else values.clip(-1, 1)
 
     def _linear(self, name: str, values: Floats) -> Floats:
-        result: Floats = values.reshape(-1, values.shape[-1]) @ self.weights[f"{name}.weight"].T.astype(float)
+        result: Floats = values.reshape(-1, values.shape[-1]) @ self.weights[
+            f"{name}.weight"
+        ].T.astype(float)
         result += self.weights[f"{name}.bias"]
         return result.reshape(*values.shape[:-1], -1)
 
@@ -143,7 +155,12 @@ def _score(
             for j in range(0, width - 3, 4):
                 a, b, c, d = weights[i, j], weights[i, j + 1], weights[i, j + 2], weights[i, j + 3]
                 for n in range(size):
-                    second[n] += a * first[j, n] + b * first[j + 1, n] + c * first[j + 2, n] + d * first[j + 3, n]
+                    second[n] += (
+                        a * first[j, n]
+                        + b * first[j + 1, n]
+                        + c * first[j + 2, n]
+                        + d * first[j + 3, n]
+                    )
             for j in range(width // 4 * 4, width):
                 for n in range(size):
                     second[n] += weights[i, j] * first[j, n]
@@ -160,7 +177,11 @@ def _relu(values: Floats) -> Floats:
 class PolicyAgent(StatelessAgent):
     def __init__(self, policy: Policy, config: Config) -> None:
         trained, here = policy.metadata["interface"], interface(config)
-        differences = [f"{key} is {trained[key]!r} in the policy and {here[key]!r} here" for key in here if trained[key] != here[key]]
+        differences = [
+            f"{key} is {trained[key]!r} in the policy and {here[key]!r} here"
+            for key in here
+            if trained[key] != here[key]
+        ]
         if differences:
             raise AgentError(
                 f"The policy does not fit this environment: {'; '.join(differences)}. "

@@ -22,15 +22,19 @@ class Recipe:
     width: int
     learning_rate: list[float]  # at the start and at the end; linear between
     log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
-    emphasis: float = 0.0  # see `models._Advantage`
+    signal: str = "reward"  # or "lead" or "hindsight": see the modules of those names
+    emphasis: float = 0.0
     keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
     hyperparameters: dict[str, Any] = field(default_factory=dict)  # of the algorithm
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
-        checks.choice("network", self.network, ("shared", "mlp") if self.algo in ON_POLICY else ("mlp",))
+        checks.choice(
+            "network", self.network, ("shared", "mlp") if self.algo in ON_POLICY else ("mlp",)
+        )
         for name, most in (("steps", 10**12), ("envs", 2**16), ("width", 4096)):
             checks.whole(name, getattr(self, name), 1, most)
+        checks.choice("signal", self.signal, ("reward", "lead", "hindsight"))
         checks.number("emphasis", self.emphasis, 0, 1)
         for name in ("learning_rate", "log_std"):
             if checks.reals(name, getattr(self, name)).shape != (2,):
@@ -58,7 +62,9 @@ def _table(name: str) -> dict[str, Any]:
     else:
         table = known[checks.choice("recipe (if not a .toml file)", name, known)]
     base = _table(checks.choice("base", table.pop("base"), known)) if "base" in table else {}
-    nested = {key: base[key] | own for key, own in table.items() if isinstance(own, dict) and key in base}
+    nested = {
+        key: base[key] | own for key, own in table.items() if isinstance(own, dict) and key in base
+    }
     return base | table | nested
 
 
@@ -67,5 +73,8 @@ def default_recipe(algo: str, config: Config) -> str:
     setting = nearest_id(config).removeprefix("BeamTrack").removesuffix("-v0").lower()
     track = "estimate" if config.observation == "estimate" else ""
     checks.choice("algo", algo, ALGORITHMS)
-    names = ("-".join(filter(None, parts)) for parts in ((algo, setting, track), (algo, setting), (algo, track)))
+    names = (
+        "-".join(filter(None, parts))
+        for parts in ((algo, setting, track), (algo, setting), (algo, track))
+    )
     return next((name for name in names if name in _built_in()), algo)

@@ -27,4 +27,6 @@ def nearest_id(config: Config) -> str:
 def policy_for(algo: str, config: Config) -> Policy:
     """The policy of the nearest id or, if that has none on this track, of BeamTrack-v0."""
     path = FOLDER / file_name(algo, nearest_id(config), config.observation)
-    return Policy.load(path if path.exists() else FOLDER / file_name(algo, "BeamTrack-v0", config.observation))
+    return Policy.load(
+        path if path.exists() else FOLDER / file_name(algo, "BeamTrack-v0", config.observation)
+    )

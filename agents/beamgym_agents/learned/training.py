@@ -27,7 +27,11 @@ from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 LIBRARIES = ("beamgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 CHECKPOINTS = 6  # in a run, each with a point of the learning curve; and one every five minutes
-REFERENCES = {"belief": ["pomdp", "kkt", "bayes"], "estimate": ["uniform", "kkt", "kkt-fallback"], "detection": ["pomdp"]}
+REFERENCES = {
+    "belief": ["pomdp", "kkt", "bayes"],
+    "estimate": ["uniform", "kkt", "kkt-fallback"],
+    "detection": ["pomdp"],
+}
 
 
 def train(
@@ -62,10 +66,14 @@ def _checkpoint(folder: Path, resume: bool) -> dict[str, Any] | None:
     path = folder / "checkpoint.pt"
     if resume:
         if not path.exists():
-            raise BeamGymError(f"{folder} has no checkpoint to resume. Check the folder, or drop --resume.")
+            raise BeamGymError(
+                f"{folder} has no checkpoint to resume. Check the folder, or drop --resume."
+            )
         return models.load_checkpoint(path)
     if path.exists() or (folder / "policy.npz").exists():
-        raise BeamGymError(f"{folder} holds an earlier run. Add --resume, or choose another folder.")
+        raise BeamGymError(
+            f"{folder} holds an earlier run. Add --resume, or choose another folder."
+        )
     return None
 
 
@@ -83,20 +91,36 @@ def _job(
     env = env or old.get("env", "BeamTrack-v0")
     keywords = old.get("config", {}) | keywords
     if recipe is None:
-        recipe = Recipe(**old["recipe"]) if old else default_recipe(algo or "ppo", make_config(env, **keywords))
+        recipe = (
+            Recipe(**old["recipe"])
+            if old
+            else default_recipe(algo or "ppo", make_config(env, **keywords))
+        )
     chosen = load_recipe(recipe) if isinstance(recipe, str) else recipe
     if algo not in (None, chosen.algo):
-        raise BeamGymError(f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe.")
+        raise BeamGymError(
+            f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe."
+        )
     config = make_config(env, **chosen.keywords | keywords)
     if config.action != "shares":
-        raise BeamGymError("beamgym train needs action='shares'. For 'pairs', use stable-baselines3 itself.")
-    chosen = replace(chosen, steps=old.get("recipe", asdict(chosen))["steps"] if steps is None else steps)
+        raise BeamGymError(
+            "beamgym train needs action='shares'. For 'pairs', use stable-baselines3 itself."
+        )
+    chosen = replace(
+        chosen, steps=old.get("recipe", asdict(chosen))["steps"] if steps is None else steps
+    )
     seed = old.get("seed", 0) if seed is None else seed
     stream_seed("training", seed)
     job = {"env": env, "config": config.to_dict(), "recipe": asdict(chosen), "seed": seed}
-    changed = [key for key in old if job[key] != (old[key] | {"steps": chosen.steps} if key == "recipe" else old[key])]
+    changed = [
+        key
+        for key in old
+        if job[key] != (old[key] | {"steps": chosen.steps} if key == "recipe" else old[key])
+    ]
     if changed:
-        raise BeamGymError(f"The checkpoint has another {' and '.join(changed)}. Resume without changing it, or choose another folder.")
+        raise BeamGymError(
+            f"The checkpoint has another {' and '.join(changed)}. Resume without changing it, or choose another folder."
+        )
     return job
 
 
@@ -113,14 +137,23 @@ class _Run(BaseCallback):
         super().__init__()
         self._folder, self._job, self._progress = folder, job, progress
         self._recipe = Recipe(**job["recipe"])
-        self._state = {key: (checkpoint or {}).get(key, empty) for key, empty in (("steps", 0), ("seconds", 0.0), ("curve", []))}
+        self._state = {
+            key: (checkpoint or {}).get(key, empty)
+            for key, empty in (("steps", 0), ("seconds", 0.0), ("curve", []))
+        }
         self._env = BeamTrackVecEnv(job["env"], self._recipe.envs, infos=False, **job["config"])
-        seed = stream_seed("training", job["seed"], self._state["steps"])  # a resumed run meets new frames
+        seed = stream_seed(
+            "training", job["seed"], self._state["steps"]
+        )  # a resumed run meets new frames
         self._learner = models.build_model(self._recipe, self._env, seed % 2**32)
         self._env.seed(seed)
         if checkpoint:
             models.restore(self._learner, checkpoint)
-        self._first, self._clock, self._saved = self._state["steps"], time.process_time(), time.monotonic()
+        self._first, self._clock, self._saved = (
+            self._state["steps"],
+            time.process_time(),
+            time.monotonic(),
+        )
         self._stop = False
         files.make_folder(folder)
 
@@ -129,7 +162,9 @@ class _Run(BaseCallback):
         learner.lr_schedule = lambda _: self._between(recipe.learning_rate)
         learner.set_logger(configure(str(self._folder / "tensorboard"), ["tensorboard"]))
         learner.num_timesteps = self._first
-        if self._first and recipe.algo not in ON_POLICY:  # the replay buffer is refilled by the policy
+        if (
+            self._first and recipe.algo not in ON_POLICY
+        ):  # the replay buffer is refilled by the policy
             learner.learning_starts = 0
         with _on_interrupt(lambda: setattr(self, "_stop", True)):
             if recipe.steps > self._first:
@@ -139,7 +174,9 @@ class _Run(BaseCallback):
         if self._stop:
             raise KeyboardInterrupt
         references = self._tuning(REFERENCES[self._env.config.observation])
-        plot_learning_curve(self._state["curve"], recipe.algo, references, self._folder / "curve.png")
+        plot_learning_curve(
+            self._state["curve"], recipe.algo, references, self._folder / "curve.png"
+        )
         return policy
 
     def _between(self, ends: list[float]) -> float:
@@ -161,23 +198,44 @@ class _Run(BaseCallback):
 
     def _tuning(self, agents: Any) -> list[dict[str, Any]]:
         frames = min(max(self._recipe.steps // (30 * self._env.config.blocks), 64), 2048)
-        return compare(agents, self._job["env"], frames=frames, purpose="tuning", **self._job["config"] | {"reward": "success"})
+        return compare(
+            agents,
+            self._job["env"],
+            frames=frames,
+            purpose="tuning",
+            **self._job["config"] | {"reward": "success"},
+        )
 
     def _save(self, score: bool) -> Policy:
         state = self._state
         fresh = self._learner.num_timesteps > state["steps"]
         state["seconds"] += (time.process_time() - self._clock) * fresh
-        state["steps"], self._clock, self._saved = self._learner.num_timesteps, time.process_time(), time.monotonic()
+        state["steps"], self._clock, self._saved = (
+            self._learner.num_timesteps,
+            time.process_time(),
+            time.monotonic(),
+        )
         network, weights = export(self._learner.policy)
-        facts = {"network": network, "interface": interface(self._env.config), "steps": state["steps"], "seconds": state["seconds"]}
-        policy = Policy(weights, facts | self._job | {"versions": {name: version(name) for name in LIBRARIES}})
+        facts = {
+            "network": network,
+            "interface": interface(self._env.config),
+            "steps": state["steps"],
+            "seconds": state["seconds"],
+        }
+        policy = Policy(
+            weights, facts | self._job | {"versions": {name: version(name) for name in LIBRARIES}}
+        )
         policy.save(self._folder / "policy.npz")
         if score and (not state["curve"] or state["curve"][-1]["steps"] < state["steps"]):
             result = self._tuning({"policy": policy})[0]
-            state["curve"].append({"steps": state["steps"], "atep": result["atep"], "atep_ci": result["atep_ci"]})
+            state["curve"].append(
+                {"steps": state["steps"], "atep": result["atep"], "atep_ci": result["atep_ci"]}
+            )
             self._learner.logger.record("tuning/atep", result["atep"])
             self._learner.logger.dump(state["steps"])
-        models.save_checkpoint(self._folder / "checkpoint.pt", self._learner, state | {"job": self._job})
+        models.save_checkpoint(
+            self._folder / "checkpoint.pt", self._learner, state | {"job": self._job}
+        )
         return policy
 
 

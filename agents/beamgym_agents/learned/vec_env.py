@@ -1,5 +1,6 @@
 """A stable-baselines3 `VecEnv` on the batched core."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,26 @@ class BeamTrackVecEnv(VecEnv):
     ) -> None:
         self.config = make_config(env_id, **keywords)
         self._env = BeamTrackVectorEnv(num_envs, "Disabled", render_mode, **self.config.to_dict())
-        self.preview = self._env.preview
+        self.preview, self.core = self._env.preview, self._env._core
+        self.before_reset: Callable[[], None] = lambda: (
+            None
+        )  # sees each block before a reset can end it
         self._infos, self._actions = infos, np.empty(0)
-        super().__init__(num_envs, self._env.single_observation_space, self._env.single_action_space)
+        super().__init__(
+            num_envs, self._env.single_observation_space, self._env.single_action_space
+        )
 
     def reset(self) -> NDArray[np.float32]:
-        if any(options != self._options[0] for options in self._options if options is not self._options[0]):
+        if any(
+            options != self._options[0]
+            for options in self._options
+            if options is not self._options[0]
+        ):
             for row, options in enumerate(self._options):
                 mask = np.arange(self.num_envs) == row
-                observations, info = self._env.reset(seed=self._seeds, options=options | {"reset_mask": mask})
+                observations, info = self._env.reset(
+                    seed=self._seeds, options=options | {"reset_mask": mask}
+                )
                 self.reset_infos[row] = self._split(info)[row]
         else:
             observations, info = self._env.reset(seed=self._seeds, options=self._options[0])
@@ -47,6 +59,7 @@ class BeamTrackVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, info = self._env.step(self._actions)
+        self.before_reset()
         infos = [own | {"TimeLimit.truncated": False} for own in self._split(info)]
         if ended.all():  # frames are equally long, so they end together
             for own, last in zip(infos, observations, strict=True):
@@ -71,8 +84,12 @@ class BeamTrackVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise BeamGymError("The rows share one frozen configuration; make a new BeamTrackVecEnv.")
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        raise BeamGymError("The rows are not separate objects; use make_vec_env to call their methods.")
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        raise BeamGymError(
+            "The rows are not separate objects; use make_vec_env to call their methods."
+        )
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

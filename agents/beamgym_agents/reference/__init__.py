@@ -14,4 +14,13 @@ from beamgym_agents.reference.kkt import kkt
 from beamgym_agents.reference.nbb import nbb
 from beamgym_agents.reference.omp_bound import omp_bound
 
-__all__ = ["bayes", "bayes_overlapped", "exhaustive", "kkt", "nbb", "omp_bound", "proportional", "uniform"]
+__all__ = [
+    "bayes",
+    "bayes_overlapped",
+    "exhaustive",
+    "kkt",
+    "nbb",
+    "omp_bound",
+    "proportional",
+    "uniform",
+]

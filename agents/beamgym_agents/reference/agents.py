@@ -27,7 +27,9 @@ class Allocator(StatelessAgent):
 
     def act(self, observations: NDArray[np.floating]) -> NDArray[np.generic]:
         seen = decode(observations, self.config)
-        counts = np.stack([self._rule(seen, *own) for own in enumerate(self.config.budgets)], axis=1)
+        counts = np.stack(
+            [self._rule(seen, *own) for own in enumerate(self.config.budgets)], axis=1
+        )
         if self.config.action == "pairs":
             return np.repeat(seen.pairs, counts.ravel()).reshape(len(counts), -1)
         return action_from_counts(counts).reshape(len(counts), -1)
@@ -68,7 +70,11 @@ def nbb(config: Config) -> Rule:
 
 def kkt_fallback(config: Config, threshold: float = 5.0) -> Rule:
     """Remark 1: uniform after a block whose two largest powers differed by less than `threshold`."""
-    least, sure, unsure = checks.number("threshold", threshold, 0, 1e100), kkt(config), uniform(config)
+    least, sure, unsure = (
+        checks.number("threshold", threshold, 0, 1e100),
+        kkt(config),
+        uniform(config),
+    )
 
     def rule(seen: Observation, path: int, pilots: int) -> Ints:
         doubt = seen.powers[:, path, :1] - seen.powers[:, path, 1:] < least
@@ -77,11 +83,13 @@ def kkt_fallback(config: Config, threshold: float = 5.0) -> Rule:
     return rule
 
 
-def bayes(config: Config) -> Rule:
+def bayes(config: Config, tilt_db: float = 0.0) -> Rule:
+    """`tilt_db` plans as if the SNR were that much higher, which spreads the pilots more widely."""
+    tilt = 10 ** (checks.number("tilt_db", tilt_db, -40, 40) / 10)
     if config.link.orthogonal:
-        return _remembering(reference.bayes)
+        return _remembering(lambda prior, pilots, snr: reference.bayes(prior, pilots, snr * tilt))
     return lambda seen, path, pilots: reference.bayes_overlapped(
-        seen.prior[:, path], seen.pairs[:, path], pilots, seen.aligned_snr, config.link
+        seen.prior[:, path], seen.pairs[:, path], pilots, seen.aligned_snr * tilt, config.link
     )
 
 
@@ -109,19 +117,32 @@ def _exhaustive(ratios: bytes, pilots: int, snr: float) -> Ints:
 def omp_bound(config: Config) -> Rule:
     """The rivals reach beyond the candidates, so the whole prior is rebuilt from the estimate."""
     link, (aoa, aod) = config.link, assumption(config).matrices
-    fixed = {name: getattr(config, name) for name in ("beta_aoa", "beta_aod") if name not in (config.vary or {})}
+    fixed = {
+        name: getattr(config, name)
+        for name in ("beta_aoa", "beta_aod")
+        if name not in (config.vary or {})
+    }
 
     @lru_cache(maxsize=2**19 // config.candidates)
     def solve(setting: tuple[float, ...], pairs: bytes, pilots: int) -> Ints:
         last_aoa, last_aod, beta_aoa, beta_aod, snr = setting
         betas = np.array([[fixed.get("beta_aoa", beta_aoa), fixed.get("beta_aod", beta_aod)]])
-        prior = priors_around(betas, aoa, aod, link[2:], np.array([[[last_aoa, last_aod]]], np.int64))
+        prior = priors_around(
+            betas, aoa, aod, link[2:], np.array([[[last_aoa, last_aod]]], np.int64)
+        )
         allowed = np.frombuffer(pairs, np.int64)
-        return reference.omp_bound(prior[0, 0], pilots, snr, link.n_rx, link.n_tx, allowed).ravel()[allowed]
+        return reference.omp_bound(prior[0, 0], pilots, snr, link.n_rx, link.n_tx, allowed).ravel()[
+            allowed
+        ]
 
     def rule(seen: Observation, path: int, pilots: int) -> Ints:
         settings = np.column_stack([seen.estimate[:, path], seen.betas, seen.aligned_snr]).tolist()
-        return np.array([solve(tuple(own), pairs.tobytes(), pilots) for own, pairs in zip(settings, seen.pairs[:, path], strict=True)])
+        return np.array(
+            [
+                solve(tuple(own), pairs.tobytes(), pilots)
+                for own, pairs in zip(settings, seen.pairs[:, path], strict=True)
+            ]
+        )
 
     return rule
 

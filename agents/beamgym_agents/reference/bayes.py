@@ -83,9 +83,16 @@ def _marginals(prior: Floats, counts: Ints, snr: float, more: Floats, fewer: Flo
         for change in (1, -1):
             value = -np.inf
             if counts[n] + change >= 0 and (counts[n] or n < 2 or counts[n - 1] or counts[n - 2]):
-                value = _exceeds(prior[n] / floor, (counts[n] + change) * snr, s, widths, other) - whole[n]
+                value = (
+                    _exceeds(prior[n] / floor, (counts[n] + change) * snr, s, widths, other)
+                    - whole[n]
+                )
                 for j in range(s.size):
-                    value -= widths[j] * (1 - below[j] / (1 - now[n, j] + 1e-300)) * (other[j] - now[n, j])
+                    value -= (
+                        widths[j]
+                        * (1 - below[j] / (1 - now[n, j] + 1e-300))
+                        * (other[j] - now[n, j])
+                    )
             if change > 0:
                 more[n] = floor * value
             else:

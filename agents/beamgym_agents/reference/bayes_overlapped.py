@@ -24,12 +24,16 @@ NEIGHBOURS = 3
 MARGIN = 5.0  # the SNR at which a separation is enough half of the time
 
 
-def bayes_overlapped(prior: ArrayLike, pairs: ArrayLike, pilots: int, aligned_snr: ArrayLike, link: Link) -> Ints:
+def bayes_overlapped(
+    prior: ArrayLike, pairs: ArrayLike, pilots: int, aligned_snr: ArrayLike, link: Link
+) -> Ints:
     """Counts for the pairs with the numbers `pairs`, which has the shape of `prior`."""
     p, snr = checked_prior(prior) + 0.0, checked_snr(aligned_snr)
     numbers = checks.indices("pairs", pairs, link.pairs, BeamGymError)
     if numbers.shape != p.shape or snr.shape not in ((), p.shape[:-1]):
-        raise BeamGymError("Give a pair number for each probability, and one aligned_snr for each prior.")
+        raise BeamGymError(
+            "Give a pair number for each probability, and one aligned_snr for each prior."
+        )
     rows, numbers = p.reshape(-1, p.shape[-1]), numbers.reshape(-1, p.shape[-1])
     order, counts = likeliest_first(rows)[:, :MOST_PAIRS], np.zeros(rows.shape, np.int64)
     aoa, aod = np.divmod(np.take_along_axis(numbers, order, 1), link.grid_tx)
@@ -63,7 +67,10 @@ def _greedy(responses: Floats32, stakes: Floats, margin: float, pilots: int, cou
     """`margin` is in pilots, that is over r0."""
     watched, size = stakes.size, counts.size
     rivals = _neighbours(responses, watched)
-    energy, shared = np.full(size + 1, 0.05, np.float32), np.zeros((watched, NEIGHBOURS), np.float32)
+    energy, shared = (
+        np.full(size + 1, 0.05, np.float32),
+        np.zeros((watched, NEIGHBOURS), np.float32),
+    )
     gains = np.empty(size, np.float32)
     for _ in range(pilots):
         gains[:] = 0
@@ -101,5 +108,11 @@ def _allocate(
             at_rx, at_tx = rx[aoa[row, n]], tx[aod[row, n]]
             for m in range(size):
                 responses[n, m] = at_rx[np.uint64(aoa[row, m])] * at_tx[np.uint64(aod[row, m])]
-        _greedy(responses, at_stake(p)[:watched], min(max(MARGIN / snr[row], 1e-6), 1e6), pilots, counts[row])
+        _greedy(
+            responses,
+            at_stake(p)[:watched],
+            min(max(MARGIN / snr[row], 1e-6), 1e6),
+            pilots,
+            counts[row],
+        )
     return counts

@@ -61,7 +61,12 @@ def _search(prior: Floats, density: Floats, below: Floats, best: Ints) -> None:
             counts[depth] -= 1
             continue
         own, rival, p = density[count - 1], below[count - 1], prior[depth]
-        won, stayed, next_won, next_stayed = wins[depth], quiet[depth], wins[depth + 1], quiet[depth + 1]
+        won, stayed, next_won, next_stayed = (
+            wins[depth],
+            quiet[depth],
+            wins[depth + 1],
+            quiet[depth + 1],
+        )
         total = sure[depth + 1] = sure[depth] + p * beyond[count - 1]
         for n in range(nodes):
             next_won[n] = won[n] * rival[n] + p * own[n] * stayed[n]

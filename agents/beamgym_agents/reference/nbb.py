@@ -49,7 +49,9 @@ def _relax(prior: Floats, box: Ints, pilots: int, snr: float, price: float, x: F
             else:
                 count, step = min(max(x[n], least), most), 1.0
                 while abs(step) > 1e-6:
-                    step = log(_saving(count, pilots, snr) / wanted) / _elasticity(count, pilots, snr)
+                    step = log(_saving(count, pilots, snr) / wanted) / _elasticity(
+                        count, pilots, snr
+                    )
                     count = min(max(count * exp(step), least), most)
                 x[n] = count
                 slope += count / _elasticity(count, pilots, snr)
@@ -63,7 +65,9 @@ def _relax(prior: Floats, box: Ints, pilots: int, snr: float, price: float, x: F
 
 
 @inline
-def _least_cost(prior: Floats, box: Ints, pilots: int, snr: float, price: float, x: Floats) -> float:
+def _least_cost(
+    prior: Floats, box: Ints, pilots: int, snr: float, price: float, x: Floats
+) -> float:
     """The relaxation's optimum, plus the penalty that each fractional count must pay to round."""
     total = 0.0
     for n in range(x.size):
@@ -127,5 +131,7 @@ def _nbb(prior: Floats, pilots: int, snr: Floats) -> Ints:
         for probed in range(most, 0, -1):
             if p[:probed].sum() <= record:
                 break
-            record, price = _branch_and_bound(p[:probed], pilots, snr[row], record, price, x[:probed], best[row])
+            record, price = _branch_and_bound(
+                p[:probed], pilots, snr[row], record, price, x[:probed], best[row]
+            )
     return best

@@ -78,11 +78,15 @@ def _solve_shifted(key: bytes, snr: float, link: Link) -> Ints:
     square = link.n_rx == link.n_tx and link.grid_rx == link.grid_tx
     for swap, *signs in itertools.product((1, -1)[: 1 + square], (1, -1), (1, -1)):
         turned = offsets[:, ::swap] * signs
-        order = np.lexsort((turned[:, 1], turned[:, 0], depths, ~usable))[: max(usable.sum(), 45 + 19 * (link.pairs <= 64))]
+        order = np.lexsort((turned[:, 1], turned[:, 0], depths, ~usable))[
+            : max(usable.sum(), 45 + 19 * (link.pairs <= 64))
+        ]
         forms.append((np.column_stack([turned, depths])[order].tobytes(), order))
     form, order = min(forms, key=lambda entry: entry[0])
     counts = np.zeros_like(fallback)
-    counts[order[: usable.sum()]] = _solve_mirrored(form, int(usable.sum()), int(fallback.sum()), snr, link)
+    counts[order[: usable.sum()]] = _solve_mirrored(
+        form, int(usable.sum()), int(fallback.sum()), snr, link
+    )
 
     def bound(allocation: Ints) -> float:
         prior, grid = np.zeros((2, link.grid_rx, link.grid_tx))

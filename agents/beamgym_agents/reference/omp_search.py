@@ -31,7 +31,9 @@ def search(offsets: Ints, prior: Floats, choices: int, pilots: int, snr: float, 
     reached = responses.any(axis=0) | (np.arange(len(rivals)) < truths)
     problem = (np.ascontiguousarray(responses[:, reached]), prior[:truths].copy(), snr)
     if math.comb(choices + pilots - 1, pilots) * (truths * len(rivals) + 1000) <= MOST_TERMS:
-        every = np.array(list(itertools.combinations(range(choices + pilots - 1), choices - 1)), np.int64)
+        every = np.array(
+            list(itertools.combinations(range(choices + pilots - 1), choices - 1)), np.int64
+        )
         counts = np.diff(every.reshape(len(every), -1), prepend=-1, append=choices + pilots - 1) - 1
         return np.asarray(counts[np.argmax(_bounds(counts, *problem))])
     start = kkt(prior[:choices], pilots, snr)
@@ -54,17 +56,25 @@ def _amplitude(antennas: int, half: Floats) -> Floats:
     """`pattern` as a function of the half angle between beam and path, which may wrap round."""
     half = half + 1e-30
     aligned = np.abs(np.sin(half)) < 1e-9
-    return np.where(aligned, np.cos(antennas * half) / np.cos(half), np.sin(antennas * half) / (antennas * np.sin(half)))
+    return np.where(
+        aligned,
+        np.cos(antennas * half) / np.cos(half),
+        np.sin(antennas * half) / (antennas * np.sin(half)),
+    )
 
 
 def _rivals(truths: Ints, prior: Floats, link: Link) -> Ints:
     """The true pairs, then those nearest to them. Beam patterns wrap round the grid, so these do."""
     grid = np.array(link[2:])
     beams = [np.arange(size) - size // 2 for size in grid]
-    distances = [abs((beams[n] - truths[:, n, None] + grid[n] // 2) % grid[n] - grid[n] // 2) for n in (0, 1)]
+    distances = [
+        abs((beams[n] - truths[:, n, None] + grid[n] // 2) % grid[n] - grid[n] // 2) for n in (0, 1)
+    ]
     nearness = (0.1 ** distances[0].T * prior) @ 0.1 ** distances[1]
     nearness[tuple(((truths + grid // 2) % grid).T)] = -1
-    order = np.argsort(-nearness.ravel().astype(np.float32), kind="stable")[: min(RIVALS, link.pairs) - len(truths)]
+    order = np.argsort(-nearness.ravel().astype(np.float32), kind="stable")[
+        : min(RIVALS, link.pairs) - len(truths)
+    ]
     return np.vstack([truths, np.column_stack(np.divmod(order, grid[1])) - grid // 2])
 
 
@@ -79,7 +89,9 @@ def _evolve(start: Ints, least: Ints, problem: tuple[Floats, Floats, float]) -> 
     population = np.clip(start * np.exp(0.3 * spread[0]) + 0.3 * spread[1], 0, pilots)
     population[0] = start
     result = differential_evolution(
-        lambda weights: -_bounds(least + _counts(np.ascontiguousarray(weights.T), pilots), *problem),
+        lambda weights: (
+            -_bounds(least + _counts(np.ascontiguousarray(weights.T), pilots), *problem)
+        ),
         [(0, pilots)] * start.size,
         init=population,
         maxiter=GENERATIONS,

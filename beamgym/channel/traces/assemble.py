@@ -120,7 +120,9 @@ def _gains(table: Columns, order: Ints, first_step: Ints, first_path: Ints) -> C
     if not given:
         return None
     if len(given) == 1:
-        raise FormatError(f"{table.source} has only {given[0]}. Give gain_re and gain_im, or neither.")
+        raise FormatError(
+            f"{table.source} has only {given[0]}. Give gain_re and gain_im, or neither."
+        )
     for name in given:
         table.refuse(np.abs(table.numbers[name]) > 1e100, name, "gains must be below 1e100")
     gains = (table.numbers["gain_re"] + 1j * table.numbers["gain_im"])[order]

@@ -51,7 +51,9 @@ def read_nist(
 
 
 def _from_broadside(zenith: Floats, azimuth: Floats) -> Floats:
-    return np.asarray(np.degrees(np.arcsin(np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth)))))
+    return np.asarray(
+        np.degrees(np.arcsin(np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))))
+    )
 
 
 def _records(text: str, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -86,16 +88,22 @@ def _choose(
     if link is None and len(records) > 2:  # more than the two directions of one link
         message = f"{source}: using the first link; set link to choose another. {listed}"
         warnings.warn(message, BeamGymWarning, stacklevel=2)
-    found = [found for found, name in zip(records, names, strict=True) if name[: len(wanted)] == wanted]
+    found = [
+        found for found, name in zip(records, names, strict=True) if name[: len(wanted)] == wanted
+    ]
     if len(found) != 1:
-        raise FormatError(f"{source} has {len(found)} links that match {wanted}; name one. {listed}")
+        raise FormatError(
+            f"{source} has {len(found)} links that match {wanted}; name one. {listed}"
+        )
     return found[0]
 
 
 def _step(record: dict[str, Any], step: int, where: str) -> Floats:
     """Shape (6, paths). MATLAB writes a lone path as a number, not as a list."""
     values = [
-        np.atleast_1d(checks.reals(f"{where}: {key} at step {step}", record[key][step], FormatError))
+        np.atleast_1d(
+            checks.reals(f"{where}: {key} at step {step}", record[key][step], FormatError)
+        )
         for key in PATH_KEYS
     ]
     if any(value.shape != (len(values[0]),) for value in values):

@@ -79,7 +79,9 @@ def _read(settings: Mapping[str, Any]) -> Columns:
         table = _from_arrays(settings["columns"], "trace['columns']")
     else:
         source = settings["file"]
-        data = files.read_bytes(Path(__file__).with_name("street.npz") if source == STREET else source)
+        data = files.read_bytes(
+            Path(__file__).with_name("street.npz") if source == STREET else source
+        )
         if data.startswith(b"PK\x03\x04"):
             table = _from_arrays(files.parse_npz(data, source), source)
         elif re.match(r'\s*(\[\s*)?\{\s*"', text := files.decode(data, source)):
@@ -120,5 +122,7 @@ def _from_arrays(arrays: Mapping[str, Any], source: str) -> Columns:
         raise FormatError(f"{source}: the arrays differ in length. Give one value for each row.")
     rows = np.arange(lengths.pop())
     traces = columns.pop("trace", ["0"] * rows.size)
-    numbers = {name: np.array(cells, np.float64) for name, cells in ({"step": rows} | columns).items()}
+    numbers = {
+        name: np.array(cells, np.float64) for name, cells in ({"step": rows} | columns).items()
+    }
     return Columns(source, traces, numbers, rows, unit="row")

@@ -41,7 +41,9 @@ def read_table(text: str, source: str) -> Columns:
         for row in reader:
             if not (row and row[0].strip()) and not "".join(row).strip():
                 continue
-            if len(row) < needed or (len(row) > len(header) and "".join(row[len(header) :]).strip()):
+            if len(row) < needed or (
+                len(row) > len(header) and "".join(row[len(header) :]).strip()
+            ):
                 raise csv.Error(
                     f"the row has {len(row)} cells and the header {len(header)}. Mend the row "
                     "(decimal commas need semicolons or tabs between the cells)"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamgym_agents.experiments.evaluation import Progress, Run, Tally
-from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.paper.figures import Curve, Figure
+from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.results import Result, summarise
 from beamgym_agents.experiments.store import stored_tallies
 
@@ -25,7 +25,13 @@ class Data:
     """Every run that some figures need, each played once, all on the same frames."""
 
     def __init__(
-        self, figures: Sequence[Figure], frames: int, seed: int, folder: Path, workers: Workers, progress: Progress | None
+        self,
+        figures: Sequence[Figure],
+        frames: int,
+        seed: int,
+        folder: Path,
+        workers: Workers,
+        progress: Progress | None,
     ) -> None:
         self.figures = {figure.name: figure for figure in figures}
         runs = {
@@ -37,16 +43,22 @@ class Data:
             for curve in figure.curves
             for value in figure.values
         }  # fmt: skip
-        self._tallies = dict(zip(runs, stored_tallies(list(runs.values()), folder, workers, progress), strict=True))
+        self._tallies = dict(
+            zip(runs, stored_tallies(list(runs.values()), folder, workers, progress), strict=True)
+        )
         self.results = {key: summarise(runs[key], tally) for key, tally in self._tallies.items()}
 
     @staticmethod
     def _key(figure: Figure, curve: Curve, value: float) -> str:
-        return json.dumps([curve.agent, figure.config(curve, value).to_dict(), figure.axis == "false_alarm"])
+        return json.dumps(
+            [curve.agent, figure.config(curve, value).to_dict(), figure.axis == "false_alarm"]
+        )
 
     def _find(self, name: str, label: str, value: float) -> str:
         figure = self.figures[name]
-        return self._key(figure, next(curve for curve in figure.curves if curve.label == label), value)
+        return self._key(
+            figure, next(curve for curve in figure.curves if curve.label == label), value
+        )
 
     def result(self, name: str, label: str, value: float = 0) -> Result:
         return self.results[self._find(name, label, value)]
@@ -58,13 +70,24 @@ class Data:
         figure = self.figures[name]
         if label == "floor":
             floors = (self.result(name, figure.curves[0].label, x)["floor"] for x in figure.values)
-            return [Point(x, floor, floor, floor) for x, floor in zip(figure.values, floors, strict=True)]
+            return [
+                Point(x, floor, floor, floor)
+                for x, floor in zip(figure.values, floors, strict=True)
+            ]
         if figure.axis == "block":
             result = self.result(name, label)
-            blocks = zip(figure.values, result["atep_by_block"], result["atep_by_block_margin"], strict=True)
-            return [Point(x, value, max(value - margin, 0), min(value + margin, 1)) for x, value, margin in blocks]
+            blocks = zip(
+                figure.values, result["atep_by_block"], result["atep_by_block_margin"], strict=True
+            )
+            return [
+                Point(x, value, max(value - margin, 0), min(value + margin, 1))
+                for x, value, margin in blocks
+            ]
         results = (self.result(name, label, x) for x in figure.values)
-        return [Point(x, r[figure.score], *r[f"{figure.score}_ci"]) for x, r in zip(figure.values, results, strict=True)]
+        return [
+            Point(x, r[figure.score], *r[f"{figure.score}_ci"])
+            for x, r in zip(figure.values, results, strict=True)
+        ]
 
     def labels(self, name: str) -> list[str]:
         figure = self.figures[name]

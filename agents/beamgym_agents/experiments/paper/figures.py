@@ -23,7 +23,9 @@ class Figure(NamedTuple):
     floor: bool = False
 
     def config(self, curve: Curve, value: float) -> Config:
-        return make_config(self.env, **curve.keywords | ({} if self.axis == "block" else {self.axis: value}))
+        return make_config(
+            self.env, **curve.keywords | ({} if self.axis == "block" else {self.axis: value})
+        )
 
 
 def _estimate(agent: str, estimator: str = "") -> Curve:
@@ -31,7 +33,9 @@ def _estimate(agent: str, estimator: str = "") -> Curve:
         return Curve(agent, agent, {"observation": "estimate"})
     name = "power" if estimator == "power" else estimator.upper()
     line = {"omp": "-", "power": "--", "ml": "-."}[estimator]
-    return Curve(f"{agent}, {name}", agent, {"observation": "estimate", "estimator": estimator}, line)
+    return Curve(
+        f"{agent}, {name}", agent, {"observation": "estimate", "estimator": estimator}, line
+    )
 
 
 def _belief(agent: str) -> Curve:
@@ -67,6 +71,15 @@ FIGURES = (
 # Not drawn: sweeps that the report reads.
 SWEEPS = (
     Figure("match-snr", "", ORTHOGONAL, "snr_db", (-22, -20, -18, -16), _BEYOND[2:], floor=True),
-    Figure("match-pilots", "", ORTHOGONAL, "pilots", (16, 20, 24, 28, 32, 40), _BEYOND[2:], floor=True),
-    Figure("false-alarm", "", ORTHOGONAL, "false_alarm", (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03), (DETECTION,)),
+    Figure(
+        "match-pilots", "", ORTHOGONAL, "pilots", (16, 20, 24, 28, 32, 40), _BEYOND[2:], floor=True
+    ),
+    Figure(
+        "false-alarm",
+        "",
+        ORTHOGONAL,
+        "false_alarm",
+        (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03),
+        (DETECTION,),
+    ),
 )

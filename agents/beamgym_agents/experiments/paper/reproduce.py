@@ -24,15 +24,27 @@ AXES = {
 }
 
 
-def reproduce(folder: Path, frames: int, seed: int, workers: Workers, progress: Progress | None = None) -> tuple[Path, list[Verdict]]:
+def reproduce(
+    folder: Path, frames: int, seed: int, workers: Workers, progress: Progress | None = None
+) -> tuple[Path, list[Verdict]]:
     """Play what `folder/tallies` lacks, then write everything else from it. Returns where."""
     data = Data((*FIGURES, *SWEEPS), frames, seed, folder / "tallies", workers, progress)
     judged = list(verdicts(data))
     folder = _own_folder(folder, frames, seed)
-    files.write_atomic(folder / "results.json", results.dumps(list(data.results.values()), frames=frames, seed=seed))
+    files.write_atomic(
+        folder / "results.json",
+        results.dumps(list(data.results.values()), frames=frames, seed=seed),
+    )
     for figure in FIGURES:
-        rows = [(label, *point) for label in data.labels(figure.name) for point in data.points(figure.name, label)]
-        files.write_atomic(folder / f"{figure.name}.csv", to_csv(("curve", figure.axis, figure.score, "low", "high"), rows))
+        rows = [
+            (label, *point)
+            for label in data.labels(figure.name)
+            for point in data.points(figure.name, label)
+        ]
+        files.write_atomic(
+            folder / f"{figure.name}.csv",
+            to_csv(("curve", figure.axis, figure.score, "low", "high"), rows),
+        )
         _draw(data, figure, folder)
     files.write_atomic(folder / "claims.csv", to_csv(Verdict._fields, judged))
     files.write_atomic(folder / "README.md", _report(data, judged, frames, seed))
@@ -53,7 +65,9 @@ def _draw(data: Data, figure: Figure, folder: Path) -> None:
     canvas = style.new_figure(5.2, 4.2)
     axes = canvas.subplots()
     looks = [style.style_of(curve.agent) | {"linestyle": curve.line} for curve in figure.curves]
-    for label, look in zip(data.labels(figure.name), [*looks, style.style_of("floor")], strict=False):
+    for label, look in zip(
+        data.labels(figure.name), [*looks, style.style_of("floor")], strict=False
+    ):
         x, value, low, high = np.array(data.points(figure.name, label)).T
         shown = np.where(value > 0, value, np.nan)  # a logarithmic axis has no place for 0
         axes.errorbar(x, shown, [value - low, high - value], label=label, elinewidth=0.7, **look)
@@ -74,7 +88,10 @@ def _report(data: Data, judged: list[Verdict], frames: int, seed: int) -> str:
     for label in data.labels("match-snr"):
         found = (data.crossing(name, label, target) for name in ("match-snr", "match-pilots"))
         matches.append([label, *("outside the sweep" if x is None else f"{x:.1f}" for x in found)])
-    rates = [(f"{p.x:g}", with_interval(p.value, p[2:])) for p in data.points("false-alarm", "pomdp, detection")]
+    rates = [
+        (f"{p.x:g}", with_interval(p.value, p[2:]))
+        for p in data.points("false-alarm", "pomdp, detection")
+    ]
     pictures = "\n".join(f"![{figure.title}]({figure.name}.png)" for figure in FIGURES[:-1])
     return f"""# The paper, reproduced
 

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint test-tools test-install
+
+run: $(VENV)/.base  ## compare the agents; installs no torch
+	$(BIN)/beamgym compare
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-tools: $(VENV)/.dev  ## other people's RL tools, which take a while to install
+	$(BIN)/pip install -q torch==2.13.0 -r tests/tools/requirements.txt
+	$(BIN)/python -m pytest tests/tools
+
+test-install: $(VENV)/.dev  ## clean installs, with each interpreter in PYTHONS
+	$(BIN)/python -m pytest tests/install
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q torch==2.13.0
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@ $(VENV)/.base

@@ -1,0 +1,78 @@
+"""Reading protocol.toml."""
+
+import itertools
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from beamgym import files
+from beamgym.errors import FormatError
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row of a board."""
+
+    agent: str
+    track: str
+    keywords: dict[str, Any] = field(
+        default_factory=dict
+    )  # of the receiver; the truth is the board's
+    note: str = ""
+    recipe: str = ""  # if set, the agent is trained with it, once for each seed
+    ships: bool = False
+    betas: list[float] = field(default_factory=list)  # to tune over, for each angle
+    options: list[str] = field(default_factory=list)  # of the agent, to tune over
+    score: str = "error"  # that tuning minimises
+    fit: bool = False  # the motion model, on the traces that are not tested
+
+    @property
+    def receiver(self) -> tuple[object, ...]:
+        """Rows that agree in this differ only in their allocations and betas."""
+        return self.track, self.fit, self.keywords.get("motion_model")
+
+    def choices(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each agent and keywords that tuning may choose."""
+        betas = [{"beta_aoa": a, "beta_aod": b} for a, b in itertools.product(self.betas, repeat=2)]
+        agents = [f"{self.agent}@{option}" for option in self.options]
+        return list(
+            itertools.product(
+                agents or [self.agent], [self.keywords | own for own in betas or [{}]]
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Board:
+    """One true channel, and the rows that are compared on the same frames of it."""
+
+    name: str
+    env: str
+    frames: int
+    tuning_frames: int
+    entries: list[Entry]
+    about: str = ""
+    keywords: dict[str, Any] = field(default_factory=dict)
+    folds: int = 0  # if set, the board replays the DeepSense file, cross-validated over traces
+
+
+@dataclass(frozen=True)
+class Protocol:
+    seed: int  # of the test frames, and of the separate tuning frames
+    training_seeds: list[int]
+    boards: list[Board]
+    range: dict[str, Any]  # the settings over which the shipped `ppo` is held against `bayes`
+
+
+def load_protocol(path: files.PathLike | None = None) -> Protocol:
+    path = path or Path(__file__).with_name("protocol.toml")
+    try:
+        table = tomllib.loads(files.decode(files.read_bytes(path), path))
+        boards = [
+            Board(**own | {"entries": [Entry(**entry) for entry in own["entries"]]})
+            for own in table["boards"]
+        ]
+        return Protocol(**{"range": {}} | table | {"boards": boards})
+    except (tomllib.TOMLDecodeError, KeyError, TypeError) as error:
+        raise FormatError(f"{path} is not a leaderboard protocol ({error}). Mend it.") from None

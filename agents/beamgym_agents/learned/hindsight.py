@@ -1,0 +1,99 @@
+"""A training signal for channels that the receiver's model misjudges: drift and traces.
+
+There the "expected" reward could teach nothing but that model, and the 0/1 reward is mostly noise.
+So each block is replayed a few times on its true channel with fresh noise, for the action taken and
+for the policy's mean action alike, and the signal is the difference in success. Like any reward it
+comes from the truth, which the policy never sees.
+"""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnvWrapper
+
+from beamgym.channel.streams import bits, gaussians, uniform
+from beamgym.compiled import kernel, log
+from beamgym.typing import Complexes, Floats, Ints, Keys
+from beamgym_agents.learned.vec_env import BeamTrackVecEnv
+
+REPLAYS = 6
+
+
+def replayable(env: BeamTrackVecEnv) -> bool:
+    """A replay imitates the MAP rule for one path, orthogonal codebooks and the paper's chain."""
+    config = env.config
+    plain = config.paths == 1 and config.link.orthogonal and config.motion_model is None
+    return plain and config.observation == "belief"
+
+
+class Hindsight(VecEnvWrapper):
+    def __init__(self, env: BeamTrackVecEnv) -> None:
+        super().__init__(env)
+        self.policy: Any = None
+        self._inner, self._signal = env, np.empty(0)
+        env.before_reset = self._replay
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        core = self._inner.core
+        core.spend(core.rows, self.policy.action_dist.mode().numpy())  # of the latest forward pass
+        self._usual = core.pilots.copy()
+        self._pairs, self._prior = (array[:, 0].copy() for array in core.candidates)
+        observations, _, *rest = self.venv.step_wait()
+        return observations, self._signal, *rest
+
+    def _replay(self) -> None:
+        core = self._inner.core
+        channel, fields = core.channel, core.sounder.fields(self._pairs)
+        fades = channel.gains.shape[1] == 1 and core.config.channel_kind != "trace"
+        fields /= channel.gains if fades else 1
+        truth = channel.truth[:, 0] @ [core.config.grid_tx, 1]
+        self._signal = _leads(
+            channel.keys + channel.block.astype(np.uint64),
+            self._pairs,
+            self._prior,
+            fields,
+            fades,
+            channel.snr,
+            truth,
+            core.pilots,
+            self._usual,
+        )
+
+
+@kernel
+def _leads(
+    keys: Keys,
+    pairs: Ints,  # (rows, K): the candidates
+    prior: Floats,
+    fields: Complexes,  # one pilot's noise-free sample on each
+    fades: bool,  # `fields` are for a gain of 1: draw a Rayleigh gain for each replay, stratified
+    snr: Floats,
+    truth: Ints,
+    taken: Ints,  # (rows, pilots)
+    usual: Ints,
+) -> Floats:
+    rows, size = pairs.shape
+    leads, noise = np.zeros(rows), np.empty(REPLAYS * size, np.complex128)
+    counts, biases, scores = np.empty(size), np.empty(size), np.empty(size)
+    for row in range(rows):
+        key = bits(keys[row], -2)
+        gaussians(key, noise)
+        for sign, pilots in ((1.0, taken[row]), (-1.0, usual[row])):
+            for n in range(size):
+                repeats = 0
+                for m in range(pilots.size):
+                    repeats += int(pilots[m] == pairs[row, n])
+                counts[n] = repeats
+                biases[n] = log(prior[row, n] / (1 + repeats * snr[row]) + 1e-300)
+            for replay in range(REPLAYS):
+                gain = np.sqrt(-np.log1p(-(replay + uniform(key, -2)) / REPLAYS)) if fades else 1.0
+                for n in range(size):
+                    mean = gain * np.sqrt(counts[n]) * fields[row, n] + noise[replay * size + n]
+                    scores[n] = biases[n] + (mean.real**2 + mean.imag**2) * (
+                        1 - 1 / (1 + counts[n] * snr[row])
+                    )
+                leads[row] += sign * (pairs[row, np.argmax(scores)] == truth[row]) / REPLAYS
+    return leads

@@ -1,0 +1,11 @@
+# python -m rl_zoo3.train --algo ppo --env BeamTrack-v0 --gym-packages beamgym --conf-file rl_zoo3.yml
+BeamTrack-v0:
+  policy: MlpPolicy
+  n_timesteps: !!float 1.2e6
+  n_envs: 64
+  n_steps: 144
+  batch_size: 1024
+  n_epochs: 3
+  gamma: 0.0
+  learning_rate: lin_0.001
+  policy_kwargs: "dict(log_std_init=-1.8)"

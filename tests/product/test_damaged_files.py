@@ -1,0 +1,190 @@
+"""Damaged traces, policies and motion models either load and play, or get one of our own errors."""
+
+import contextlib
+import io
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import beamgym_agents
+from beamgym import BeamGymError, MotionModel, files
+from beamgym_agents import Policy
+from beamgym_agents.learned import shipped
+from helpers import ROOT, make, play
+
+pytestmark = pytest.mark.filterwarnings("ignore::beamgym.BeamGymWarning")
+POLICY = shipped.FOLDER / "ppo-BeamTrack-v0-belief.npz"
+NIST = {"TX": 0, "RX": 1} | {
+    key: [[1, 2], [3, 4]] for key in ("Gain", "Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL")
+}
+TRACES = [
+    b"trace,step,aod_beam,aoa_beam\na,0,1,2\na,1,2,3\nb,4,5,6\nb,5,6,7\n",
+    b"trace;step;path;aoa_deg;aod_deg;gain_re;gain_im\n1;0;0;1,5;2;1e-5;0\n1;1;0;2,5;3;1e-5;0\n",
+    json.dumps(NIST).encode(),
+]
+VALUES = st.sampled_from(
+    [None, True, -1, 0, 7, 1e308, 10**400, float("nan"), "x", [], [[]], [1], {}, [[1, 2], [3]]]
+)
+
+
+@st.composite
+def damaged(draw, original):
+    data = bytearray(original)
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, len(data)))
+        data[at : at + draw(st.sampled_from([0, 1, 5, 10**9]))] = draw(
+            st.binary(max_size=2) | st.text('0123456789,;."\n-e[]{} ', max_size=4).map(str.encode)
+        )
+    return bytes(data)
+
+
+@st.composite
+def altered(draw, value):
+    """A JSON value with one part, at any depth, replaced."""
+    if not (isinstance(value, dict | list) and value) or draw(st.integers(0, 4)) == 0:
+        return draw(VALUES)
+    key, copy = (
+        draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value)))),
+        value.copy(),
+    )
+    copy[key] = draw(altered(value[key]))
+    return copy
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("damaged") / "file.npz"
+
+
+def plays_or_is_refused(**keywords):
+    with contextlib.suppress(BeamGymError):
+        env = make(blocks=2, **keywords)
+        assert all(env.observation_space.contains(entry[0]) for entry in play(env, 2))
+
+
+@settings(max_examples=500)
+@given(
+    st.one_of(*map(damaged, TRACES), altered(NIST).map(lambda value: json.dumps(value).encode()))
+)
+def test_traces(path, data):
+    path.write_bytes(data)
+    plays_or_is_refused(trace=path)
+
+
+MODEL = MotionModel.velocity().to_dict()
+
+
+@settings(max_examples=200)
+@given(
+    damaged(json.dumps(MODEL).encode())
+    | altered(MODEL).map(lambda value: json.dumps(value).encode())
+)
+def test_motion_models(path, data):
+    path.write_bytes(data)
+    plays_or_is_refused(motion_model=path)
+
+
+def archive(arrays):
+    np.savez(buffer := io.BytesIO(), **arrays)
+    return buffer.getvalue()
+
+
+@st.composite
+def altered_policies(draw):
+    arrays = dict(np.load(POLICY))
+    name = draw(st.sampled_from([*arrays, *["metadata"] * 8]))
+    if name == "metadata":
+        header = json.loads(arrays[name].tobytes())
+        key = draw(st.sampled_from(["format", "version", "network", "interface", "interface"]))
+        return archive(
+            arrays
+            | {
+                name: np.frombuffer(
+                    json.dumps(header | {key: draw(altered(header[key]))}).encode(), np.uint8
+                )
+            }
+        )
+    own = arrays.pop(name)
+    return archive(
+        arrays
+        | draw(
+            st.sampled_from(
+                [
+                    {},
+                    *(
+                        {name: other}
+                        for other in (
+                            own[1:],
+                            own.T,
+                            own * np.nan,
+                            own.astype(str),
+                            own[None],
+                            own[..., :1],
+                        )
+                    ),
+                ]
+            )
+        )
+    )
+
+
+@settings(max_examples=300)
+@given(st.deferred(lambda: damaged(POLICY.read_bytes())) | altered_policies())
+def test_policies(path, data):
+    path.write_bytes(data)
+    env = make()
+    with contextlib.suppress(BeamGymError):
+        assert env.action_space.contains(
+            beamgym_agents.make(path, env).predict(env.reset(seed=0)[0])[0]
+        )
+
+
+def test_loading_a_policy_runs_no_code(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    (tmp_path / "policy.npz").write_bytes(archive({"metadata": np.array([Trap()])}))
+    with pytest.raises(BeamGymError, match="plain arrays"):
+        Policy.load(tmp_path / "policy.npz")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_later_version_asks_for_an_upgrade():
+    with pytest.raises(BeamGymError, match="Upgrade beamgym"):
+        MotionModel.from_dict(MODEL | {"version": 2}, "model.json")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    files.write_atomic(tmp_path / "results.json", "old")
+    monkeypatch.setattr("os.fsync", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        files.write_atomic(tmp_path / "results.json", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_files_of_format_version_1_still_open(tmp_path):
+    """tests/stored holds one small file of each format, as version 1 wrote it. Never remake them."""
+    import shutil
+
+    from beamgym_agents.experiments import results, store
+    from beamgym_agents.learned import train
+
+    stored = ROOT / "tests/stored"
+    (expected,) = results.load(stored / "results.json")["results"]
+    assert expected["config"]["motion_model"] == MotionModel.load(stored / "model.json").to_dict()
+    (result,) = beamgym_agents.compare(
+        [stored / "policy.npz"], frames=expected["frames"], **expected["config"]
+    )
+    assert result["atep_by_block"] == expected["atep_by_block"]
+    assert store.load_tally(stored / "tally.npz").of("error").sum() / expected[
+        "frames"
+    ] == pytest.approx(expected["atep"])
+    shutil.copy(stored / "checkpoint.pt", tmp_path)
+    assert train(tmp_path, resume=True, steps=128).metadata["steps"] == 128

@@ -1,0 +1,130 @@
+"""The examples and the manual's code, run from a freshly built wheel in an empty folder."""
+
+import os
+import re
+import runpy
+import shlex
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+import beamgym
+from beamgym_agents.cli import cli
+from helpers import ROOT, code_blocks, run
+
+PAGES = [
+    str(page.relative_to(ROOT)) for page in sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+]
+PRINTS = {
+    "step_the_environment": "reward 1.0",
+    "reference_agents": "belief    kkt",
+    "train_with_sb3": "kkt finds the path in 8.",
+    "own_agent": "SquareRoot  0.0",
+    "own_trace": "fitted  error 0.",
+    "without_gymnasium": "truth (33, 35), estimate [33 35]",
+    "measure_drives": "speed (root mean square): [0.93 0.72]",
+}
+
+
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    """Runs Python on the unpacked wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    environment = os.environ | {"PYTHONPATH": str(folder / "site")}
+
+    def call(*arguments):
+        return run(
+            sys.executable, *arguments, cwd=tmp_path_factory.mktemp("empty"), env=environment
+        )
+
+    assert str(folder) in call("-c", "import beamgym; print(beamgym.__file__)")
+    return call
+
+
+@pytest.mark.xdist_group("wheel")
+@pytest.mark.parametrize("name", PRINTS)
+def test_example(name, python):
+    assert PRINTS[name] in python(ROOT / f"examples/{name}.py")
+
+
+@pytest.mark.xdist_group("wheel")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_blocks(page, "python") and page != "docs/tools.md"]
+)
+def test_python_blocks(page, python):
+    """Those of docs/tools.md are run by `make test-tools`."""
+    assert python("-c", "\n".join(code_blocks(page, "python")) + "\nprint('done')").endswith(
+        "done\n"
+    )
+
+
+@pytest.mark.xdist_group("wheel")
+def test_shipped_policies_play_without_torch(python):
+    script = """
+import sys, beamgym, beamgym_agents.cli
+from beamgym_agents.learned.shipped import FOLDER
+for path in FOLDER.iterdir():
+    policy = beamgym_agents.Policy.load(path)
+    config = beamgym.make_config(policy.metadata["env"], observation=policy.track)
+    env = beamgym.BeamTrackEnv(**config.to_dict())
+    print(env.action_space.contains(beamgym_agents.make(path.name[:3], env).predict(env.reset()[0])[0]))
+print("torch" in sys.modules or "matplotlib" in sys.modules)
+"""
+    assert python("-c", script).split() == ["True"] * 8 + ["False"]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_parse_and_links_lead_somewhere(page):
+    for line in "".join(code_blocks(page, "sh")).replace("\\\n", "").splitlines():
+        if line.startswith("beamgym "):
+            name, *arguments = shlex.split(line, comments=True)[1:]
+            assert cli.commands[name].make_context(name, arguments).params
+    for target in re.findall(r"\]\((?!http)([^)#]+)", (ROOT / page).read_text(encoding="utf-8")):
+        assert (ROOT / page).parent.joinpath(target).exists(), target
+
+
+def test_every_example_is_run():
+    assert {path.stem for path in ROOT.glob("examples/*.py")} == {
+        *PRINTS,
+        "convert_deepsense",
+        "trace_street",
+    }
+
+
+def test_the_deepsense_converter(tmp_path):
+    for n, beam in enumerate([4, 6, 63]):
+        np.savetxt(tmp_path / f"{n}.txt", np.arange(64) == beam)
+    (tmp_path / "scenario1.csv").write_text(
+        "index,unit1_pwr_60ghz,seq_index\n" + "".join(f"{n + 1},./{n}.txt,1\n" for n in range(3))
+    )
+    run(
+        sys.executable,
+        ROOT / "examples/convert_deepsense.py",
+        "beams.csv",
+        "scenario1.csv",
+        cwd=tmp_path,
+    )
+    assert beamgym.load_traces(tmp_path / "beams.csv").positions[:, 1].tolist() == [4, 6, 63]
+
+
+def test_the_ray_tracers_geometry():
+    """All of that example that runs without Sionna."""
+    script, rng = runpy.run_path(str(ROOT / "examples/trace_street.py")), np.random.default_rng(0)
+    for points, headings, turns in (script["route"](rng) for _ in range(100)):
+        strides, (x, y) = np.hypot(*np.diff(points, axis=0).T), points.T
+        assert strides.max() < 1.01 * strides.min() and turns == (np.ptp(np.unwrap(headings)) > 0.1)
+        assert ((abs(y) < 8.6) | (abs(x + 23) < 8) | (abs(x - 24) < 8)).all()  # on the streets
+    assert script["from_broadside"](np.pi / 2, np.radians(110), np.pi / 2) == pytest.approx(20)
+
+
+def test_the_environment_package_imports_no_agents_and_no_torch():
+    for path in ROOT.glob("beamgym/**/*.py"):
+        assert not re.search(
+            r"(from|import) +(beamgym_agents|torch|stable_baselines3)",
+            path.read_text(encoding="utf-8"),
+        ), path
