@@ -34,7 +34,7 @@ def pattern(antennas: int, grid: int, points: int = 1) -> Floats:
     positions = (np.arange(grid * points) + 0.5) / points - 0.5
     half = np.pi * (positions - np.arange(grid)[:, None]) / grid
     top, bottom = np.sin(antennas * half), antennas * np.sin(half)
-    table = np.divide(top, bottom, out=np.ones_like(top), where=half != 0)
+    table: Floats = np.divide(top, bottom, out=np.ones_like(top), where=half != 0)
     table[np.abs(table) < 1e-12] = 0.0
     table.flags.writeable = False
     return table
@@ -43,7 +43,7 @@ def pattern(antennas: int, grid: int, points: int = 1) -> Floats:
 @lru_cache(maxsize=16)
 def beam_phase(antennas: int, grid: int) -> Complexes:
     """The factor u in a(beam m)^H a(beam n) = conj(u[m]) * pattern[m, n] * u[n]. Shape (grid,)."""
-    phases = np.exp(0.5j * (antennas - 1) * phase_step(np.arange(grid), grid))
+    phases: Complexes = np.exp(0.5j * (antennas - 1) * phase_step(np.arange(grid), grid))
     phases.flags.writeable = False
     return phases
 

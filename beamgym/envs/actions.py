@@ -1,8 +1,10 @@
 """From an action to the pair of each pilot, and back."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from beamgym import checks
 from beamgym.compiled import inline, kernel
@@ -31,10 +33,10 @@ def action_from_counts(counts: ArrayLike) -> Floats32:
     return np.asarray(np.log1p(weights) / 4 - 1, np.float32)
 
 
-def checked_action(action: object, shape: tuple[int, ...], config: Config) -> NDArray[np.generic]:
+def checked_action(action: object, shape: tuple[int, ...], config: Config) -> Any:
     """The action as an array that `spend` or the channel can take, or an `ActionError`."""
     usual = isinstance(action, np.ndarray) and action.dtype == np.float32 and action.flags.carray
-    array = np.asarray(action) if usual else checks.reals("The action", action, ActionError)
+    array: Any = np.asarray(action) if usual else checks.reals("The action", action, ActionError)
     if array.shape != shape:
         each = (
             "pair number for each pilot" if config.action == "pairs" else "share for each candidate"

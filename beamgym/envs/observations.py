@@ -26,7 +26,7 @@ squash(x, s) is x / (|x| + s). The powers are the two largest |xi|^2 among the p
 the last block, over the noise power; at first they read as infinity and 0, which means certainty.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -60,7 +60,7 @@ class Observation(NamedTuple):
     grid: Floats | None  # (paths, grid_rx, grid_tx): the whole prior, with layout="grid"
 
 
-def observation_space(config: Config) -> spaces.Box:
+def observation_space(config: Config) -> Any:
     each = config.link.pairs if config.layout == "grid" else 3 * config.candidates
     return spaces.Box(-1.0, 1.0, (SHARED + config.paths * (each + PER_PATH),), np.float32)
 

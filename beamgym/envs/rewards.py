@@ -73,7 +73,9 @@ class Reward:
         error = self._error(
             rows, probes, self._channel.snr, beliefs.weights, beliefs.candidates
         ).clip(0, 1)
-        return -np.log(np.maximum(error, LEAST_ERROR)) if self._kind == "expected" else 1 - error
+        if self._kind == "expected":
+            return np.asarray(-np.log(np.maximum(error, LEAST_ERROR)))
+        return 1 - error
 
     def settle(
         self, rows: Ints, probes: Probes, success: Floats, expected: Floats | None

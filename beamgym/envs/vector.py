@@ -63,7 +63,7 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
             raise ConfigError(f"reset_mask must be {self.num_envs} booleans, one for each row.")
         seeds, rows = self._seeds(seed), np.flatnonzero(mask)
         super().reset(seed=seed if isinstance(seed, int) else None)
-        for row in rows:
+        for row in rows.tolist():
             if (own := seeds[row]) is not None or not self._begun[row]:
                 core.seed(row, int(self.np_random.integers(2**63)) if own is None else own)
         self._reset(rows, start, number)

@@ -66,7 +66,10 @@ class Viewer:
         if self._figure is None:
             self._figure = drawing.new_figure(self._core.config, self._window)
         drawing.draw(self._figure, list(self._blocks), self._core.config, self.title)
-        return drawing.show(self._figure, 1 / FPS) if self._window else drawing.pixels(self._figure)
+        if not self._window:
+            return drawing.pixels(self._figure)
+        drawing.show(self._figure, 1 / FPS)
+        return None
 
     def close(self) -> None:
         if self._window and self._figure is not None:

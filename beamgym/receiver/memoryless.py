@@ -74,7 +74,7 @@ class Memoryless:
 @inline
 def _axis_prior(matrix: Floats, beta: float, beam: int, grid: int) -> Floats:
     if matrix.size:
-        return matrix[beam].copy()
+        return np.copy(matrix[beam])
     row = np.empty(grid)
     fill_row(beam, beta, row)
     return row

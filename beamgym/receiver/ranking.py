@@ -31,6 +31,11 @@ def empty_candidates(rows: int, paths: int, count: int) -> Candidates:
 
 
 @inline
+def _bits(value: float) -> int:
+    return int(np.float64(value).view(np.int64))
+
+
+@inline
 def _key(bits: int, pair: int) -> int:
     return ((bits + HALF) | LOW) - pair
 
@@ -52,9 +57,7 @@ def largest(values: Floats) -> float:
 @kernel
 def likeliest(weights: Floats) -> int:
     """The first pair of a flat array's ranking."""
-    least = np.int64(
-        max(((np.float64(largest(weights)).view(np.int64) + HALF) & ~LOW) - HALF, 0)
-    ).view(np.float64)
+    least = np.int64(max(((_bits(largest(weights)) + HALF) & ~LOW) - HALF, 0)).view(np.float64)
     whole = weights.size // 64 * 64
     for at in range(0, whole, 64):
         mask = at_least(weights, at, least)
@@ -118,7 +121,7 @@ def rank(prior: Floats, keys: Ints, pairs: Ints, values: Floats) -> None:
     the top ends, which affects only the speed.
     """
     flat, wanted = prior.reshape(-1), pairs.size
-    low, drop = np.float64(values[-1] * 0.25).view(np.int64) & ~LOW, 4 << 52
+    low, drop = _bits(values[-1] * 0.25) & ~LOW, 4 << 52
     found = _gather(flat, low, keys)
     while found < wanted:
         low, drop = max(low - drop, 0), 2 * min(drop, 1 << 61)

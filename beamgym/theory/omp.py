@@ -8,7 +8,9 @@ from beamgym.compiled import kernel
 from beamgym.theory.inputs import checked_grids, checked_snr
 from beamgym.typing import Floats, Ints
 
-_UNREACHED = 1e-20  # an energy below this is a null of the patterns
+NULL = (
+    1e-15  # stands for an exact null of an overlapped pattern, so that the formula takes its limit
+)
 
 
 def astp_omp_bound(
@@ -17,15 +19,19 @@ def astp_omp_bound(
     """The union bound over all rival pairs. It is loose, and can be negative.
 
     `prior` and `counts` have shape (grid_rx, grid_tx); `n_rx` and `n_tx` are the antennas. A true
-    pair that no pilot reaches scores 0, and such a rival never wins.
+    pair that no pilot reaches scores 0, and such a rival never wins. Overlapped beams reach
+    every pair: one that lies in a null of them all gets the formula's limit.
     """
     p, n = checked_grids(prior, counts, n_rx, n_tx)
     snr = float(checked_snr(aligned_snr))
     aoa, aod = np.nonzero(n)
-    rx, tx = pattern(n_rx, n.shape[0])[aoa], pattern(n_tx, n.shape[1])[aod]
+    rx, tx = (
+        pattern(antennas, grid)[beams] + NULL * (antennas < grid)
+        for antennas, grid, beams in ((n_rx, n.shape[0], aoa), (n_tx, n.shape[1], aod))
+    )
     responses = (rx[:, :, None] * tx[:, None, :]).reshape(aoa.size, -1)
     energy = n[aoa, aod] @ responses**2
-    reached = energy > _UNREACHED
+    reached = energy > 0
     responses, energy, flat = responses[:, reached], energy[reached], p.ravel()[reached]
     truths = np.flatnonzero(flat * flat.size > 1e-16)  # the rest cannot move the sum
     total = 0.0
@@ -45,7 +51,7 @@ def union_bound(prior: Floats, own: Ints, overlaps: Floats, energy: Floats, snr:
     total = 0.0
     for t in range(prior.size):
         mine = energy[own[t]]
-        if mine <= _UNREACHED:
+        if mine <= 0:
             continue
         b, losses = 2 * snr * mine * mine, -0.5  # the loop counts t against itself as 1/2
         for n in range(energy.size):

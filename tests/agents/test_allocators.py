@@ -167,22 +167,15 @@ def test_omp_bound_reuses_shifted_and_mirrored_problems():
     assert _solve_mirrored.cache_info().misses == searches
 
 
-def test_overlapped_bayes_beats_the_orthogonal_rule_in_simulation():
-    config, rng = Config(n_rx=1, grid_rx=1, n_tx=8, grid_tx=16, snr_db=8), np.random.default_rng(0)
+def test_overlapped_bayes_beats_the_orthogonal_rule_on_the_same_blocks():
+    config = Config(n_rx=1, grid_rx=1, n_tx=8, grid_tx=16, snr_db=8)
     prior, snr, errors = oracle.chain(0.4, 16)[8], config.link.aligned_snr(8), []
-    for counts in (
-        reference.bayes_overlapped(prior, np.arange(16), 6, snr, Link(1, 8, 1, 16)),
-        reference.bayes(prior, 6, snr),
-    ):
+    aware = reference.bayes_overlapped(prior, np.arange(16), 6, snr, config.link)
+    for counts in (aware, reference.bayes(prior, 6, snr)):
         sensing = oracle.sensing_matrix(config, np.repeat(np.arange(16), counts))
-        truth, samples = oracle.simulate_block(rng, sensing, prior, 200_000)
+        truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, 1_000_000)
         energy = 1 + (abs(sensing) ** 2).sum(axis=0)
-        errors.append(
-            (
-                (abs(samples @ sensing.conj()) ** 2 / energy + np.log(prior / energy)).argmax(
-                    axis=1
-                )
-                != truth
-            ).mean()
-        )
-    assert errors[1] - errors[0] > 4 * np.sqrt(sum(errors) / 200_000)
+        scores = abs(samples @ sensing.conj()) ** 2 / energy + np.log(prior / energy)
+        errors.append(1.0 * (scores.argmax(axis=1) != truth))
+    lead = errors[1] - errors[0]
+    assert lead.mean() > 4 * lead.std() / np.sqrt(lead.size)

@@ -22,7 +22,7 @@ class PlainStep:
     def reset(self) -> Floats:
         grid = len(self._chain)
         self._truth = self._rng.integers(grid, size=(len(self._rows), 2))
-        pair = self._truth @ [grid, 1]
+        pair = self._truth[:, 0] * grid + self._truth[:, 1]
         return self._observe(np.asarray(np.arange(grid**2) == pair[:, None], np.float64), pair)
 
     def step(self, actions: Floats32) -> tuple[Floats, Floats]:

@@ -40,7 +40,8 @@ class Hindsight(VecEnvWrapper):
         core = self._inner.core
         core.spend(core.rows, self.policy.action_dist.mode().numpy())  # of the latest forward pass
         self._usual = core.pilots.copy()
-        self._pairs, self._prior = (array[:, 0].copy() for array in core.candidates)
+        self._pairs = core.candidates.pairs[:, 0].copy()
+        self._prior = core.candidates.prior[:, 0].copy()
         observations, _, *rest = self.venv.step_wait()
         return observations, self._signal, *rest
 
@@ -49,7 +50,7 @@ class Hindsight(VecEnvWrapper):
         channel, fields = core.channel, core.sounder.fields(self._pairs)
         fades = channel.gains.shape[1] == 1 and core.config.channel_kind != "trace"
         fields /= channel.gains if fades else 1
-        truth = channel.truth[:, 0] @ [core.config.grid_tx, 1]
+        truth = channel.truth[:, 0, 0] * core.config.grid_tx + channel.truth[:, 0, 1]
         self._signal = _leads(
             channel.keys + channel.block.astype(np.uint64),
             self._pairs,

@@ -61,7 +61,7 @@ class SharedPolicy(ActorCriticPolicy):
 
     def __init__(self, *args: Any, paths: int = 1, width: int = 32, **kwargs: Any) -> None:
         self._paths, self._width = paths, width
-        super().__init__(*args, ortho_init=False, **kwargs)
+        super().__init__(*args, **kwargs | {"ortho_init": False})
         self.action_net = nn.Identity()  # the actor's output is the action's mean already
         self.optimizer.param_groups[0]["params"] = list(self.parameters())
 

@@ -8,7 +8,7 @@ import numpy as np
 from beamgym.channel.arrays import Link
 from beamgym.compiled import kernel
 from beamgym.rounding import round_quotas
-from beamgym.theory.omp import union_bound
+from beamgym.theory.omp import NULL, union_bound
 from beamgym.theory.pairwise import OMP, pairwise_error
 from beamgym.typing import Floats, Ints
 from beamgym_agents.reference.kkt import kkt
@@ -26,8 +26,8 @@ def search(offsets: Ints, prior: Floats, choices: int, pilots: int, snr: float, 
     responses = np.ones((choices, len(rivals)))
     for axis, (antennas, grid) in enumerate(((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))):
         distance = (offsets[:choices, None, axis] - rivals[:, axis]) / grid
-        responses *= _amplitude(antennas, np.pi * distance)
-    responses[np.abs(responses) < 1e-12] = 0
+        amplitudes = _amplitude(antennas, np.pi * distance)
+        responses *= np.where(np.abs(amplitudes) < 1e-12, NULL * (antennas < grid), amplitudes)
     reached = responses.any(axis=0) | (np.arange(len(rivals)) < truths)
     problem = (np.ascontiguousarray(responses[:, reached]), prior[:truths].copy(), snr)
     if math.comb(choices + pilots - 1, pilots) * (truths * len(rivals) + 1000) <= MOST_TERMS:

@@ -77,7 +77,7 @@ def _find_header(stream: Iterator[str], source: str) -> tuple[int, str, list[str
     nearest = (1, "no header was found")
     for number, line in enumerate(itertools.islice(stream, HEADER_WITHIN), start=1):
         for delimiter in ",;\t|":
-            cells = next(_reader([line[: csv.field_size_limit()]], delimiter), [])
+            cells: list[str] = next(_reader([line[: csv.field_size_limit()]], delimiter), [])
             header = [re.sub(r"[\s-]+", "_", cell.strip("#").strip().lower()) for cell in cells]
             found = [(need, may) for need, may in LAYOUTS if set(need) <= set(header)]
             where = f"{source}, line {number}"

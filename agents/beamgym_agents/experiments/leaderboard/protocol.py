@@ -73,6 +73,6 @@ def load_protocol(path: files.PathLike | None = None) -> Protocol:
             Board(**own | {"entries": [Entry(**entry) for entry in own["entries"]]})
             for own in table["boards"]
         ]
-        return Protocol(**{"range": {}} | table | {"boards": boards})
+        return Protocol(table["seed"], table["training_seeds"], boards, table.get("range", {}))
     except (tomllib.TOMLDecodeError, KeyError, TypeError) as error:
         raise FormatError(f"{path} is not a leaderboard protocol ({error}). Mend it.") from None
