@@ -1,10 +1,13 @@
-"""The decorators that compile every kernel, and an exp and a log that loops can vectorise."""
+"""The decorators that compile every kernel, and an exp and a log that, unlike libm's, vectorise."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from beamgym.simd import WIDTH, floor, larger, smaller, two_to
+from beamgym.typing import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,16 +32,23 @@ def inline(function: F) -> F:
 
 
 @inline
-def exp(x: float) -> float:
-    """e^x to about 1e-13, for x clamped to [-700, 700]. libm's does not vectorise."""
-    x = min(max(x, -700.0), 700.0)
-    twos = np.floor(x * 1.4426950408889634 + 0.5)
+def aligned_empty(size: int) -> Floats:
+    """Scratch that begins on a cache line."""
+    buffer = np.empty(size + WIDTH)
+    skip = -np.int64(buffer.ctypes.data) % 64 // 8
+    return buffer[skip : skip + size]
+
+
+@inline
+def exp(x: Any) -> Any:
+    """e^x to about 1e-13, for a number or lanes, clamped to [-700, 700]."""
+    x = smaller(larger(x, -700.0), 700.0)
+    twos = floor(x * 1.4426950408889634 + 0.5)
     r = x - twos * 0.6931471805599453
     z = r * r
     even = 1 + z * (1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320 + z * (1 / 3628800)))))
     series = even + r * (1 + z * (1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880)))))
-    scale: float = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
-    return float(series * scale)
+    return series * two_to(twos)
 
 
 @inline

@@ -1,10 +1,12 @@
-"""Four doubles as one value inside a kernel, for the loops that LLVM cannot vectorise by itself.
+"""Eight doubles as one value inside a kernel, for the loops that LLVM vectorises badly by itself.
 
-The operations are LLVM's portable ones, so they compile for any processor. Addresses are offsets
-into a C-ordered array, and are not checked.
+`Lanes` add, subtract, multiply and divide like numbers, and with numbers. A *tile* is a tuple of
+eight of them. The operations are LLVM's portable ones, so they compile for any processor.
+Addresses are offsets into a C-ordered array, and are not checked.
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -12,170 +14,257 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from beamgym.typing import Floats
 
-WIDTH = 4
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+WIDTH = 8
+Lanes = Any  # in annotations
+_DOUBLE, _LONG, _INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_DOUBLES, _LONGS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_LONG, WIDTH)
 
 
-class Quad(types.Type):  # type: ignore[misc]
-    """The Numba type of four doubles."""
-
+class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__("beamgym.Quad")
+        super().__init__("beamgym.Lanes")
 
 
-class _QuadModel(models.PrimitiveModel):  # type: ignore[misc]
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
 
 
-register_model(Quad)(_QuadModel)
-_QUAD = Quad()
+register_model(_LanesType)(_LanesModel)
+_LANES = _LanesType()
+_TILE = types.UniTuple(_LANES, WIDTH)
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that begin on a cache line, so that no load of four straddles two lines."""
+    """Zeros that begin on a cache line, so that no load straddles two lines."""
     size = math.prod(shape)
-    buffer = np.zeros(size + 8)
+    buffer = np.zeros(size + WIDTH)
     skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size].reshape(shape)
 
 
-def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    operation: Callable[..., Any] = intrinsic(typer)
-    return operation
-
-
-def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any = _DOUBLES) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`, with types."""
+    result: Callable[..., Any] = intrinsic(typer)
+    return result
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(
-        a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
-    )
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _spread(builder: Any, value: Any, width: int) -> Any:
+def _spread(builder: Any, value: Any, width: int = WIDTH) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, width), None)
-    one = builder.insert_element(empty, value, ir.Constant(ir.IntType(32), 0))
-    return _shuffle(builder, one, empty, [0] * width)
+    return _shuffle(builder, builder.insert_element(empty, value, _INT(0)), empty, [0] * width)
 
 
-@_operation
+def _lanewise(compute: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+    """The signature and code of an operation on lanes, on numbers, or on a mix of them."""
+    result = _LANES if _LANES in kinds else types.float64
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = []
+        for value, kind in zip(args, signature.args, strict=True):
+            if kind != _LANES:
+                value = context.cast(builder, value, kind, types.float64)
+                value = _spread(builder, value) if result == _LANES else value
+            values.append(value)
+        return compute(builder, *values)
+
+    return result(*kinds), emit
+
+
+def _define_operator(instruction: str, *symbols: Any) -> None:
+    _, emit = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b), _LANES)
+    for symbol in symbols:
+        type_callable(symbol)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+        for kinds in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+            lower_builtin(symbol, *kinds)(emit)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv, operator.itruediv)
+
+
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    kind = args[0].type
+    suffix = f"v{WIDTH}f64" if kind == _DOUBLES else "f64"
+    signature = ir.FunctionType(kind, [kind] * len(args))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, args)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@operation
+def splat(_: Any, value: Any) -> Any:
+    return _LANES(types.float64), lambda _c, builder, _s, args: _spread(builder, args[0])
+
+
+@operation
+def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in that order."""
+    return _lanewise(lambda builder, *args: _llvm(builder, "fmuladd", *args), a, b, c)
+
+
+@operation
+def larger(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(_larger, a, b)
+
+
+@operation
+def smaller(_: Any, a: Any, b: Any) -> Any:
+    def compute(builder: Any, a: Any, b: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+    return _lanewise(compute, a, b)
+
+
+@operation
+def floor(_: Any, a: Any) -> Any:
+    return _lanewise(lambda builder, a: _llvm(builder, "floor", a), a)
+
+
+@operation
+def count_above(_: Any, count: Any, a: Any, b: Any) -> Any:
+    """count + (a > b), where `count` is lanes."""
+
+    def compute(builder: Any, count: Any, a: Any, b: Any) -> Any:
+        above = builder.sext(builder.fcmp_ordered(">", a, b), _LONGS)
+        one = builder.and_(above, builder.bitcast(_DOUBLES(1.0), _LONGS))
+        return builder.fadd(count, builder.bitcast(one, _DOUBLES))
+
+    return _lanewise(compute, count, a, b)
+
+
+@operation
+def two_to(_: Any, power: Any) -> Any:
+    """2^power, for a whole number from -1022 to 1023."""
+
+    def compute(builder: Any, power: Any) -> Any:
+        longs = _LONGS if power.type == _DOUBLES else _LONG
+        biased = builder.fadd(power, power.type(2.0**52 + 1023))  # now in the lowest bits
+        return builder.bitcast(builder.shl(builder.bitcast(biased, longs), longs(52)), power.type)
+
+    return _lanewise(compute, power)
+
+
+def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    for half in (4, 2, 1):
+        lanes = combine(lanes, _shuffle(builder, lanes, lanes, [n ^ half for n in range(WIDTH)]))
+    return builder.extract_element(lanes, _INT(0))
+
+
+@operation
+def highest_lane(_: Any, lanes: Any) -> Any:
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return _fold(builder, args[0], lambda a, b: _larger(builder, a, b))
+
+    return types.float64(_LANES), emit
+
+
+@operation
+def sum_lanes(_: Any, lanes: Any) -> Any:
+    return types.float64(_LANES), lambda _c, builder, _s, args: _fold(builder, *args, builder.fadd)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any = _DOUBLES) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer())
+
+
+@operation
 def load(_: Any, array: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _QUAD(array, types.intp), emit
+    return _LANES(array, types.intp), emit
 
 
-@_operation
+@operation
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return types.void(array, types.intp, _QUAD), emit
+    return types.void(array, types.intp, _LANES), emit
 
 
-@_operation
+def _lines(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    array, at, stride = args[:3]
+    places = (builder.add(at, builder.mul(stride, stride.type(n))) for n in range(WIDTH))
+    return [_address(context, builder, signature, (array, place)) for place in places]
+
+
+@operation
+def load_tile(_: Any, array: Any, at: Any, stride: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lines = [builder.load(line, align=8) for line in _lines(context, builder, signature, args)]
+        return context.make_tuple(builder, _TILE, lines)
+
+    return _TILE(array, types.intp, types.intp), emit
+
+
+@operation
+def store_tile(_: Any, array: Any, at: Any, stride: Any, tile: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for n, line in enumerate(_lines(context, builder, signature, args)):
+            builder.store(builder.extract_value(args[3], n), line, align=8)
+
+    return types.void(array, types.intp, types.intp, _TILE), emit
+
+
+@operation
+def transpose(_: Any, tile: Any) -> Any:
+    def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
+        lines = cgutils.unpack_tuple(builder, args[0])
+        for bit in (4, 2, 1):  # swap that bit between the number of the line and of the lane
+            low = [n ^ bit | WIDTH if n & bit else n for n in range(WIDTH)]
+            picks = (low, [n | bit for n in low])
+            lines = [
+                _shuffle(builder, lines[n & ~bit], lines[n | bit], picks[bool(n & bit)])
+                for n in range(WIDTH)
+            ]
+        return context.make_tuple(builder, _TILE, lines)
+
+    return _TILE(_TILE), emit
+
+
+@operation
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Ask for the cache line at `at`, which may lie past the array's end."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        byte, word = ir.IntType(8), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), word, word, word])
+        byte = ir.IntType(8)
+        kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(
-            function, [_address(context, builder, signature, args, byte), word(0), word(3), word(1)]
-        )
+        address = _address(context, builder, signature, args, byte)
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])  # to read, into level 2
 
     return types.void(array, types.intp), emit
 
 
-@_operation
-def splat(_: Any, value: Any) -> Any:
-    return _QUAD(types.float64), lambda _c, builder, _s, args: _spread(builder, args[0], WIDTH)
-
-
-@_operation
-def times(_: Any, a: Any, b: Any) -> Any:
-    return _QUAD(_QUAD, _QUAD), lambda _c, builder, _s, args: builder.fmul(*args)
-
-
-@_operation
-def plus(_: Any, a: Any, b: Any) -> Any:
-    return _QUAD(_QUAD, _QUAD), lambda _c, builder, _s, args: builder.fadd(*args)
-
-
-@_operation
-def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c."""
-
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64"), args
-        )
-
-    return _QUAD(_QUAD, _QUAD, _QUAD), emit
-
-
-@_operation
-def larger(_: Any, a: Any, b: Any) -> Any:
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
-
-    return _QUAD(_QUAD, _QUAD), emit
-
-
-@_operation
-def highest_lane(_: Any, quad: Any) -> Any:
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        top, *others = (builder.extract_element(args[0], ir.IntType(32)(n)) for n in range(WIDTH))
-        for lane in others:
-            top = builder.select(builder.fcmp_ordered(">", top, lane), top, lane)
-        return top
-
-    return types.float64(_QUAD), emit
-
-
-@_operation
-def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The columns of the 4 by 4 matrix with these rows."""
-
-    def emit(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
-        halves = [
-            [_shuffle(builder, rows[n], rows[n + 2], lanes) for n in (0, 1)]
-            for lanes in ([0, 1, 4, 5], [2, 3, 6, 7])
-        ]
-        picks = ([0, 4, 2, 6], [1, 5, 3, 7])
-        columns = [_shuffle(builder, x, y, lanes) for x, y in halves for lanes in picks]
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(_QUAD, WIDTH)(*[_QUAD] * WIDTH), emit
-
-
-@_operation
+@operation
 def at_least(_: Any, array: Any, at: Any, least: Any) -> Any:
     """A mask whose bit n says whether the double at `at + n` is at least `least`, for n < 64."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, ir.VectorType(ir.DoubleType(), 64))
-        flags = builder.fcmp_ordered(
-            ">=", builder.load(address, align=8), _spread(builder, args[2], 64)
-        )
-        return builder.bitcast(flags, ir.IntType(64))
+        address = _address(context, builder, signature, args, ir.VectorType(_DOUBLE, 64))
+        values, least = builder.load(address, align=8), _spread(builder, args[2], 64)
+        return builder.bitcast(builder.fcmp_ordered(">=", values, least), _LONG)
 
     return types.int64(array, types.intp, types.float64), emit
 
 
-@_operation
+@operation
 def lowest_bit(_: Any, mask: Any) -> Any:
     """The place of the lowest set bit."""
-    defined = ir.Constant(ir.IntType(1), 0)
+    defined = ir.IntType(1)(0)
     return types.int64(types.int64), lambda _c, builder, _s, args: builder.cttz(args[0], defined)

@@ -21,6 +21,8 @@ def beta_of(mean_move: float) -> float:
 @inline
 def draw_move(beam: int, beta: float, grid: int, chance: float) -> int:
     """The next beam, by inverting the distribution outwards from `beam`; `chance` is in [0, 1)."""
+    if chance * (1 + beta) < 1 - beta:  # it stays, however far the edges are
+        return beam
     reach = max(beam, grid - 1 - beam)
     total = weight = 1.0
     for distance in range(1, reach + 1):

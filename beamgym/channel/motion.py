@@ -67,17 +67,20 @@ class Markov:
 
     def start(self, channel: Channel, rows: Ints, pairs: Ints | None) -> None:
         if pairs is None:
-            _place(rows, channel.keys, channel.grid, channel.truth)
+            place(rows, channel.keys, channel.grid, channel.truth)
         else:
             channel.truth[rows] = pairs
 
     def advance(self, channel: Channel, rows: Ints) -> None:
-        c, (aoa, aod) = channel, self._sums
-        _hop(rows, c.keys, c.block, c.grid, c.betas, aoa, aod, c.truth, c.positions, c.gains)
+        hop(rows, *self.arguments(channel))
+
+    def arguments(self, c: Channel) -> tuple[Any, ...]:
+        """Those of `hop`, after the rows."""
+        return c.keys, c.block, c.grid, c.betas, *self._sums, c.truth, c.positions, c.gains
 
 
 @kernel
-def _place(rows: Ints, keys: Keys, grid: Ints, truth: Ints) -> None:
+def place(rows: Ints, keys: Keys, grid: Ints, truth: Ints) -> None:
     for row in rows:
         key = stream(keys[row], 0, MOTION)
         for path in range(truth.shape[1]):
@@ -96,7 +99,7 @@ def _next_beam(beam: int, beta: float, grid: int, sums: Floats, chance: float) -
 
 
 @kernel
-def _hop(
+def hop(
     rows: Ints,
     keys: Keys,
     block: Ints,

@@ -1,6 +1,6 @@
 """What the arrays make of the true paths: each pilot's sample, and the quality of a beam pair."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def _respond(table: Floats, antennas: int, position: float, out: Floats) -> comp
 
 
 @kernel
-def _sound(
+def sound(
     rows: Ints,
     keys: Keys,
     block: Ints,
@@ -64,7 +64,7 @@ def _sound(
 ) -> None:
     """y = sqrt(r0) sum over paths of alpha a_R(probe)^H a_R(path) a_T(path)^H a_T(probe) + noise."""
     at_rx, at_tx = np.empty(rx.shape[1]), np.empty(tx.shape[1])
-    per_row = 1 / at_tx.size
+    per_row, orthogonal = 1 / at_tx.size, (n_rx, n_tx) == (at_rx.size, at_tx.size)
     for row in rows:
         if noisy:
             gaussians(stream(keys[row], block[row], NOISE), samples[row])
@@ -72,8 +72,13 @@ def _sound(
             gain = np.sqrt(snr[row]) * gains[row, path]
             if gain == 0:
                 continue
-            gain *= _respond(rx, n_rx, positions[row, path, 0], at_rx)
-            gain *= np.conj(_respond(tx, n_tx, positions[row, path, 1], at_tx))
+            to_rx, to_tx = positions[row, path, 0], positions[row, path, 1]
+            if orthogonal and to_rx == int(to_rx) and to_tx == int(to_tx):  # one pair sees it
+                pair = int(to_rx) * at_tx.size + int(to_tx)
+                for m in range(pilots.shape[1]):
+                    samples[row, m] += gain if pilots[row, m] == pair else 0j
+                continue
+            gain *= _respond(rx, n_rx, to_rx, at_rx) * np.conj(_respond(tx, n_tx, to_tx, at_tx))
             for m in range(pilots.shape[1]):
                 aoa = int((pilots[row, m] + 0.5) * per_row)
                 aod = pilots[row, m] - aoa * at_tx.size
@@ -159,21 +164,20 @@ class Sounder:
     """The arrays at both ends, applied to a channel."""
 
     def __init__(self, channel: Channel) -> None:
-        self._channel = channel
+        self._channel = c = channel
         n_rx, n_tx, grid_rx, grid_tx = channel.link
         self._arrays = (n_rx, n_tx, _table(n_rx, grid_rx), _table(n_tx, grid_tx))
+        # Those of `sound`, between the rows and the pilots.
+        self.arguments: tuple[Any, ...] = (c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays)
 
     def sound(self, rows: Ints, pilots: Ints, samples: Complexes) -> None:
         """Write the sample of each pilot. Noise belongs to the pilot's slot, not to its pair."""
-        c = self._channel
-        _sound(
-            rows, c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays, pilots, samples, True
-        )
+        sound(rows, *(*self.arguments, pilots, samples, True))
 
     def fields(self, pairs: Ints) -> Complexes:
         """What a pilot on each of `pairs` (rows, n) would give without noise."""
-        c, rows, out = self._channel, np.arange(len(pairs)), np.zeros(pairs.shape, np.complex128)
-        _sound(rows, c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays, pairs, out, False)
+        rows, out = np.arange(len(pairs)), np.zeros(pairs.shape, np.complex128)
+        sound(rows, *(*self.arguments, pairs, out, False))
         return out
 
     def gain(self, rows: Ints, estimates: Ints) -> Floats:

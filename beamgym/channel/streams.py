@@ -38,21 +38,25 @@ def uniform(key: np.uint64, n: int) -> float:
     return float(np.int64(bits(key, n) >> np.uint64(11)) * 2.0**-53)
 
 
+@inline
+def _fraction(mantissa: np.uint64) -> float:
+    """52 bits as a number in [0, 1), without the conversion that some processors cannot vectorise."""
+    return float(np.uint64(mantissa | np.uint64(1023 << 52)).view(np.float64) - 1)
+
+
 @kernel
 def gaussians(key: np.uint64, out: Complexes) -> None:
-    """Fill `out` with CN(0, 1) by Marsaglia's polar method."""
-    filled = n = 0
-    while filled < out.size:
+    """Fill `out` with CN(0, 1) by the Box-Muller method: 40 bits for the power, 24 for the phase."""
+    for n in range(out.size):
         draw = bits(key, n)
-        x = (np.int64(draw >> np.uint64(32)) + 0.5) * 2.0**-31 - 1
-        y = (np.int64(draw & np.uint64(0xFFFFFFFF)) + 0.5) * 2.0**-31 - 1
-        out[filled] = complex(x, y)
-        filled += int(x * x + y * y < 1 - 1e-12)
-        n += 1
-    for m in range(out.size):
-        square = out[m].real ** 2 + out[m].imag ** 2
-        scale = np.sqrt(-log(square) / square)
-        out[m] = complex(out[m].real * scale, out[m].imag * scale)
+        chance = _fraction(draw >> np.uint64(24) << np.uint64(12) | np.uint64(1 << 11))
+        x = (_fraction(draw << np.uint64(40) >> np.uint64(12)) - 0.5) * (np.pi / 2)
+        z = x * x  # x is a quarter of the phase, whose sine and cosine need only short series
+        sin = x * (1 - z * (1 / 6 - z * (1 / 120 - z * (1 / 5040 - z * (1 / 362880)))))
+        cos = 1 - z * (1 / 2 - z * (1 / 24 - z * (1 / 720 - z * (1 / 40320 - z * (1 / 3628800)))))
+        sin, cos = 2 * sin * cos, cos * cos - sin * sin
+        radius = np.sqrt(-log(chance))
+        out[n] = complex(radius * (cos * cos - sin * sin), radius * 2 * sin * cos)
 
 
 @kernel

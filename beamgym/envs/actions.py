@@ -11,7 +11,10 @@ from beamgym.compiled import inline, kernel
 from beamgym.config import Config
 from beamgym.errors import ActionError
 from beamgym.rounding import round_quotas
+from beamgym.simd import larger, smaller
 from beamgym.typing import Floats32, Ints
+
+_SINGLE = np.dtype(np.float32)
 
 
 def action_space(config: Config) -> spaces.Box | spaces.MultiDiscrete:
@@ -35,8 +38,8 @@ def action_from_counts(counts: ArrayLike) -> Floats32:
 
 def checked_action(action: object, shape: tuple[int, ...], config: Config) -> Any:
     """The action as an array that `spend` or the channel can take, or an `ActionError`."""
-    usual = isinstance(action, np.ndarray) and action.dtype == np.float32 and action.flags.carray
-    array: Any = np.asarray(action) if usual else checks.reals("The action", action, ActionError)
+    usual = type(action) is np.ndarray and action.dtype == _SINGLE and action.flags.carray
+    array: Any = action if usual else checks.reals("The action", action, ActionError)
     if array.shape != shape:
         each = (
             "pair number for each pilot" if config.action == "pairs" else "share for each candidate"
@@ -45,8 +48,8 @@ def checked_action(action: object, shape: tuple[int, ...], config: Config) -> An
     if config.action == "pairs":
         return checks.indices("The action", array, config.link.pairs, ActionError)
     if not usual:
-        return array.clip(-1, 1).astype(np.float32)
-    if not _finite(array.reshape(-1)):
+        return array.clip(-1, 1).astype(np.float32, order="C")
+    if not _finite(array.ravel()):
         raise ActionError("The action holds NaN or infinity; give finite numbers from -1 to 1.")
     return array
 
@@ -62,7 +65,7 @@ def _finite(values: Floats32) -> bool:
 @inline
 def _weight(share: float) -> float:
     """expm1(4 (share + 1)): a series for 1/32 of the exponent, then five doublings."""
-    x = (min(max(np.float64(share), -1.0), 1.0) + 1) / 8
+    x = (smaller(larger(share, -1.0), 1.0) + 1) / 8
     high = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x / 3628800)))
     weight = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * high)))))
     for _ in range(5):

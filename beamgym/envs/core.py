@@ -3,6 +3,7 @@
 A block flows one way: action -> pilots -> channel -> samples -> receiver -> prior -> observation.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from beamgym.channel.sounding import Sounder
 from beamgym.channel.state import Channel
 from beamgym.channel.streams import draw_setting, name_frames, seed_key
 from beamgym.channel.traces import Replay, load_traces
-from beamgym.compiled import kernel
 from beamgym.config import RANGES, Config
 from beamgym.envs import observations
 from beamgym.envs.actions import spend
+from beamgym.envs.express import Express
 from beamgym.envs.rewards import Reward, share_found
 from beamgym.errors import ConfigError
 from beamgym.receiver.assumption import assumption
@@ -28,6 +29,7 @@ from beamgym.typing import Floats, Ints
 
 MAX_ROWS = 2**16
 MAX_CELLS = 2**28  # environments x paths x pairs: 2 GiB of beliefs
+_NO_ACTIONS = np.empty((0, 0), np.float32)
 
 
 def most_rows(config: Config) -> int:
@@ -70,16 +72,29 @@ class Core:
                 link, size, paths, config.candidates, assumed, off_grid, config.false_alarm
             )
         self.candidates = self.receiver.candidates
-        self._combiner = Combiner(link, size, config.pilots)
+        self.combiner = Combiner(link, size, config.pilots)
         self._reward = Reward(config, self.channel, self.sounder, self.receiver, assumed, off_grid)
-        self._assumed_betas, self._edges = assumed.betas, np.cumsum([0, *config.budgets])
-        self._previous = np.zeros((size, paths, 2), np.int64)
+        self.edges = np.cumsum([0, *config.budgets])  # of each path's pilots
 
         space = observations.observation_space(config)
         self.observation = np.zeros((size, *space.shape), np.float32)
         self.pilots = np.zeros((size, config.pilots), np.int64)
         self.samples = np.zeros((size, config.pilots), np.complex128)
         self.success = np.zeros(size)
+
+        c, estimates, out = self.channel, self.receiver.estimates, self.observation
+        self.ranked_arguments = self.candidates, estimates, link.grid_tx, out
+        self.context_arguments = (
+            *(c.block, self.steps, c.snr, c.betas, assumed.betas, c.grid),
+            *(estimates, np.zeros_like(estimates), self.edges, self.combiner.probes, out),
+        )
+
+    @cached_property
+    def _express(self) -> Express | None:
+        return Express.of(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_express"}
 
     def seed(self, row: int | slice, seed: int) -> None:
         """Make this row's next frame number 0 of `seed`."""
@@ -89,6 +104,9 @@ class Core:
         self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
     ) -> None:
         """Begin each row's next frame, or the frames with these `numbers`."""
+        if self._express and start is None and numbers is None:
+            self._express.play(rows, _NO_ACTIONS)
+            return
         channel = self.channel
         channel.numbers[rows] = channel.numbers[rows] + 1 if numbers is None else numbers
         channel.block[rows] = 0
@@ -96,33 +114,36 @@ class Core:
         if self.config.vary:
             self._vary(rows, self.config.vary)
         self.motion.start(channel, rows, start)
-        self.receiver.start(rows, channel.truth[rows])
+        self.receiver.start(rows, channel.truth)
         self._reward.start(rows)
         self._observe(rows)
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
         """Play one block. `actions` has an entry for every row, the result one for each of `rows`."""
+        if self._express:
+            self._express.play(rows, actions)
+            return self.success[rows]
         channel = self.channel
         self.spend(rows, actions)
-        _count_block(rows, channel.block)
+        channel.block[rows] += 1
         self.motion.advance(channel, rows)
         self.sounder.sound(rows, self.pilots, self.samples)
-        probes = self._combiner.combine(rows, self.pilots, self.samples)
+        probes = self.combiner.combine(rows, self.pilots, self.samples)
         expected = self._reward.expect(rows, probes)
         self.receiver.update(rows, probes, channel.snr)
-        success = share_found(rows, self.receiver.estimates, channel.truth, self.success)
+        share_found(rows, self.receiver.estimates, channel.truth, self.success)
         self._observe(rows)
-        return self._reward.settle(rows, probes, success, expected)
+        return self._reward.settle(rows, probes, self.success[rows], expected)
 
     def preview(self, rows: Ints, actions: NDArray[Any]) -> Floats | None:
         """The expected reward that `step` would give, without playing; None for other rewards."""
         self.spend(rows, actions)
-        return self._reward.expect(rows, self._combiner.combine(rows, self.pilots, self.samples))
+        return self._reward.expect(rows, self.combiner.combine(rows, self.pilots, self.samples))
 
     def spend(self, rows: Ints, actions: NDArray[Any]) -> None:
         """Turn actions into `pilots`."""
         if self.config.action == "shares":
-            spend(rows, actions, self._edges, self.candidates.pairs, self.pilots)
+            spend(rows, actions, self.edges, self.candidates.pairs, self.pilots)
         else:
             self.pilots[rows] = actions[rows]
 
@@ -137,30 +158,19 @@ class Core:
                     channel.betas[rows, int(name == "beta_aod")] = values
 
     def _observe(self, rows: Ints) -> None:
-        c, estimates, out = self.channel, self.receiver.estimates, self.observation
-        self.receiver.predict(rows, c.betas)
+        betas = self.channel.betas
+        self.receiver.predict(rows, betas)
         if self.config.layout == "grid":
-            observations.write_grid(rows, self.receiver.prior(rows, c.betas), out)
+            observations.write_grid(rows, self.receiver.prior(rows, betas), self.observation)
         else:
-            observations.write_ranked(rows, self.candidates, estimates, self.config.grid_tx, out)
-        observations.write_context(
-            rows, c.block, self.steps, c.snr, c.betas, self._assumed_betas, c.grid,
-            estimates, self._previous, self._edges, self._combiner.probes, out,
-        )  # fmt: skip
+            observations.write_ranked(rows, *self.ranked_arguments)
+        observations.write_context(rows, *self.context_arguments)
 
     def info(self, at: Any, stepped: bool) -> dict[str, Any]:
         """Copies of what `info` holds, at an index into the rows."""
-        info = {
-            "estimate": self.receiver.estimates[at].copy(),
-            "truth": self.channel.truth[at].copy(),
-        }
+        estimates, truth = self.receiver.estimates, self.channel.truth
+        info = {"estimate": estimates[at].copy(), "truth": truth[at].copy()}
         if stepped:
             info["pilots"], info["samples"] = self.pilots[at].copy(), self.samples[at].copy()
-            info["success"] = self.success[at].copy()
+            info["success"] = self.success.copy()[at]
         return info
-
-
-@kernel
-def _count_block(rows: Ints, block: Ints) -> None:
-    for row in rows:
-        block[row] += 1

@@ -38,6 +38,7 @@ from beamgym.config import Config
 from beamgym.errors import BeamGymError
 from beamgym.receiver.probes import Probes, power
 from beamgym.receiver.ranking import Candidates, empty_candidates, rank_rows
+from beamgym.simd import larger, smaller
 from beamgym.typing import Floats, Floats32, Ints
 
 OBSERVATION_VERSION = 1
@@ -126,13 +127,13 @@ def _probability(values: Floats) -> Floats:
 
 
 @inline
-def _squash(x: float, scale: float) -> float:
+def _squash(x: Any, scale: Any) -> Any:
     return x / (abs(x) + scale)
 
 
 @inline
 def _scaled(probability: float) -> float:
-    return min(1 + log(max(probability, _FLOOR)) * _PER_NEPER, 1.0)
+    return float(smaller(1 + log(larger(probability, _FLOOR)) * _PER_NEPER, 1.0))
 
 
 @kernel
@@ -140,25 +141,22 @@ def write_ranked(
     rows: Ints, candidates: Candidates, estimates: Ints, grid_tx: int, out: Floats32
 ) -> None:
     pairs, prior = candidates
-    size, per_row = pairs.shape[2], 1 / grid_tx
-    fields = np.empty((3, size), np.float32)
+    size, fields = pairs.shape[2], np.empty(pairs.shape[2], np.float32)
+    # Single precision holds every pair number exactly.
+    width, per_row = np.float32(grid_tx), np.float32(1 / grid_tx)
+    half, scale = np.float32(0.5), np.float32(4)
     for row in rows:
         for path in range(pairs.shape[1]):
-            last_aoa, last_aod = float(estimates[row, path, 0]), float(estimates[row, path, 1])
-            for n in range(size):
-                fields[0, n] = _scaled(prior[row, path, n])
-            for n in range(size):
-                pair = np.float64(np.int32(pairs[row, path, n]))
-                aoa = np.floor((pair + 0.5) * per_row)
-                fields[1, n] = _squash(aoa - last_aoa, 4.0)
-                fields[2, n] = _squash(pair - aoa * grid_tx - last_aod, 4.0)
+            last_aoa, last_aod = np.float32(estimates[row, path, 0]), np.float32(estimates[row, path, 1])
             own = out[row, 3 * size * path :]
             for n in range(size):
-                own[3 * n], own[3 * n + 1], own[3 * n + 2] = (
-                    fields[0, n],
-                    fields[1, n],
-                    fields[2, n],
-                )
+                fields[n] = _scaled(prior[row, path, n])
+            for n in range(size):
+                pair = np.float32(np.int32(pairs[row, path, n]))
+                aoa = np.floor((pair + half) * per_row)
+                own[3 * n] = fields[n]
+                own[3 * n + 1] = _squash(aoa - last_aoa, scale)
+                own[3 * n + 2] = _squash(pair - aoa * width - last_aod, scale)
 
 
 @kernel
@@ -168,6 +166,23 @@ def write_grid(rows: Ints, priors: Floats, out: Floats32) -> None:
         flat = priors[i].reshape(-1)
         for n in range(flat.size):
             out[row, n] = _scaled(flat[n])
+
+
+@inline
+def _two_largest(probes: Probes, row: int, begin: int, end: int) -> tuple[float, float]:
+    """The powers of two different pairs, among the pilots from `begin` to `end - 1`."""
+    first, second, leader = 0.0, 0.0, -1
+    if end - begin == probes.slot.shape[1]:  # all pilots, so each pair can be visited once
+        for m in range(probes.size[row]):
+            value = power(probes.sums[row, m])
+            first, second = larger(first, value), larger(second, smaller(first, value))
+        return first, second
+    for m in range(begin, end):
+        slot = probes.slot[row, m]
+        value = power(probes.sums[row, slot]) * (slot != leader)
+        leader = slot if value > first else leader
+        first, second = larger(first, value), larger(second, smaller(first, value))
+    return first, second
 
 
 @kernel
@@ -205,11 +220,6 @@ def write_context(
                     _squash(beam - previous[row, path, axis], 4.0) if begun else 0.0
                 )
                 previous[row, path, axis] = beam
-            first, second, leader = 0.0, 0.0, -1
-            for m in range(edges[path], edges[path + 1]):
-                slot = probes.slot[row, m]
-                value = power(probes.sums[row, slot]) * (slot != leader)
-                leader = slot if value > first else leader
-                first, second = max(first, value), max(second, min(first, value))
+            first, second = _two_largest(probes, row, edges[path], edges[path + 1])
             out[row, at + 8] = 2 * _squash(log(1 + first), 5.0) - 1 if begun else 1.0
             out[row, at + 9] = 2 * _squash(log(1 + second), 5.0) - 1 if begun else -1.0

@@ -17,24 +17,19 @@ LEAST_ERROR = 1e-6  # the floor under the logarithm of the "expected" reward
 
 
 @kernel
-def share_found(rows: Ints, estimates: Ints, truth: Ints, success: Floats) -> Floats:
+def share_found(rows: Ints, estimates: Ints, truth: Ints, success: Floats) -> None:
     """The share of the paths found, in any order; one estimate finds at most one path."""
     paths = truth.shape[1]
-    result = np.empty(rows.size)
-    for i, row in enumerate(rows):
+    for row in rows:
         used = found = 0
         for path in range(paths):
             for guess in range(paths):
-                right = estimates[row, guess, 0] == truth[row, path, 0]
-                if (
-                    right
-                    and estimates[row, guess, 1] == truth[row, path, 1]
-                    and not used >> guess & 1
-                ):
+                aoa = estimates[row, guess, 0] == truth[row, path, 0]
+                aod = estimates[row, guess, 1] == truth[row, path, 1]
+                if aoa and aod and not used >> guess & 1:
                     used, found = used | 1 << guess, found + 1
                     break
-        result[i] = success[row] = found / paths
-    return result
+        success[row] = found / paths
 
 
 class Reward:
@@ -61,7 +56,7 @@ class Reward:
 
     def start(self, rows: Ints) -> None:
         if self._hidden:
-            self._hidden.start(rows, self._channel.truth[rows])
+            self._hidden.start(rows, self._channel.truth)
             self._hidden.predict(rows, self._channel.betas)
 
     def expect(self, rows: Ints, probes: Probes) -> Floats | None:

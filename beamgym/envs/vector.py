@@ -82,7 +82,8 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
             )
         actions = checked_action(actions, self.action_space.shape or (), self.config)
         rows, rewards = core.rows if all_live else np.flatnonzero(live), np.zeros(self.num_envs)
-        rewards[rows] = core.step(rows, actions)
+        if rows.size:
+            rewards[rows] = core.step(rows, actions)
         self._record(rows)
         ended = live & (core.channel.block == core.steps)
         if not all_live:
@@ -143,7 +144,7 @@ def _masked(info: dict[str, Any], mask: Bools, always: tuple[str, ...] = ()) -> 
     """Gymnasium's form: `_key` says which rows have `key`, and the other rows hold zeros."""
     everywhere = mask.all()
     for key in list(info):
-        info[f"_{key}"] = np.ones_like(mask) if key in always else mask.copy()
+        info[f"_{key}"] = mask | True if key in always else mask.copy()
         if not (everywhere or key in always):
             info[key][~mask] = 0
     return info

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from beamgym.channel.arrays import Link, pattern
+from beamgym.compiled import kernel
 from beamgym.receiver import likelihood, prediction
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import empty_candidates, rank_rows
+from beamgym.receiver.recursion import predict_chain
 from beamgym.simd import WIDTH, aligned_zeros
 from beamgym.typing import Floats, Ints
 
@@ -33,8 +35,8 @@ class Beliefs:
         self.candidates = empty_candidates(rows, paths, candidates)
         self._assumed = assumed
         chain = not any(matrix.size for matrix in assumed.matrices)
-        self._recursive = chain and link.grid_rx % WIDTH == link.grid_tx % WIDTH == 0
-        self._sparse = link.orthogonal and not off_grid
+        self.recursive = chain and link.grid_rx % WIDTH == link.grid_tx % WIDTH == 0
+        self.sparse = link.orthogonal and not off_grid
         self._level = None if false_alarm is None else -math.log(false_alarm)
         ends = ((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))
         self._patterns = tuple(pattern(*end) for end in ends)
@@ -49,10 +51,8 @@ class Beliefs:
         ]
 
     def start(self, rows: Ints, pairs: Ints) -> None:
-        """Be certain of `pairs`, shape (len(rows), paths, 2)."""
-        self.estimates[rows] = pairs
-        self.weights[rows] = 0.0
-        self.weights[rows[:, None], np.arange(pairs.shape[1]), pairs[..., 0], pairs[..., 1]] = 1.0
+        """Be certain of `pairs`, which has the shape of `estimates`."""
+        be_certain(rows, pairs, self.weights, self.estimates)
         for states, (start, _, _) in zip(self._states, self._axes, strict=True):
             states[rows] = start
 
@@ -69,9 +69,9 @@ class Beliefs:
                 likelihood.weigh_detections(
                     rows, path, probes, snr, self._level, rx, tx, weights, estimates
                 )
-            elif self._sparse:
+            elif self.sparse:
                 likelihood.weigh_probed(
-                    rows, path, probes, snr, *self.candidates, weights, estimates
+                    rows, path, probes, snr, self.candidates, weights, estimates
                 )
             else:
                 fine_rx, fine_tx = self._fine
@@ -80,8 +80,8 @@ class Beliefs:
     def predict(self, rows: Ints, betas: Floats) -> None:
         """Move on to the next block's prior, and rank it into `candidates`."""
         (aoa, aod), _, model = self._assumed
-        if self._recursive:
-            prediction.predict_chain(rows, betas, self.weights, self.estimates, *self.candidates)
+        if self.recursive:
+            predict_chain(rows, betas, self.weights, self.estimates, self.candidates)
             return
         if model is not None:
             (rx, tx), (at_rx, at_tx) = self._axes, self._states
@@ -94,3 +94,13 @@ class Beliefs:
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
         return self.weights[rows]
+
+
+@kernel
+def be_certain(rows: Ints, pairs: Ints, weights: Floats, estimates: Ints) -> None:
+    for row in rows:
+        weights[row] = 0.0
+        for path in range(pairs.shape[1]):
+            aoa = estimates[row, path, 0] = pairs[row, path, 0]
+            aod = estimates[row, path, 1] = pairs[row, path, 1]
+            weights[row, path, aoa, aod] = 1.0

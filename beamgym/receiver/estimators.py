@@ -7,7 +7,7 @@ paper's allocations rely on. ML is the one that divides by the energy spent on a
 import numpy as np
 
 from beamgym.compiled import inline, kernel
-from beamgym.receiver.matching import cancel, correlate, correlate_all, new_map
+from beamgym.receiver.matching import NORMALISED, RAW, cancel, correlate, correlate_all, new_map
 from beamgym.receiver.probes import Probes, power
 from beamgym.receiver.ranking import Candidates, likeliest
 from beamgym.typing import Floats, Ints
@@ -30,12 +30,10 @@ def best_match(
     rows: Ints, probes: Probes, normalise: bool, rx: Floats, tx: Floats, estimates: Ints
 ) -> None:
     """OMP, the largest |c|^2 over all pairs; normalised, ML, the largest |c|^2 / e."""
-    scores, energy = new_map(rx, tx), new_map(rx, tx)
+    scores, factors, nothing = new_map(rx, tx), new_map(rx, tx), np.empty(0)
+    form = NORMALISED if normalise else RAW
     for row in rows:
-        correlate_all(probes, row, probes.sums[row], rx, tx, scores, energy)
-        if normalise:
-            for n in range(scores.size):
-                scores[n] /= max(energy[n], 1e-300)
+        correlate_all(probes, row, probes.sums[row], rx, tx, form, nothing, scores, factors)
         estimates[row, 0, 0], estimates[row, 0, 1] = divmod(likeliest(scores), len(tx))
 
 

@@ -8,12 +8,15 @@ Weights have shape (rows, paths, grid_rx, grid_tx) and estimates (rows, paths, 2
 weighs one path, takes the others' estimates as interference, and writes this path's MAP pair.
 """
 
+from typing import Any
+
 import numpy as np
 
 from beamgym.compiled import exp, inline, kernel, log
-from beamgym.receiver.matching import cancel, correlate, correlate_all, new_map
+from beamgym.receiver.matching import RAW, cancel, correlate, correlate_all, new_map
 from beamgym.receiver.probes import Probes, power
-from beamgym.receiver.ranking import largest, likeliest
+from beamgym.receiver.ranking import Candidates, largest, likeliest
+from beamgym.simd import WIDTH, larger, load, store
 from beamgym.typing import Complexes, Floats, Ints
 
 HEADROOM = 660.0  # the largest log-weight: the whole range of a double lies below it
@@ -109,12 +112,12 @@ def weigh_probed(
     path: int,
     probes: Probes,
     snr: Floats,
-    ranked: Ints,  # the candidates of the prior, and their probabilities
-    ranked_prior: Floats,
+    candidates: Candidates,  # of the prior
     weights: Floats,
     estimates: Ints,
 ) -> None:
     """Orthogonal codebooks: a pair that was not probed has likelihood ratio 1, and is not touched."""
+    ranked, ranked_prior = candidates
     aoa, aod, counts, grid_tx = probes.aoa, probes.aod, probes.counts, weights.shape[3]
     scores, strengths, noise = np.empty(aoa.shape[1]), np.empty(aoa.shape[1]), np.ones(aoa.shape[1])
     for row in rows:
@@ -156,25 +159,33 @@ def weigh_probed(
         )
 
 
+@inline
+def _shifted_exp(exponent: Any, peak: float) -> Any:
+    return exp(larger(exponent + (HEADROOM - peak), HEADROOM - 890))
+
+
 @kernel
 def _apply(exponents: Floats, factors: Floats, width: int, weights: Floats, estimate: Ints) -> None:
     """Multiply each cell by the sum of factors * exp(exponents) over its points.
 
-    Both are flat, with `width` points to a line; the exponents are non-negative.
+    Both are from `new_map`, with `width` points to a line. The exponents are non-negative, and are
+    overwritten.
     """
     peak, cells = largest(exponents), weights.reshape(-1)
-    if exponents.size == cells.size:
-        for n in range(cells.size):
-            cells[n] *= factors[n] * exp(max(exponents[n] - peak, -890.0) + HEADROOM)
+    if exponents.size == cells.size and cells.size % WIDTH == 0:
+        for n in range(0, cells.size, WIDTH):
+            ratio = load(factors, n) * _shifted_exp(load(exponents, n), peak)
+            store(cells, n, load(cells, n) * ratio)
     else:
+        for n in range(0, exponents.size, WIDTH):
+            store(exponents, n, load(factors, n) * _shifted_exp(load(exponents, n), peak))
         lines, size = weights.shape
-        down, along, line = exponents.size // width // lines, width // size, np.empty(width)
+        down, along = exponents.size // width // lines, width // size
         for k in range(lines):
-            line[:] = 0.0
-            for u in range(k * down, (k + 1) * down):
-                own, scale = exponents[u * width :], factors[u * width :]
+            line = exponents[k * down * width :]
+            for u in range(1, down):
                 for v in range(width):
-                    line[v] += scale[v] * exp(max(own[v] - peak, -890.0) + HEADROOM)
+                    line[v] += line[np.uint64(u * width + v)]
             for i in range(size):
                 total = 0.0
                 for v in range(along):
@@ -196,34 +207,25 @@ def weigh_all(
 ) -> None:
     """Overlapped codebooks, or paths off the grid: every pilot says something of every pair."""
     paths, most = estimates.shape[1], probes.aoa.shape[1]
-    strength, energy, overlap, spare = (
-        new_map(rx, tx),
-        new_map(rx, tx),
-        new_map(rx, tx),
-        new_map(rx, tx),
-    )
+    exponents, factors, nothing = new_map(rx, tx), new_map(rx, tx), np.empty(0)
+    overlap = new_map(rx, tx) if paths > 1 else nothing
     sums, lost = np.zeros(most, np.complex128), np.empty((paths, most))
     for row in rows:
         noise = 1.0
-        if energy.size > weights.shape[2] * weights.shape[3]:
+        if factors.size > weights.shape[2] * weights.shape[3]:
             for m in range(probes.size[row]):
                 noise = max(
                     noise, 1 + MISMATCH * power(probes.sums[row, m]) / probes.counts[row, m]
                 )
         r0, scale = snr[row] / noise, snr[row] / noise**2
         _whiten(probes, row, r0, rx, tx, estimates[row], path, sums, lost)
-        correlate_all(probes, row, sums, rx, tx, strength, energy)
-        for other in range(paths):
+        for other in range(paths):  # `overlap` gathers the energy that the other paths take
             if other != path:
-                for m in range(most):
-                    sums[m] = lost[other, m]
-                correlate_all(probes, row, sums, rx, tx, overlap, spare)
-                for n in range(energy.size):
-                    energy[n] = max(energy[n] - overlap[n], 0.0)
-        for n in range(energy.size):
-            energy[n] = 1 / (1 + r0 * energy[n])
-            strength[n] *= scale * energy[n]
-        _apply(strength, energy, tx.shape[1], weights[row, path], estimates[row, path])
+                correlate_all(probes, row, lost[other] + 0j, rx, tx, RAW, nothing, exponents, factors)
+                for n in range(overlap.size):
+                    overlap[n] = exponents[n] + (overlap[n] if other > (path == 0) else 0.0)
+        correlate_all(probes, row, sums, rx, tx, (scale, 1.0, r0), overlap, exponents, factors)
+        _apply(exponents, factors, tx.shape[1], weights[row, path], estimates[row, path])
 
 
 @kernel
@@ -248,7 +250,8 @@ def weigh_detections(
     estimates: Ints,
 ) -> None:
     """Exact for one path and orthogonal codebooks; otherwise detections are taken as independent."""
-    exponents, ones = np.empty(weights.shape[2:]), np.ones(len(rx) * len(tx))
+    exponents, ones = new_map(rx, tx).reshape(weights.shape[2:]), new_map(rx, tx)
+    ones[:] = 1.0
     for row in rows:
         exponents[:] = 0.0
         for m in range(probes.size[row]):

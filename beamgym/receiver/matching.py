@@ -6,10 +6,12 @@ the *energy* is e = sum of lambda_m g_m^2. `rx` and `tx` are tables from `patter
 
 import numpy as np
 
-from beamgym.compiled import inline, kernel
+from beamgym.compiled import aligned_empty, inline, kernel
 from beamgym.receiver.probes import Probes, power
-from beamgym.simd import load, madd, splat, store, times
+from beamgym.simd import WIDTH, larger, load, madd, splat, store
 from beamgym.typing import Complexes, Floats
+
+RAW, NORMALISED = (1.0, 1.0, 0.0), (1.0, 1e-300, 1.0)  # forms for |c|^2 and |c|^2 / e
 
 
 @kernel
@@ -44,7 +46,7 @@ def cancel(
 def new_map(rx: Floats, tx: Floats) -> Floats:
     """A flat array for `correlate_all`, which needs the room that this leaves behind its end."""
     size = rx.shape[1] * tx.shape[1]
-    return np.empty(size + tx.shape[1] + 8)[:size]
+    return aligned_empty(size + tx.shape[1] + WIDTH)[:size]
 
 
 @kernel
@@ -53,34 +55,36 @@ def _group(
 ) -> tuple[Floats, Floats]:
     """Add up the probes that share a receive beam.
 
-    Returns each group's receive pattern, and its transmit side as (groups, 3, padded width): the
-    real and the imaginary part of c, and e.
+    Returns each group's receive pattern and its square as (groups, 2, lines), and its transmit side
+    as (tiles, groups, 3, WIDTH): the real and the imaginary part of c, and e.
     """
     group_of, groups = np.full(len(rx), -1), 0
     for m in range(probes.size[row]):
         if group_of[probes.aoa[row, m]] < 0:
             group_of[probes.aoa[row, m]] = groups
             groups += 1
-    left = np.zeros((groups, rx.shape[1] + 1))
-    right = np.zeros((groups, 3, (tx.shape[1] + 7) // 8 * 8))
+    tiles, whole = -(-tx.shape[1] // WIDTH), tx.shape[1] // WIDTH
+    left = np.zeros((groups, 2, rx.shape[1] + 1))
+    right = aligned_empty(tiles * groups * 3 * WIDTH).reshape(tiles, groups, 3, WIDTH)
+    right[:] = 0.0
     for aoa in range(len(rx)):
         if group_of[aoa] >= 0:
             group = np.uint16(group_of[aoa])
             for k in range(rx.shape[1]):
-                left[group, k] = rx[aoa, k]
-    width, whole = right.shape[2], tx.shape[1] // 4 * 4
+                left[group, 0, k], left[group, 1, k] = rx[aoa, k], rx[aoa, k] ** 2
     for m in range(probes.size[row]):
         group, aod, count = group_of[probes.aoa[row, m]], probes.aod[row, m], probes.counts[row, m]
-        real, imag, repeats = splat(sums[m].real), splat(sums[m].imag), splat(count)
-        for i in range(0, whole, 4):
-            g, at = load(tx, aod * tx.shape[1] + i), 3 * width * group + i
-            store(right, at, madd(g, real, load(right, at)))
-            store(right, at + width, madd(g, imag, load(right, at + width)))
-            store(right, at + 2 * width, madd(times(g, g), repeats, load(right, at + 2 * width)))
-        for i in range(whole, tx.shape[1]):
-            right[group, 0, i] += tx[aod, i] * sums[m].real
-            right[group, 1, i] += tx[aod, i] * sums[m].imag
-            right[group, 2, i] += tx[aod, i] ** 2 * count
+        real, imag = sums[m].real, sums[m].imag
+        for tile in range(whole):
+            g, at = load(tx, aod * tx.shape[1] + tile * WIDTH), (tile * groups + group) * 3 * WIDTH
+            store(right, at, load(right, at) + g * real)
+            store(right, at + WIDTH, load(right, at + WIDTH) + g * imag)
+            store(right, at + 2 * WIDTH, load(right, at + 2 * WIDTH) + g * g * count)
+        for i in range(tx.shape[1] - whole * WIDTH):
+            g1 = tx[aod, whole * WIDTH + i]
+            right[whole, group, 0, i] += g1 * real
+            right[whole, group, 1, i] += g1 * imag
+            right[whole, group, 2, i] += g1 * g1 * count
     return left, right
 
 
@@ -91,54 +95,38 @@ def correlate_all(
     sums: Complexes,
     rx: Floats,
     tx: Floats,
-    strength: Floats,
-    energy: Floats,
+    form: tuple[float, float, float],
+    taken: Floats,  # energy to leave out of e; may be empty
+    scores: Floats,
+    factors: Floats,
 ) -> None:
-    """`correlate` for every pair, into two arrays from `new_map`.
+    """For every pair, and `form` (a, b, d): the factor 1 / (b + d e), and the score a |c|^2 times it.
 
-    Both sums factor by axis into small matrix products, done here in tiles of 2 lines by 8 that
-    stay in registers. A tile may spill into the start of the next line, so lines are filled from
+    The last three arguments are from `new_map`.
+
+    Both sums factor by axis into small matrix products, done here in pieces of 2 lines by 8 that
+    stay in registers. A piece may spill into the start of the next line, so lines are filled from
     their ends, and the spill is overwritten.
     """
     left, right = _group(probes, row, sums, rx, tx)
-    size, width, zero = tx.shape[1], right.shape[2], splat(0.0)
+    size, (tiles, groups) = tx.shape[1], right.shape[:2]
     for k in range(0, rx.shape[1], 2):
-        for i in range(width - 8, -1, -8):
-            re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = e0 = e1 = e2 = e3 = zero
-            for group in range(len(left)):
-                upper, lower = (
-                    splat(left[group, np.uint64(k)]),
-                    splat(left[group, np.uint64(k + 1)]),
-                )
-                at = 3 * width * group + i
-                x, y = load(right, at), load(right, at + 4)
-                re0, re1, re2, re3 = (
-                    madd(upper, x, re0),
-                    madd(upper, y, re1),
-                    madd(lower, x, re2),
-                    madd(lower, y, re3),
-                )
-                x, y = load(right, at + width), load(right, at + width + 4)
-                im0, im1, im2, im3 = (
-                    madd(upper, x, im0),
-                    madd(upper, y, im1),
-                    madd(lower, x, im2),
-                    madd(lower, y, im3),
-                )
-                x, y = load(right, at + 2 * width), load(right, at + 2 * width + 4)
-                upper, lower = times(upper, upper), times(lower, lower)
-                e0, e1, e2, e3 = (
-                    madd(upper, x, e0),
-                    madd(upper, y, e1),
-                    madd(lower, x, e2),
-                    madd(lower, y, e3),
-                )
-            at = k * size + i
-            store(strength, at, madd(re0, re0, times(im0, im0)))
-            store(strength, at + 4, madd(re1, re1, times(im1, im1)))
-            store(strength, at + size, madd(re2, re2, times(im2, im2)))
-            store(strength, at + size + 4, madd(re3, re3, times(im3, im3)))
-            store(energy, at, e0)
-            store(energy, at + 4, e1)
-            store(energy, at + size, e2)
-            store(energy, at + size + 4, e3)
+        upper, lower = np.uint64(k), np.uint64(k + 1)
+        for tile in range(tiles - 1, -1, -1):
+            re0 = re1 = im0 = im1 = e0 = e1 = splat(0.0)
+            for group in range(groups):
+                at = (tile * groups + group) * 3 * WIDTH
+                re, im, e = load(right, at), load(right, at + WIDTH), load(right, at + 2 * WIDTH)
+                g0, g1 = left[group, 0, upper], left[group, 0, lower]
+                re0, im0 = madd(g0, re, re0), madd(g0, im, im0)
+                re1, im1 = madd(g1, re, re1), madd(g1, im, im1)
+                e0, e1 = madd(left[group, 1, upper], e, e0), madd(left[group, 1, lower], e, e1)
+            at = k * size + tile * WIDTH
+            if taken.size:
+                e0 = larger(e0 - load(taken, at), 0.0)
+                e1 = larger(e1 - load(taken, at + size), 0.0)
+            e0, e1 = 1 / (form[1] + form[2] * e0), 1 / (form[1] + form[2] * e1)
+            store(scores, at, (re0 * re0 + im0 * im0) * form[0] * e0)
+            store(scores, at + size, (re1 * re1 + im1 * im1) * form[0] * e1)
+            store(factors, at, e0)
+            store(factors, at + size, e1)

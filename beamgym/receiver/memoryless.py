@@ -9,7 +9,7 @@ from beamgym.config import Config
 from beamgym.receiver import estimators
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
-from beamgym.receiver.ranking import SPARE_KEYS, Candidates, empty_candidates, rank
+from beamgym.receiver.ranking import Candidates, empty_candidates, new_scratch, rank
 from beamgym.typing import Floats, Ints
 
 
@@ -31,7 +31,7 @@ class Memoryless:
         self._kept_for = np.full((slots, 3), -1.0)
 
     def start(self, rows: Ints, pairs: Ints) -> None:
-        self.estimates[rows] = pairs
+        self.estimates[rows] = pairs[rows]
 
     def update(self, rows: Ints, probes: Probes, snr: Floats) -> None:
         (rx, tx), matched, normalise = self._patterns, self._matched, self._normalise
@@ -113,16 +113,15 @@ def _rank_around(
     kept: Candidates,
     candidates: Candidates,
 ) -> None:
-    prior, keys = np.empty(shape), np.empty(shape[0] * shape[1] + SPARE_KEYS, np.int64)
+    prior, scratch = np.empty(shape), new_scratch(shape[0] * shape[1])
     for row in rows:
         for path in range(estimates.shape[1]):
             pair = estimates[row, path, 0] * shape[1] + estimates[row, path, 1]
             slot, wanted = pair % len(kept_for), (float(pair), betas[row, 0], betas[row, 1])
             if (kept_for[slot, 0], kept_for[slot, 1], kept_for[slot, 2]) != wanted:
                 kept_for[slot, 0], kept_for[slot, 1], kept_for[slot, 2] = wanted
-                kept.prior[slot, 0, -1] = candidates.prior[row, path, -1]
                 _fill_prior(betas[row], aoa, aod, estimates[row, path], prior)
-                rank(prior, keys, kept.pairs[slot, 0], kept.prior[slot, 0])
+                rank(prior, scratch, kept.pairs[slot, 0], kept.prior[slot, 0])
             for n in range(kept.pairs.shape[2]):
                 candidates.pairs[row, path, n] = kept.pairs[slot, 0, n]
                 candidates.prior[row, path, n] = kept.prior[slot, 0, n]

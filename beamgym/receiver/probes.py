@@ -27,16 +27,16 @@ class Combiner:
         aoa, aod, slot = (np.zeros((rows, pilots), np.uint16) for _ in range(3))
         counts, sums = np.zeros((rows, pilots)), np.zeros((rows, pilots), np.complex128)
         self.probes = Probes(np.zeros(rows, np.int64), aoa, aod, counts, sums, slot)
-        self._rx = beam_phase(link.n_rx, link.grid_rx).copy()
-        self._tx = beam_phase(link.n_tx, link.grid_tx).conj()
+        rx, tx = beam_phase(link.n_rx, link.grid_rx), beam_phase(link.n_tx, link.grid_tx)
+        self.arguments = rx.copy(), tx.conj(), self.probes  # the last ones of `combine`
 
     def combine(self, rows: Ints, pilots: Ints, samples: Complexes) -> Probes:
-        _combine(rows, pilots, samples, self._rx, self._tx, self.probes)
+        combine(rows, pilots, samples, *self.arguments)
         return self.probes
 
 
 @kernel
-def _combine(
+def combine(
     rows: Ints, pilots: Ints, samples: Complexes, rx: Complexes, tx: Complexes, probes: Probes
 ) -> None:
     sizes, aoa, aod, counts, sums, slots = probes

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym.compiled import inline, kernel
-from beamgym.simd import at_least, highest_lane, larger, load, lowest_bit, splat
+from beamgym.compiled import aligned_empty, inline, kernel
+from beamgym.simd import at_least, count_above, highest_lane, larger, load, lowest_bit, splat, store, sum_lanes
 from beamgym.typing import Floats, Ints
 
 LOW = (1 << 20) - 1  # the bits that hold a pair number
 HALF = 1 << 19
-FEW = 256  # keys that are cheaper to order by counting than by sorting
-SPARE_KEYS = 2 * FEW
+FEW = 1024  # keys that are cheaper to order by counting than by sorting
 
 
 class Candidates(NamedTuple):
@@ -43,15 +42,14 @@ def _key(bits: int, pair: int) -> int:
 @kernel
 def largest(values: Floats) -> float:
     """The maximum of a flat array of non-negative numbers."""
-    whole, top = values.size // 16 * 16, 0.0
+    whole, top = values.size // 32 * 32, 0.0
     a = b = c = d = splat(0.0)
-    for at in range(0, whole, 16):
-        a, b = larger(a, load(values, at)), larger(b, load(values, at + 4))
-        c, d = larger(c, load(values, at + 8)), larger(d, load(values, at + 12))
-    a = larger(larger(a, b), larger(c, d))
+    for at in range(0, whole, 32):
+        a, b = larger(a, load(values, at)), larger(b, load(values, at + 8))
+        c, d = larger(c, load(values, at + 16)), larger(d, load(values, at + 24))
     for at in range(whole, values.size):
         top = max(top, values[at])
-    return max(top, float(highest_lane(a)))
+    return max(top, float(highest_lane(larger(larger(a, b), larger(c, d)))))
 
 
 @kernel
@@ -70,18 +68,58 @@ def likeliest(weights: Floats) -> int:
 
 
 @inline
-def _count_from(keys: Ints, size: int, threshold: int) -> int:
-    count = 0
-    for n in range(size):
-        count += int(keys[n] >= threshold)
-    return count
+def new_scratch(pairs: int) -> Floats:
+    """For `rank`."""
+    return aligned_empty(pairs + 2 * FEW + 16)
 
 
 @inline
-def _gather(flat: Floats, threshold: int, keys: Ints) -> int:
-    """Collect the keys from `threshold` up, looking at 64 pairs at a time."""
-    bits, found = flat.view(np.int64), 0
-    least, whole = np.int64(max(threshold - HALF, 0)).view(np.float64), flat.size // 64 * 64
+def _cut(values: Floats, size: int, wanted: int, steps: int) -> int:
+    """The bits of a number that `wanted` of the first `size` values exceed, and few more do; or 0.
+
+    It is found by bisection on the bits. `size` is a multiple of 16.
+    """
+    low, high = 0, _bits(2.0)
+    for _ in range(steps):
+        middle, one, other = (low + high) // 2, splat(0.0), splat(0.0)
+        level = np.int64(middle).view(np.float64)
+        for at in range(0, size, 16):
+            one = count_above(one, load(values, at), level)
+            other = count_above(other, load(values, at + 8), level)
+        count = sum_lanes(one + other)
+        low, high = (middle, high) if count >= wanted else (low, middle)
+        if wanted <= count <= wanted + 4:
+            break
+    return low
+
+
+@inline
+def _threshold(prior: Floats, wanted: int, tops: Floats) -> float:
+    """A probability that at least `wanted` pairs reach, and seldom many more.
+
+    The grid is folded onto a small square that keeps the largest value of each place. A compact
+    cloud of likely pairs hardly overlaps itself there, so the square has nearly the same top.
+    """
+    (lines, size), side = prior.shape, 16
+    while side * side < 2 * wanted:
+        side *= 2
+    down, along = min(side, lines), min(side, size // 16 * 16)
+    for k in range(down):
+        for i in range(0, along, 16):
+            one = other = splat(0.0)
+            for line in range(k, lines, side):
+                for at in range(line * size + i, (line + 1) * size - 15, side):
+                    one, other = larger(one, load(prior, at)), larger(other, load(prior, at + 8))
+            store(tops, k * along + i, one)
+            store(tops, k * along + i + 8, other)
+    low = _cut(tops, down * along, wanted, 12)
+    return float(np.int64(max(low - 2 * LOW, 0)).view(np.float64))  # with all that may tie
+
+
+@inline
+def _gather(flat: Floats, least: float, keys: Ints) -> int:
+    """Collect the keys of the pairs that reach `least`, looking at 64 pairs at a time."""
+    bits, found, whole = flat.view(np.int64), 0, flat.size // 64 * 64
     for at in range(0, whole, 64):
         mask = at_least(flat, at, least)
         while mask:
@@ -95,17 +133,10 @@ def _gather(flat: Floats, threshold: int, keys: Ints) -> int:
 
 
 @inline
-def _narrow(keys: Ints, found: int, low: int, wanted: int) -> int:
-    """Keep the `wanted` largest keys and few others, by bisection upwards from `low`."""
-    left, step, high = found, 1 << 53, (1 << 63) - 1
-    while left > wanted + 4:
-        middle = low + min(step, (high - low) // 2)
-        count = _count_from(keys, found, middle)
-        if count >= wanted:
-            low, left, step = middle, count, 2 * min(step, 1 << 61)
-        else:
-            high = middle
-    kept = 0
+def _narrow(keys: Floats, found: int, wanted: int) -> int:
+    """Keep the `wanted` largest keys and few others."""
+    keys[found : found + 16] = 0.0
+    low, kept = np.int64(_cut(keys, (found + 15) // 16 * 16, wanted, 64)).view(np.float64), 0
     for n in range(found):
         key = keys[n]
         keys[np.uint64(kept)] = key
@@ -113,47 +144,41 @@ def _narrow(keys: Ints, found: int, low: int, wanted: int) -> int:
     return kept
 
 
+@inline
+def _order_by_counting(keys: Ints, size: int, pairs: Ints) -> None:
+    """A key's place is the number of larger keys, which counts without a branch."""
+    padded = (size + 7) // 8 * 8
+    keys[size:padded] = 0
+    places = keys[padded : 2 * padded]
+    places[:] = 0
+    for n in range(0, padded, 8):
+        a, b, c, d = keys[n], keys[n + 1], keys[n + 2], keys[n + 3]
+        e, f, g, h = keys[n + 4], keys[n + 5], keys[n + 6], keys[n + 7]
+        for m in range(padded):
+            key = keys[m]
+            half = (a > key) + (b > key) + (c > key) + (d > key)
+            places[m] += half + (e > key) + (f > key) + (g > key) + (h > key)
+    for n in range(size):
+        if places[n] < pairs.size:
+            pairs[np.uint64(places[n])] = LOW - (keys[n] & LOW)
+
+
 @kernel
-def rank(prior: Floats, keys: Ints, pairs: Ints, values: Floats) -> None:
+def rank(prior: Floats, scratch: Floats, pairs: Ints, values: Floats) -> None:
     """Write the top of `prior` (grid_rx, grid_tx) to `pairs` and `values` (K,).
 
-    `keys` is scratch of `prior.size + SPARE_KEYS`. The old `values[-1]` is a first guess of where
-    the top ends, which affects only the speed.
+    Keys are kept in `scratch`, where they compare alike as integers and as doubles.
     """
-    flat, wanted = prior.reshape(-1), pairs.size
-    low, drop = _bits(values[-1] * 0.25) & ~LOW, 4 << 52
-    found = _gather(flat, low, keys)
-    while found < wanted:
-        low, drop = max(low - drop, 0), 2 * min(drop, 1 << 61)
-        found = _gather(flat, low, keys)
-    left = _narrow(keys, found, low, wanted)
-    if left > FEW:
-        _heap_sort(keys, left)
+    flat, keys, wanted = prior.reshape(-1), scratch.view(np.int64), pairs.size
+    found = _gather(flat, _threshold(prior, wanted, scratch), keys)
+    if found > wanted + 32:
+        found = _narrow(scratch, found, wanted)
+    if found <= FEW:
+        _order_by_counting(keys, found, pairs)
+    else:
+        _heap_sort(keys, found)
         for n in range(wanted):
-            pairs[n] = LOW - (keys[left - 1 - n] & LOW)
-    else:  # a key's place is the number of larger keys, which counts without a branch
-        padded = (left + 7) // 8 * 8
-        keys[left:padded] = 0
-        places = keys[padded : 2 * padded]
-        places[:] = 0
-        for n in range(0, padded, 8):
-            a, b, c, d = keys[n], keys[n + 1], keys[n + 2], keys[n + 3]
-            e, f, g, h = keys[n + 4], keys[n + 5], keys[n + 6], keys[n + 7]
-            for m in range(padded):
-                key = keys[m]
-                places[m] += (
-                    (a > key)
-                    + (b > key)
-                    + (c > key)
-                    + (d > key)
-                    + (e > key)
-                    + (f > key)
-                    + (g > key)
-                    + (h > key)
-                )
-        for n in range(left):
-            if places[n] < wanted:
-                pairs[np.uint64(places[n])] = LOW - (keys[n] & LOW)
+            pairs[n] = LOW - (keys[found - 1 - n] & LOW)
     for n in range(wanted):
         values[n] = flat[np.uint64(pairs[n])]
 
@@ -176,7 +201,7 @@ def _heap_sort(keys: Ints, size: int) -> None:
 @kernel
 def rank_rows(rows: Ints, priors: Floats, candidates: Candidates) -> None:
     """`rank` for priors of shape (rows, paths, grid_rx, grid_tx)."""
-    keys = np.empty(priors.shape[2] * priors.shape[3] + SPARE_KEYS, np.int64)
+    scratch = new_scratch(priors.shape[2] * priors.shape[3])
     for row in rows:
         for path in range(priors.shape[1]):
-            rank(priors[row, path], keys, candidates.pairs[row, path], candidates.prior[row, path])
+            rank(priors[row, path], scratch, candidates.pairs[row, path], candidates.prior[row, path])

@@ -5,9 +5,9 @@ import pytest
 
 import oracle
 from beamgym import BeliefTracker
-from helpers import decoded, make
+from helpers import decoded, make, play
 
-# (n_rx, grid_rx, n_tx, grid_tx). Grids that are multiples of 4 take the recursive prediction.
+# (n_rx, grid_rx, n_tx, grid_tx). Grids that are multiples of 8 take the recursive prediction.
 LINKS = [
     (4, 4, 12, 12),
     (5, 5, 7, 7),
@@ -16,6 +16,8 @@ LINKS = [
     (1, 1, 6, 8),
     (6, 6, 2, 3),
     (8, 8, 9, 16),
+    (8, 8, 24, 24),
+    (13, 16, 8, 8),
 ]
 
 
@@ -167,3 +169,14 @@ def test_grid_layout_holds_the_whole_prior():
         np.testing.assert_allclose(
             seen.grid[0], oracle.grid_prior((3, 50), 0.4), rtol=1e-5, atol=1.1e-12
         )
+
+
+def test_the_single_compiled_call_plays_as_the_separate_kernels_do():
+    express, staged = make(snr_db=-25), make(snr_db=-25)
+    staged._core._express = None
+    for one, other in zip(play(express, 30), play(staged, 30), strict=True):
+        np.testing.assert_allclose(one[0], other[0], atol=1e-6)
+        assert one[1:-1] == other[1:-1]
+        for key, value in one[-1].items():
+            np.testing.assert_allclose(value, other[-1][key], atol=1e-12)
+    assert express._core._express
