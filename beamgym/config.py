@@ -116,7 +116,7 @@ class Config:
         if (checks.choice("estimator", self.estimator, ESTIMATORS) == "map") != posterior:
             raise ConfigError(
                 f"estimator={self.estimator!r} does not go with observation={self.observation!r}. "
-                "Use 'map' with 'belief' or 'detection', and 'power', 'omp' or 'ml' with 'estimate'."
+                "Use 'map' with 'belief' or 'detection'; 'power', 'omp' or 'ml' with 'estimate'."
             )
         if self.observation == "detection":
             rate = FALSE_ALARM if self.false_alarm is None else self.false_alarm

@@ -133,6 +133,12 @@ def write_atomic(path: PathLike, content: bytes | str) -> None:
         scratch.unlink(missing_ok=True)
 
 
+def write_npz(path: PathLike, arrays: dict[str, Any]) -> None:
+    archive = BytesIO()
+    np.savez_compressed(archive, **arrays)
+    write_atomic(path, archive.getvalue())
+
+
 def set_aside(path: Path) -> Path | None:
     """If `path` exists, copy it to the first free one of name-old-1.ext, name-old-2.ext, ..."""
     if not path.is_file():

@@ -10,7 +10,7 @@ from beamgym.typing import Floats, Ints
 def round_quotas(quotas: Floats, total: int, counts: Ints) -> None:
     """Largest remainders: whole `counts` that sum to `total`, ties to the earlier entry.
 
-    `quotas` sum to at most `total`, and are overwritten. The cut is found by bisection, not by sorting.
+    `quotas` sum to at most `total`, and are overwritten. The cut is found by bisection.
     """
     left = total
     for n in range(quotas.size):
@@ -21,10 +21,8 @@ def round_quotas(quotas: Floats, total: int, counts: Ints) -> None:
     if left > quotas.size:
         counts += left // quotas.size
         left %= quotas.size
-    low, high = (
-        -(2.0**-30),
-        1.0,
-    )  # at least `left` remainders exceed low, and at most that many high
+    # At least `left` remainders exceed `low`, and at most that many `high`.
+    low, high = -(2.0**-30), 1.0
     while high - low > 1e-11:
         middle, above = (low + high) / 2, 0
         for n in range(quotas.size):

@@ -173,7 +173,9 @@ def highest_lane(_: Any, lanes: Any) -> Any:
 
 @operation
 def sum_lanes(_: Any, lanes: Any) -> Any:
-    return types.float64(_LANES), lambda _c, builder, _s, args: _fold(builder, *args, builder.fadd)
+    return types.float64(_LANES), lambda _c, builder, _s, args: _fold(
+        builder, args[0], builder.fadd
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any = _DOUBLES) -> Any:

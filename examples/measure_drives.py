@@ -1,4 +1,4 @@
-"""How the strongest path moves in the shipped training drives: the defaults of BeamTrackDrift-v0."""
+"""How the strongest path moves in the shipped training drives: BeamTrackDrift-v0's defaults."""
 
 import numpy as np
 

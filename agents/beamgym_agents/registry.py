@@ -75,7 +75,8 @@ def resolve(name: Source) -> Any:
     if ":" in name:
         return _import(name)
     raise AgentError(
-        f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} Or give FILE.npz, or module:factory."
+        f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} "
+        "Or give FILE.npz, or module:factory."
     )
 
 
@@ -87,7 +88,8 @@ def _import(name: str) -> Any:
         factory = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise AgentError(
-            f"Cannot load {name}: {error}. Give module:factory, with the module installed or in this folder."
+            f"Cannot load {name}: {error}. "
+            "Give module:factory, with the module installed or in this folder."
         ) from None
     return resolve(factory)
 

@@ -1,6 +1,6 @@
 """What the arrays make of the true paths: each pilot's sample, and the quality of a beam pair."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def sound(
     samples: Complexes,  # (rows, pilots), written; without noise, added to
     noisy: bool,
 ) -> None:
-    """y = sqrt(r0) sum over paths of alpha a_R(probe)^H a_R(path) a_T(path)^H a_T(probe) + noise."""
+    """Noise, plus for each path sqrt(r0) alpha a_R(probe)^H a_R(path) a_T(path)^H a_T(probe)."""
     at_rx, at_tx = np.empty(rx.shape[1]), np.empty(tx.shape[1])
     per_row, orthogonal = 1 / at_tx.size, (n_rx, n_tx) == (at_rx.size, at_tx.size)
     for row in rows:
@@ -168,16 +168,23 @@ class Sounder:
         n_rx, n_tx, grid_rx, grid_tx = channel.link
         self._arrays = (n_rx, n_tx, _table(n_rx, grid_rx), _table(n_tx, grid_tx))
         # Those of `sound`, between the rows and the pilots.
-        self.arguments: tuple[Any, ...] = (c.keys, c.block, c.snr, c.positions, c.gains, *self._arrays)
+        self.arguments = (
+            c.keys,
+            c.block,
+            c.snr,
+            c.positions,
+            c.gains,
+            *self._arrays,
+        )
 
     def sound(self, rows: Ints, pilots: Ints, samples: Complexes) -> None:
         """Write the sample of each pilot. Noise belongs to the pilot's slot, not to its pair."""
-        sound(rows, *(*self.arguments, pilots, samples, True))
+        sound(rows, *self.arguments, pilots, samples, True)
 
     def fields(self, pairs: Ints) -> Complexes:
         """What a pilot on each of `pairs` (rows, n) would give without noise."""
         rows, out = np.arange(len(pairs)), np.zeros(pairs.shape, np.complex128)
-        sound(rows, *(*self.arguments, pairs, out, False))
+        sound(rows, *self.arguments, pairs, out, False)
         return out
 
     def gain(self, rows: Ints, estimates: Ints) -> Floats:

@@ -40,13 +40,13 @@ def uniform(key: np.uint64, n: int) -> float:
 
 @inline
 def _fraction(mantissa: np.uint64) -> float:
-    """52 bits as a number in [0, 1), without the conversion that some processors cannot vectorise."""
+    """52 bits as a number in [0, 1), in a way that every processor can vectorise."""
     return float(np.uint64(mantissa | np.uint64(1023 << 52)).view(np.float64) - 1)
 
 
 @kernel
 def gaussians(key: np.uint64, out: Complexes) -> None:
-    """Fill `out` with CN(0, 1) by the Box-Muller method: 40 bits for the power, 24 for the phase."""
+    """Fill `out` with CN(0, 1) by Box and Muller: 40 bits for the power, 24 for the phase."""
     for n in range(out.size):
         draw = bits(key, n)
         chance = _fraction(draw >> np.uint64(24) << np.uint64(12) | np.uint64(1 << 11))

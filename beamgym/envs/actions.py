@@ -88,7 +88,7 @@ def spend(rows: Ints, shares: Floats32, edges: Ints, candidates: Ints, pilots: I
             for n in range(size):
                 quotas[n] = quotas[n] * (budget / total) if total > 0 else budget / size
             round_quotas(quotas, budget, counts)
-            # Mark where each candidate's run begins and carry the marks on: no branch to mispredict.
+            # Mark where each candidate's run begins, then carry the marks on: this needs no branch.
             begins[:], slot = 0, 0
             for n in range(size):
                 begins[np.uint64(slot)] = n

@@ -119,7 +119,7 @@ class Core:
         self._observe(rows)
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
-        """Play one block. `actions` has an entry for every row, the result one for each of `rows`."""
+        """Play one block. `actions` is indexed by row; the rewards are those of `rows`."""
         if self._express:
             self._express.play(rows, actions)
             return self.success[rows]

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from beamgym.config import Config
-from beamgym.envs.viewer import Block
+from beamgym.envs.viewer import REMEMBERED, Block
 
 REACH = 7  # beams shown on each side of the likeliest pair
 TRUTH, ESTIMATE, FOUND = "#D55E00", "#009E73", "#009E73"
@@ -42,15 +42,13 @@ def draw(figure: Figure, blocks: Sequence[Block], config: Config, title: str) ->
     heading = f"{title}{': ' * bool(title)}block {now.number + 1} of {config.blocks}, {state}"
     figure.text(0.5, 0.955, heading, ha="center", fontsize=10, fontweight="bold", parse_math=False)
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(
-        handles,
-        labels,
-        loc="center",
-        bbox_to_anchor=(0.5, 0.908),
-        ncols=3,
-        fontsize=8,
-        frameon=False,
-    )
+    look: dict[str, Any] = {
+        "loc": "center left",
+        "bbox_to_anchor": (0.45 / width, 0.908),
+        "ncols": 3,
+    }
+    look |= {"fontsize": 8, "frameon": False, "columnspacing": 0.6, "handletextpad": 0.2}
+    figure.legend(handles, labels, markerscale=0.7, **look)
     _draw_outcomes(figure.add_axes((0.52 / width, 0.055, 1 - 1.15 / width, 0.06)), blocks, config)
 
 
@@ -62,40 +60,18 @@ def _draw_path(axes: Any, blocks: Sequence[Block], path: int, config: Config) ->
         prior, cmap="Blues", norm=LogNorm(FAINTEST, 1), origin="lower", aspect="auto"
     )
     centre = np.array(divmod(int(now.pairs[path, 0]), config.grid_tx))
-    reach = max(
-        REACH, int(np.abs(now.truth - centre).max(axis=1).min()) + 1
-    )  # keep the truth in sight
+    reach = max(REACH, int(abs(now.truth - centre).max(axis=1).min()) + 1)  # to show the truth
     low = np.clip(centre - reach, 0, np.maximum(grid - 2 * reach - 1, 0))
     high = np.minimum(low + 2 * reach, grid - 1)
     pairs, counts = np.unique(now.pilots, return_counts=True)
+    digits = {"ha": "center", "va": "center", "fontsize": 56 / reach, "clip_on": True}
     for aoa, aod, count in zip(*np.divmod(pairs, config.grid_tx), counts, strict=True):
-        colour = "white" if prior[aoa, aod] > 3e-3 else "black"
-        axes.text(
-            aod,
-            aoa,
-            count,
-            color=colour,
-            ha="center",
-            va="center",
-            fontsize=56 / reach,
-            clip_on=True,
-        )
+        axes.text(aod, aoa, count, color="white" if prior[aoa, aod] > 3e-3 else "black", **digits)
     for name, colour, marker, size in (("estimate", ESTIMATE, "s", 14), ("truth", TRUTH, "o", 11)):
-        points = np.array([getattr(block, name) for block in blocks])
-        for own in range(config.paths):
-            axes.plot(
-                points[:, own, 1],
-                points[:, own, 0],
-                color=colour,
-                linewidth=size / 3 - 2.3,
-                alpha=0.7,
-            )
-        look = {
-            "markersize": max(size * REACH / reach, size / 2),
-            "markerfacecolor": "none",
-            "markeredgewidth": 1.8,
-        }
-        axes.plot(points[-1, :, 1], points[-1, :, 0], marker, color=colour, label=name, **look)
+        aoas, aods = np.array([getattr(block, name) for block in blocks]).transpose(2, 0, 1)
+        axes.plot(aods, aoas, color=colour, linewidth=size / 3 - 2.3, alpha=0.7)
+        look = {"markersize": max(size * REACH / reach, size / 2), "markeredgewidth": 1.8}
+        axes.plot(aods[-1], aoas[-1], marker, color=colour, fillstyle="none", label=name, **look)
     axes.plot([], [], " ", label="numbers: pilots")
     axes.set(xlim=(low[1] - 0.5, high[1] + 0.5), ylim=(low[0] - 0.5, high[0] + 0.5))
     axes.set_xlabel("transmit beam (AoD)", fontsize=8, labelpad=2)
@@ -113,7 +89,7 @@ def _draw_outcomes(axes: Any, blocks: Sequence[Block], config: Config) -> None:
         axes.text(block.number + 1, 0, sign, color=colour, ha="center", va="center", fontsize=12)
     first = blocks[0].number + 1
     axes.set(
-        xlim=(first - 0.5, max(min(config.blocks, 24), blocks[-1].number + 1) + 0.5),
+        xlim=(first - 0.5, max(min(config.blocks, REMEMBERED), blocks[-1].number + 1) + 0.5),
         ylim=(-1, 1),
         yticks=[],
     )

@@ -102,7 +102,7 @@ def _detection_error(
 
 @kernel
 def _strongest_error(prior: Floats, counts: Floats, snr: float, normalise: bool) -> float:
-    """The power estimator's integral by the trapezoid rule in log u, once for each distinct count."""
+    """The power estimator's integral by the trapezoid rule in log u, once for each count."""
     levels, masses, members = np.empty(prior.size), np.zeros(prior.size), np.zeros(prior.size)
     groups = 0
     for m in range(prior.size):
@@ -152,11 +152,10 @@ def _overlapped(
             responses, prior = np.empty((size + top.size, size)), np.empty(size + top.size)
             listed[:], cells = False, 0
             for n in range(size + top.size):  # the probed pairs come first
-                aoa, aod = (
-                    (probes.aoa[row, n], probes.aod[row, n])
-                    if n < size
-                    else divmod(top[n - size], len(tx))
-                )
+                if n < size:
+                    aoa, aod = np.int64(probes.aoa[row, n]), np.int64(probes.aod[row, n])
+                else:
+                    aoa, aod = divmod(top[n - size], len(tx))
                 if not listed[aoa, aod]:
                     listed[aoa, aod], prior[cells] = True, priors[row, path, aoa, aod]
                     for m in range(size):

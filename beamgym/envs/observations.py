@@ -88,10 +88,8 @@ def decode(observation: ArrayLike, config: Config) -> Observation:
         priors = whole.reshape(-1, paths, *grid)
         ranked = empty_candidates(len(priors), paths, config.candidates)
         rank_rows(np.arange(len(priors)), priors, ranked)
-        pairs, prior = (
-            ranked.pairs.reshape(*batch, paths, -1),
-            ranked.prior.reshape(*batch, paths, -1),
-        )
+        pairs = ranked.pairs.reshape(*batch, paths, -1)
+        prior = ranked.prior.reshape(pairs.shape)
         offsets = np.stack(np.divmod(pairs, config.grid_tx), axis=-1) - estimate[..., None, :]
     else:
         prior = _probability(body[..., ::3])
@@ -147,7 +145,8 @@ def write_ranked(
     half, scale = np.float32(0.5), np.float32(4)
     for row in rows:
         for path in range(pairs.shape[1]):
-            last_aoa, last_aod = np.float32(estimates[row, path, 0]), np.float32(estimates[row, path, 1])
+            last_aoa = np.float32(estimates[row, path, 0])
+            last_aod = np.float32(estimates[row, path, 1])
             own = out[row, 3 * size * path :]
             for n in range(size):
                 fields[n] = _scaled(prior[row, path, n])
@@ -206,9 +205,8 @@ def write_context(
         out[row, base] = 1 - block[row] / steps
         out[row, base + 1] = _squash(log(snr[row]) * (10 / np.log(10)) - 20, 20.0)
         for axis in range(2):
-            out[row, base + 2 + axis] = (
-                2 * (assumed[axis] if assumed[axis] >= 0 else betas[row, axis]) - 1
-            )
+            beta = assumed[axis] if assumed[axis] >= 0 else betas[row, axis]
+            out[row, base + 2 + axis] = 2 * beta - 1
         for path in range(estimates.shape[1]):
             at = base + SHARED + PER_PATH * path
             for n in range(7, 3, -1):
@@ -216,9 +214,8 @@ def write_context(
             for axis in range(2):
                 beam = estimates[row, path, axis]
                 out[row, at + axis] = (2 * beam + 1) / grid[axis] - 1
-                out[row, at + 2 + axis] = (
-                    _squash(beam - previous[row, path, axis], 4.0) if begun else 0.0
-                )
+                move = beam - previous[row, path, axis] if begun else 0
+                out[row, at + 2 + axis] = _squash(move, 4.0)
                 previous[row, path, axis] = beam
             first, second = _two_largest(probes, row, edges[path], edges[path + 1])
             out[row, at + 8] = 2 * _squash(log(1 + first), 5.0) - 1 if begun else 1.0

@@ -70,7 +70,7 @@ class Reward:
         ).clip(0, 1)
         if self._kind == "expected":
             return np.asarray(-np.log(np.maximum(error, LEAST_ERROR)))
-        return 1 - error
+        return np.asarray(1 - error)
 
     def settle(
         self, rows: Ints, probes: Probes, success: Floats, expected: Floats | None

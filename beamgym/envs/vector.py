@@ -74,11 +74,11 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
         core = self._core
         live = core.channel.block < core.steps
         all_live = bool(live.all())
-        if not all_live and not (
-            self.autoreset_mode == AutoresetMode.NEXT_STEP and self._begun.all()
-        ):
+        resets_now = self.autoreset_mode == AutoresetMode.NEXT_STEP
+        if not all_live and not (resets_now and self._begun.all()):
             raise FrameOverError(
-                f"Row {np.argmin(live)} has no frame in progress (it ended, or never began); call reset()."
+                f"Row {np.argmin(live)} has no frame in progress (it ended, or never began); "
+                "call reset()."
             )
         actions = checked_action(actions, self.action_space.shape or (), self.config)
         rows, rewards = core.rows if all_live else np.flatnonzero(live), np.zeros(self.num_envs)
@@ -98,13 +98,8 @@ class BeamTrackVectorEnv(VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
             self._reset(np.flatnonzero(ended))
             live &= ~ended
         info = _masked(core.info(..., stepped=bool(live.any())), live, always=("estimate", "truth"))
-        return (
-            core.observation.copy(),
-            rewards,
-            ended,
-            np.zeros(self.num_envs, np.bool_),
-            info | final,
-        )
+        truncated = np.zeros(self.num_envs, np.bool_)
+        return core.observation.copy(), rewards, ended, truncated, info | final
 
     def preview(self, actions: NDArray[Any]) -> Floats:
         """The expected reward that `step` would give for these actions, without stepping."""

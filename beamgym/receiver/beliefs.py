@@ -6,7 +6,7 @@ import numpy as np
 
 from beamgym.channel.arrays import Link, pattern
 from beamgym.compiled import kernel
-from beamgym.receiver import likelihood, prediction
+from beamgym.receiver import detection, likelihood, prediction
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import empty_candidates, rank_rows
@@ -61,12 +61,12 @@ class Beliefs:
         weights, estimates, (rx, tx) = self.weights, self.estimates, self._patterns
         paths = estimates.shape[1]
         if self._level is not None:
-            likelihood.threshold(rows, probes, self._level)
+            detection.threshold(rows, probes, self._level)
         elif paths > 1:
             likelihood.locate_paths(rows, probes, snr, rx, tx, weights, estimates)
         for path in range(paths):
             if self._level is not None:
-                likelihood.weigh_detections(
+                detection.weigh_detections(
                     rows, path, probes, snr, self._level, rx, tx, weights, estimates
                 )
             elif self.sparse:

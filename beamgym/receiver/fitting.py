@@ -92,9 +92,8 @@ def _betas(moves: _Moves, grid: tuple[int, int]) -> tuple[float, float]:
 
 def _fit(moves: _Moves, grid: tuple[int, int]) -> MotionModel:
     jumped = (np.abs(moves.after - moves.before) > REACH).any(axis=1)
-    far = 1 - np.prod(
-        [min((2 * REACH + 1) / size, 1) for size in grid]
-    )  # of a jump, to be seen as one
+    # The chance that a jump goes far enough to be seen as one.
+    far = 1 - np.prod([min((2 * REACH + 1) / size, 1) for size in grid])
     jump = min((jumped.sum() + 0.5) / (jumped.size + 50) / max(far, 0.3), 0.9)
     smooth = moves.where(~jumped)
     steps = smooth.after - smooth.before + REACH
@@ -123,7 +122,7 @@ def _fit_axis(steps: Ints, first: Bools) -> AxisModel:
 def _expected_counts(
     start: Floats, switch: Floats, moves: Floats, steps: Ints, first: Bools
 ) -> tuple[Floats, Floats]:
-    """Forwards, then backwards: how often each switch of state, and each move in each state, occurred."""
+    """How often each switch of state, and each move in each state, occurred (forward-backward)."""
     size = start.size
     filtered, scales = np.zeros((steps.size, size)), np.empty(steps.size)
     for n in range(steps.size):

@@ -21,7 +21,6 @@ from beamgym.typing import Complexes, Floats, Ints
 
 HEADROOM = 660.0  # the largest log-weight: the whole range of a double lies below it
 MISMATCH = 0.02  # off the grid, the share of a path's energy that is taken as further noise
-FAINT = 0.05  # the SNR below which leakage is taken not to sway a detector
 
 
 @inline
@@ -116,7 +115,7 @@ def weigh_probed(
     weights: Floats,
     estimates: Ints,
 ) -> None:
-    """Orthogonal codebooks: a pair that was not probed has likelihood ratio 1, and is not touched."""
+    """Orthogonal codebooks: an unprobed pair has likelihood ratio 1, and is not touched."""
     ranked, ranked_prior = candidates
     aoa, aod, counts, grid_tx = probes.aoa, probes.aod, probes.counts, weights.shape[3]
     scores, strengths, noise = np.empty(aoa.shape[1]), np.empty(aoa.shape[1]), np.ones(aoa.shape[1])
@@ -134,9 +133,8 @@ def weigh_probed(
                     noise[m] += r0 * counts[row, m]
         for m in range(size):
             spread = noise[m] + r0 * counts[row, m]
-            scores[m] = log(scores[m] * noise[m] / spread + 1e-300) + r0 * strengths[m] / (
-                noise[m] * spread
-            )
+            exponent = r0 * strengths[m] / (noise[m] * spread)
+            scores[m] = log(scores[m] * noise[m] / spread + 1e-300) + exponent
         best, top = 0, -np.inf
         for m in range(size):
             best, top = m if scores[m] > top else best, max(top, scores[m])
@@ -154,9 +152,8 @@ def weigh_probed(
             if cells[ranked[row, path, n]] == ranked_prior[row, path, n]:
                 pair = ranked[row, path, n]
                 break
-        estimates[row, path, 0], estimates[row, path, 1] = divmod(
-            likeliest(cells) if pair < 0 else pair, grid_tx
-        )
+        pair = likeliest(cells) if pair < 0 else pair
+        estimates[row, path, 0], estimates[row, path, 1] = divmod(pair, grid_tx)
 
 
 @inline
@@ -165,7 +162,9 @@ def _shifted_exp(exponent: Any, peak: float) -> Any:
 
 
 @kernel
-def _apply(exponents: Floats, factors: Floats, width: int, weights: Floats, estimate: Ints) -> None:
+def apply_ratios(
+    exponents: Floats, factors: Floats, width: int, weights: Floats, estimate: Ints
+) -> None:
     """Multiply each cell by the sum of factors * exp(exponents) over its points.
 
     Both are from `new_map`, with `width` points to a line. The exponents are non-negative, and are
@@ -208,7 +207,7 @@ def weigh_all(
     """Overlapped codebooks, or paths off the grid: every pilot says something of every pair."""
     paths, most = estimates.shape[1], probes.aoa.shape[1]
     exponents, factors, nothing = new_map(rx, tx), new_map(rx, tx), np.empty(0)
-    overlap = new_map(rx, tx) if paths > 1 else nothing
+    taken = new_map(rx, tx) if paths > 1 else nothing
     sums, lost = np.zeros(most, np.complex128), np.empty((paths, most))
     for row in rows:
         noise = 1.0
@@ -219,65 +218,13 @@ def weigh_all(
                 )
         r0, scale = snr[row] / noise, snr[row] / noise**2
         _whiten(probes, row, r0, rx, tx, estimates[row], path, sums, lost)
-        for other in range(paths):  # `overlap` gathers the energy that the other paths take
+        taken[:] = 0.0  # the energy that the other paths take
+        for other in range(paths):
             if other != path:
-                correlate_all(probes, row, lost[other] + 0j, rx, tx, RAW, nothing, exponents, factors)
-                for n in range(overlap.size):
-                    overlap[n] = exponents[n] + (overlap[n] if other > (path == 0) else 0.0)
-        correlate_all(probes, row, sums, rx, tx, (scale, 1.0, r0), overlap, exponents, factors)
-        _apply(exponents, factors, tx.shape[1], weights[row, path], estimates[row, path])
-
-
-@kernel
-def threshold(rows: Ints, probes: Probes, level: float) -> None:
-    """Forget all but the detections: a sum's power becomes `level` if |xi|^2 > lambda level, else 0."""
-    for row in rows:
-        for m in range(probes.size[row]):
-            detected = power(probes.sums[row, m]) > level * probes.counts[row, m]
-            probes.sums[row, m] = np.sqrt(level) * detected
-
-
-@kernel
-def weigh_detections(
-    rows: Ints,
-    path: int,
-    probes: Probes,  # after `threshold`
-    snr: Floats,
-    level: float,
-    rx: Floats,
-    tx: Floats,
-    weights: Floats,
-    estimates: Ints,
-) -> None:
-    """Exact for one path and orthogonal codebooks; otherwise detections are taken as independent."""
-    exponents, ones = new_map(rx, tx).reshape(weights.shape[2:]), new_map(rx, tx)
-    ones[:] = 1.0
-    for row in rows:
-        exponents[:] = 0.0
-        for m in range(probes.size[row]):
-            aoa, aod, aligned = (
-                probes.aoa[row, m],
-                probes.aod[row, m],
-                snr[row] * probes.counts[row, m],
-            )
-            detected, noise = probes.sums[row, m] != 0, 1.0
-            for other, (k, i) in enumerate(estimates[row]):
-                noise += aligned * (rx[aoa, k] * tx[aod, i]) ** 2 * (other != path)
-            absent, faint = _log_chance(detected, level / noise), min(FAINT, aligned / 2)
-            for k in range(len(rx)):
-                line = aligned * rx[aoa, k] ** 2
-                if line > faint:
-                    for i in range(len(tx)):
-                        leak = line * tx[aod, i] ** 2
-                        if leak > faint:
-                            exponents[k, i] += (
-                                _log_chance(detected, level / (noise + leak)) - absent
-                            )
-        exponents -= exponents.min()
-        _apply(exponents.reshape(-1), ones, len(tx), weights[row, path], estimates[row, path])
-
-
-@inline
-def _log_chance(detected: bool, level: float) -> float:
-    """Of this outcome, for a unit exponential against `level`."""
-    return -level if detected else log(-np.expm1(-level))
+                correlate_all(
+                    probes, row, lost[other] + 0j, rx, tx, RAW, nothing, exponents, factors
+                )
+                for n in range(taken.size):
+                    taken[n] += exponents[n]
+        correlate_all(probes, row, sums, rx, tx, (scale, 1.0, r0), taken, exponents, factors)
+        apply_ratios(exponents, factors, tx.shape[1], weights[row, path], estimates[row, path])

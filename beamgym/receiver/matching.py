@@ -100,7 +100,7 @@ def correlate_all(
     scores: Floats,
     factors: Floats,
 ) -> None:
-    """For every pair, and `form` (a, b, d): the factor 1 / (b + d e), and the score a |c|^2 times it.
+    """For every pair the factor f = 1 / (b + d e) and the score a |c|^2 f, with `form` (a, b, d).
 
     The last three arguments are from `new_map`.
 

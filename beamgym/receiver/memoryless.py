@@ -36,17 +36,9 @@ class Memoryless:
     def update(self, rows: Ints, probes: Probes, snr: Floats) -> None:
         (rx, tx), matched, normalise = self._patterns, self._matched, self._normalise
         if self.estimates.shape[1] > 1:
+            rule = matched, normalise, snr, rx, tx
             estimators.cancel_successively(
-                rows,
-                probes,
-                matched,
-                normalise,
-                snr,
-                rx,
-                tx,
-                self._edges,
-                self.candidates,
-                self.estimates,
+                rows, probes, *rule, self._edges, self.candidates, self.estimates
             )
         elif matched:
             estimators.best_match(rows, probes, normalise, rx, tx, self.estimates)
@@ -54,18 +46,8 @@ class Memoryless:
             estimators.strongest_probed(rows, probes, normalise, self.estimates)
 
     def predict(self, rows: Ints, betas: Floats) -> None:
-        (aoa, aod), shape = self._matrices, self._link[2:]
-        _rank_around(
-            rows,
-            betas,
-            aoa,
-            aod,
-            shape,
-            self.estimates,
-            self._kept_for,
-            self._kept,
-            self.candidates,
-        )
+        model, kept = (betas, *self._matrices, self._link[2:]), (self._kept_for, self._kept)
+        _rank_around(rows, *model, self.estimates, *kept, self.candidates)
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
         return priors_around(betas[rows], *self._matrices, self._link[2:], self.estimates[rows])

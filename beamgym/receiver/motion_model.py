@@ -105,7 +105,8 @@ def _axis(name: str, stored: object) -> AxisModel:
     shape = checks.reals(f"{name}.moves", tables.get("moves")).shape
     if len(shape) != 2 or shape[0] > MAX_STATES or shape[1] % 2 == 0 or shape[1] // 2 > MAX_REACH:
         raise ConfigError(
-            f"{name}.moves must have up to {MAX_STATES} rows, of an odd length up to {2 * MAX_REACH + 1}."
+            f"{name}.moves must have up to {MAX_STATES} rows, "
+            f"of an odd length up to {2 * MAX_REACH + 1}."
         )
     shapes = {"start": shape[:1], "switch": (shape[0], shape[0]), "moves": shape}
     return AxisModel(

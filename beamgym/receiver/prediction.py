@@ -40,10 +40,8 @@ def predict_matrices(
 ) -> None:
     """Any transition matrices. An empty one stands for the paper's chain."""
     for row in rows:
-        rx, tx = (
-            _matrix(aoa, betas[row, 0], weights.shape[2]),
-            _matrix(aod, betas[row, 1], weights.shape[3]),
-        )
+        rx = _matrix(aoa, betas[row, 0], weights.shape[2])
+        tx = _matrix(aod, betas[row, 1], weights.shape[3])
         for path in range(weights.shape[1]):
             w = weights[row, path]
             _normalise(w, estimates[row, path])

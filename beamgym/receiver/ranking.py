@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from beamgym.compiled import aligned_empty, inline, kernel
-from beamgym.simd import at_least, count_above, highest_lane, larger, load, lowest_bit, splat, store, sum_lanes
+from beamgym.simd import (
+    at_least,
+    count_above,
+    highest_lane,
+    larger,
+    load,
+    lowest_bit,
+    splat,
+    store,
+    sum_lanes,
+)
 from beamgym.typing import Floats, Ints
 
 LOW = (1 << 20) - 1  # the bits that hold a pair number
@@ -204,4 +214,6 @@ def rank_rows(rows: Ints, priors: Floats, candidates: Candidates) -> None:
     scratch = new_scratch(priors.shape[2] * priors.shape[3])
     for row in rows:
         for path in range(priors.shape[1]):
-            rank(priors[row, path], scratch, candidates.pairs[row, path], candidates.prior[row, path])
+            rank(
+                priors[row, path], scratch, candidates.pairs[row, path], candidates.prior[row, path]
+            )

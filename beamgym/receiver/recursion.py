@@ -1,4 +1,4 @@
-"""Prediction under the paper's chain in time linear in the pairs, for grids that are multiples of 8.
+"""Prediction under the paper's chain in linear time, for grids that are multiples of 8.
 
 Along an axis, filtering by beta^|d| is y[n] = x[n] + beta y[n-1] forwards, then
 z[n] = (1 - beta^2) y[n] + beta z[n+1] backwards from z[last] = y[last]. Every term is positive, so
@@ -58,7 +58,7 @@ def _scaled(x: Any, scale: Lanes, least: float) -> Any:
     """scale x + least, through a tile."""
     a = madd(x[0], scale, least), madd(x[1], scale, least), madd(x[2], scale, least)
     b = madd(x[3], scale, least), madd(x[4], scale, least), madd(x[5], scale, least)
-    return a + b + (madd(x[6], scale, least), madd(x[7], scale, least))  # noqa: RUF005
+    return a + b + (madd(x[6], scale, least), madd(x[7], scale, least))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The closed forms of Zhang et al., and the MAP rule's. Each is a success probability in one block."""
+"""The closed forms of Zhang et al., and the MAP rule's: success probabilities in one block."""
 
 from beamgym.theory.omp import astp_omp_bound
 from beamgym.theory.overlapped import astp_power_overlapped

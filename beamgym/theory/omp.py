@@ -8,9 +8,8 @@ from beamgym.compiled import kernel
 from beamgym.theory.inputs import checked_grids, checked_snr
 from beamgym.typing import Floats, Ints
 
-NULL = (
-    1e-15  # stands for an exact null of an overlapped pattern, so that the formula takes its limit
-)
+# Stands for an exact null of an overlapped pattern, so that the formula takes its limit.
+NULL = 1e-15
 
 
 def astp_omp_bound(

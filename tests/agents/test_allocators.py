@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import oracle
 from beamgym import BeamGymError, Config, theory
-from beamgym.channel.arrays import Link
 from beamgym_agents import reference
 from beamgym_agents.reference.omp_bound import _solve_mirrored
 from reference_values import ONE_BLOCK

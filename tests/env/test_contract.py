@@ -49,7 +49,8 @@ def test_native_vector_equals_sync(env_id, rows, mode):
     native.action_space.seed(0)
     for step in range(13):
         actions = native.action_space.sample()
-        assert same(result := native.step(actions), sync.step(actions))
+        result = native.step(actions)
+        assert same(result, sync.step(actions))
         mask = result[2] & (mode == "Disabled") | (np.arange(rows) == 1) & (
             step == 1
         )  # one row falls out of step
@@ -80,7 +81,8 @@ def test_a_reset_in_mid_frame_leaves_nothing_behind(keywords):
     used, fresh = make(**keywords), make(**keywords)
     agent = beamgym_agents.make("kkt", used)
     agent.predict(np.array([entry[0] for entry in play(used, 5, seed=9)]))
-    assert same(history := play(used, 9), play(fresh, 9))
+    history = play(used, 9)
+    assert same(history, play(fresh, 9))
     observations = np.array([entry[0] for entry in history])
     assert same(
         agent.predict(observations)[0], beamgym_agents.make("kkt", fresh).predict(observations)[0]
@@ -115,11 +117,28 @@ def test_copies_continue_alike(env_id, clone):
 
 
 CHANGES = {
-    "n_tx": 48, "n_rx": 48, "grid_tx": 80, "grid_rx": 80, "pilots": 39, "blocks": 5, "snr_db": -15, "beta_aoa": 0.2,
-    "beta_aod": 0.2, "paths": 2, "observation": "estimate", "false_alarm": 0.2, "estimator": "ml", "layout": "grid",
-    "action": "pairs", "vary": {"snr_db": (-9, 0)}, "candidates": 50, "reward": "expected", "motion": "drift",
-    "trace": "street", "motion_model": "velocity",
-}  # fmt: skip
+    "n_tx": 48,
+    "n_rx": 48,
+    "grid_tx": 80,
+    "grid_rx": 80,
+    "pilots": 39,
+    "blocks": 5,
+    "snr_db": -15,
+    "beta_aoa": 0.2,
+    "beta_aod": 0.2,
+    "paths": 2,
+    "observation": "estimate",
+    "false_alarm": 0.2,
+    "estimator": "ml",
+    "layout": "grid",
+    "action": "pairs",
+    "vary": {"snr_db": (-9, 0)},
+    "candidates": 50,
+    "reward": "expected",
+    "motion": "drift",
+    "trace": "street",
+    "motion_model": "velocity",
+}
 
 
 @pytest.mark.parametrize("keyword", KEYWORDS)
@@ -272,7 +291,7 @@ def test_bad_calls_leave_the_environment_as_it_was(action, rows):
         with pytest.raises(BeamGymError, match="The action"):
             env.step(bad)
     for options in ({"start": (8, 0)}, {"start": (1, 2, 3)}, {"frame": -1}):
-        with pytest.raises(BeamGymError, match="start|frame"):
+        with pytest.raises(BeamGymError, match=r"start|frame"):
             env.reset(seed=5, options=options)
     for _ in range(9):
         assert same(env.step(good.tolist()), twin.step(good))

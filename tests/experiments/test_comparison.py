@@ -93,12 +93,13 @@ def test_memory_does_not_grow_with_the_frames():
 
 def test_each_agent_plays_every_track_it_has_and_pomdp_is_listed_once():
     results = beamgym_agents.compare(["uniform", "pomdp", "bayes", "kkt"], frames=2, **SMALL)
-    assert [(result["track"][0], result["agent"]) for result in results] == [
-        ("e", "kkt"), ("e", "uniform"), ("b", "kkt"), ("b", "pomdp"), ("b", "bayes"), ("d", "pomdp"),
-    ]  # fmt: skip
-    assert [
-        result["track"] for result in beamgym_agents.compare(["kkt"], frames=2, estimator="ml")
-    ] == ["estimate"]
+    assert [f"{result['track']} {result['agent']}" for result in results] == [
+        *("estimate kkt", "estimate uniform"),
+        *("belief kkt", "belief pomdp", "belief bayes"),
+        "detection pomdp",
+    ]
+    (only,) = beamgym_agents.compare(["kkt"], frames=2, estimator="ml")
+    assert only["track"] == "estimate"
 
 
 def test_a_users_agent_keeps_its_state_and_cannot_reach_the_truth():

@@ -28,25 +28,9 @@ def test_compare_works_in_a_clean_environment(python, source, pins, tmp_path):
         ("BeamTrackOverlap-v0", "kkt,omp-bound,bayes,ppo", 0.1),
         ("BeamTrackStreet-v0", "ppo", 0.4),
     ):
-        options = [
-            "--env",
-            env,
-            "--agents",
-            agents,
-            "--frames",
-            32,
-            "--jobs",
-            1,
-            "--json",
-            "--out",
-            "out",
-        ]
-        assert all(
-            result["atep"] < most
-            for result in json.loads(run("venv/bin/beamgym", "compare", *options, cwd=tmp_path))[
-                "results"
-            ]
-        )
+        line = f"compare --env {env} --agents {agents} --frames 32 --jobs 1 --json --out out"
+        results = json.loads(run("venv/bin/beamgym", *line.split(), cwd=tmp_path))["results"]
+        assert results and all(result["atep"] < most for result in results)
     refusal = subprocess.run(
         ["venv/bin/beamgym", "train", "--out", "run"], cwd=tmp_path, capture_output=True, text=True
     )

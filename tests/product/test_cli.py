@@ -46,41 +46,24 @@ def interrupt_after(monkeypatch, tasks):
 
 
 def test_json_is_all_that_is_printed(beamgym):
-    printed = beamgym(
-        "compare --agents kkt,ppo --frames 50 --seed 2 --snr-db -20 --vary '{\"beta_aoa\": [0, 0.2]}' --json --jobs 1"
-    )
+    vary = {"beta_aoa": [0, 0.2]}
+    setting = f"--seed 2 --snr-db -20 --vary '{json.dumps(vary)}'"
+    printed = beamgym(f"compare --agents kkt,ppo --frames 50 {setting} --json --jobs 1")
     stored = json.loads(printed.out)
-    assert (
-        stored.keys() == {"schema", "results"} and stored["schema"] == 1 and "100%" in printed.err
-    )
+    assert stored.keys() == {"schema", "results"} and stored["schema"] == 1
+    assert "100%" in printed.err
     for result in stored["results"]:
-        assert list(result["config"]) == list(KEYWORDS) and result["config"]["vary"] == {
-            "beta_aoa": [0, 0.2]
-        }
-        assert (
-            result["frames"],
-            result["seed"],
-            result["config"]["snr_db"],
-            len(result["atep_by_block"]),
-        ) == (50, 2, -20, 9)
+        config = result["config"]
+        assert list(config) == list(KEYWORDS) and (config["vary"], config["snr_db"]) == (vary, -20)
+        assert (result["frames"], result["seed"], len(result["atep_by_block"])) == (50, 2, 9)
         assert result["atep_ci"][0] <= result["atep"] <= result["atep_ci"][1]
 
 
 def test_without_arguments_it_covers_both_ids(beamgym):
     table = beamgym("compare --frames 2 --jobs 1").out
-    assert all(
-        word in table
-        for word in (
-            "BeamTrack-v0",
-            "BeamTrackOverlap-v0",
-            "nbb",
-            "omp-bound",
-            "pomdp",
-            "ppo",
-            "minus kkt",
-            "Floor",
-        )
-    )
+    assert "BeamTrack-v0" in table and "BeamTrackOverlap-v0" in table
+    for word in ("nbb", "omp-bound", "pomdp", "ppo", "minus kkt", "Floor"):
+        assert word in table
 
 
 @pytest.mark.parametrize(
@@ -150,12 +133,8 @@ def test_fit_feeds_compare_and_keeps_an_earlier_model(beamgym):
     printed = beamgym("fit drive.csv --out model.json").out
     assert "beta_aod: 0.5" in printed and "held-out log-likelihood" in printed
     assert Path("model-old-1.json").read_text() == "earlier"
-    assert (
-        "outage"
-        in beamgym(
-            "compare --trace drive.csv --n-rx 1 --grid-rx 1 --motion-model model.json --agents bayes --frames 24 --jobs 1"
-        ).out
-    )
+    link = "--trace drive.csv --n-rx 1 --grid-rx 1 --motion-model model.json"
+    assert "outage" in beamgym(f"compare {link} --agents bayes --frames 24 --jobs 1").out
 
 
 def test_trained_seeds_go_into_compare_whatever_the_workers(beamgym):
@@ -184,16 +163,10 @@ def test_reproduce_goes_on_where_it_stopped(beamgym, monkeypatch):
         for figure in FIGURES
         for kind in ("png", "pdf", "csv")
     )
-    point = next(
-        row
-        for row in csv.DictReader(Path("paper/fig3.csv").read_text().splitlines())
-        if row["curve"] == "uniform"
-    )
-    (alone,) = json.loads(
-        beamgym(
-            "compare --agents uniform --observation estimate --snr-db -30 --frames 4 --json --jobs 1"
-        ).out
-    )["results"]
+    rows = csv.DictReader(Path("paper/fig3.csv").read_text().splitlines())
+    point = next(row for row in rows if row["curve"] == "uniform")
+    line = "compare --agents uniform --observation estimate --snr-db -30 --frames 4 --json --jobs 1"
+    (alone,) = json.loads(beamgym(line).out)["results"]
     assert (point["snr_db"], float(point["atep"])) == ("-30", alone["atep"])
     assert reproduce._own_folder(Path("paper"), 5, 0) != Path("paper")
 
@@ -206,11 +179,18 @@ def test_the_leaderboard_page_is_made_from_its_stored_results(beamgym):
 
 def test_a_protocol_trains_tunes_and_tests(beamgym):
     Path("tiny.toml").write_text("envs = 16\nsteps = 256\nhyperparameters = { n_steps = 16 }")
-    Path("protocol.toml").write_text(
-        'seed = 0\ntraining_seeds = [1, 2]\n[[boards]]\nname = "B"\nenv = "BeamTrack-v0"\nframes = 300\ntuning_frames = 100\nentries = ['
-        '{ track = "belief", agent = "bayes", options = ["tilt_db=-30", "tilt_db=0"] },'
-        '{ track = "belief", agent = "ppo", recipe = "tiny.toml", ships = true }]'
-    )
+    Path("protocol.toml").write_text("""
+        seed = 0
+        training_seeds = [1, 2]
+        [[boards]]
+        name = "B"
+        env = "BeamTrack-v0"
+        frames = 300
+        tuning_frames = 100
+        entries = [
+            { track = "belief", agent = "bayes", options = ["tilt_db=-30", "tilt_db=0"] },
+            { track = "belief", agent = "ppo", recipe = "tiny.toml", ships = true },
+        ]""")
     beamgym("leaderboard --protocol protocol.toml --out board --jobs 1")
     bayes, ppo = json.loads(Path("board/leaderboard.json").read_text())["results"]
     assert bayes["agent"] == "bayes@tilt_db=0" and ppo["atep"] in ppo["training"]["ateps"]

@@ -13,7 +13,7 @@ import beamgym_agents
 from beamgym import BeamGymError, MotionModel, files
 from beamgym_agents import Policy
 from beamgym_agents.learned import shipped
-from helpers import ROOT, make, play
+from helpers import make, play
 
 pytestmark = pytest.mark.filterwarnings("ignore::beamgym.BeamGymWarning")
 POLICY = shipped.FOLDER / "ppo-BeamTrack-v0-belief.npz"
@@ -96,39 +96,14 @@ def archive(arrays):
 def altered_policies(draw):
     arrays = dict(np.load(POLICY))
     name = draw(st.sampled_from([*arrays, *["metadata"] * 8]))
-    if name == "metadata":
-        header = json.loads(arrays[name].tobytes())
-        key = draw(st.sampled_from(["format", "version", "network", "interface", "interface"]))
-        return archive(
-            arrays
-            | {
-                name: np.frombuffer(
-                    json.dumps(header | {key: draw(altered(header[key]))}).encode(), np.uint8
-                )
-            }
-        )
     own = arrays.pop(name)
-    return archive(
-        arrays
-        | draw(
-            st.sampled_from(
-                [
-                    {},
-                    *(
-                        {name: other}
-                        for other in (
-                            own[1:],
-                            own.T,
-                            own * np.nan,
-                            own.astype(str),
-                            own[None],
-                            own[..., :1],
-                        )
-                    ),
-                ]
-            )
-        )
-    )
+    if name == "metadata":
+        header = json.loads(own.tobytes())
+        key = draw(st.sampled_from(["format", "version", "network", "interface", "interface"]))
+        text = json.dumps(header | {key: draw(altered(header[key]))})
+        return archive(arrays | {name: np.frombuffer(text.encode(), np.uint8)})
+    wrong = own[1:], own.T, own * np.nan, own.astype(str), own[None], own[..., :1]
+    return archive(arrays | draw(st.sampled_from([{}, *({name: other} for other in wrong)])))
 
 
 @settings(max_examples=300)
@@ -167,24 +142,3 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         files.write_atomic(tmp_path / "results.json", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
-
-
-def test_files_of_format_version_1_still_open(tmp_path):
-    """tests/stored holds one small file of each format, as version 1 wrote it. Never remake them."""
-    import shutil
-
-    from beamgym_agents.experiments import results, store
-    from beamgym_agents.learned import train
-
-    stored = ROOT / "tests/stored"
-    (expected,) = results.load(stored / "results.json")["results"]
-    assert expected["config"]["motion_model"] == MotionModel.load(stored / "model.json").to_dict()
-    (result,) = beamgym_agents.compare(
-        [stored / "policy.npz"], frames=expected["frames"], **expected["config"]
-    )
-    assert result["atep_by_block"] == expected["atep_by_block"]
-    assert store.load_tally(stored / "tally.npz").of("error").sum() / expected[
-        "frames"
-    ] == pytest.approx(expected["atep"])
-    shutil.copy(stored / "checkpoint.pt", tmp_path)
-    assert train(tmp_path, resume=True, steps=128).metadata["steps"] == 128

@@ -72,7 +72,8 @@ for path in FOLDER.iterdir():
     policy = beamgym_agents.Policy.load(path)
     config = beamgym.make_config(policy.metadata["env"], observation=policy.track)
     env = beamgym.BeamTrackEnv(**config.to_dict())
-    print(env.action_space.contains(beamgym_agents.make(path.name[:3], env).predict(env.reset()[0])[0]))
+    action, _ = beamgym_agents.make(path.name[:3], env).predict(env.reset()[0])
+    print(env.action_space.contains(action))
 print("torch" in sys.modules or "matplotlib" in sys.modules)
 """
     assert python("-c", script).split() == ["True"] * 8 + ["False"]

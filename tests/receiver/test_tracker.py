@@ -40,7 +40,7 @@ def test_without_a_start_or_pilots_it_only_predicts():
 def test_bad_blocks_change_nothing(pilots, samples):
     tracker = BeliefTracker((1, 1), **SMALL)
     prior = tracker.prior
-    with pytest.raises(BeamGymError, match="pilots|samples"):
+    with pytest.raises(BeamGymError, match=r"pilots|samples"):
         tracker.update(pilots, samples)
     assert np.array_equal(tracker.prior, prior)
 

@@ -71,7 +71,7 @@ def compare(
 
 
 def _claim(folder: Path) -> Path:
-    """results, or else results-2, ...: the first name that no file has, and no other run can take."""
+    """The first free one of results, results-2, ..., taken so that no other run can have it."""
     for number in itertools.count(1):
         stem = folder / ("results" if number == 1 else f"results-{number}")
         try:

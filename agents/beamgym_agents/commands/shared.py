@@ -58,12 +58,11 @@ def environment_options(command: F) -> F:
 
 def worker_options(command: F) -> F:
     jobs = min(os.cpu_count() or 1, 4)
-    command = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")(
-        command
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="A Dask cluster to use instead."
     )
-    return click.option(
-        "--jobs", default=jobs, show_default=True, help="Processes; -1 for all cores."
-    )(command)
+    processes = click.option("--jobs", default=jobs, show_default=True, help="-1 for all cores.")
+    return processes(scheduler(command))
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:

@@ -50,16 +50,12 @@ def train(
             if seeds is None and scheduler is None:
                 train_one(out, seed=seed, resume=resume, progress=progress, **options)
             else:
-                numbered = {
-                    out / f"seed-{n}": n for n in range(seed or 0, (seed or 0) + (seeds or 0))
-                } or {out: seed}
-                folders = list(numbered)
-                train_many(
-                    {folder: options | {"seed": n} for folder, n in numbered.items()},
-                    resume,
-                    workers,
-                    progress,
-                )
+                runs = {out: options | {"seed": seed}}
+                if seeds:
+                    numbers = range(seed or 0, (seed or 0) + seeds)
+                    runs = {out / f"seed-{n}": options | {"seed": n} for n in numbers}
+                folders = list(runs)
+                train_many(runs, resume, workers, progress)
     except KeyboardInterrupt:
         shared.say(f"The work so far is in {out}. Add --resume to go on.")
         raise

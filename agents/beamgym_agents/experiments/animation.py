@@ -5,10 +5,10 @@ from io import BytesIO
 
 import numpy as np
 
-from beamgym.envs.actions import action_space, checked_action
+from beamgym.envs.actions import action_space
 from beamgym.envs.core import Core
 from beamgym.envs.viewer import FPS, Viewer
-from beamgym_agents.experiments.evaluation import Progress, Run
+from beamgym_agents.experiments.evaluation import Progress, Run, checked_answer
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.experiments.style import plain
 from beamgym_agents.registry import make
@@ -32,10 +32,10 @@ def animate(runs: Sequence[Run], progress: Progress) -> bytes:
                 state = None
             else:
                 first = np.array([picture % blocks == 1])
-                action, state = agent.predict(
-                    core.observation.copy(), state=state, episode_start=first, deterministic=True
-                )
-                core.step(core.rows, checked_action(action, shape, run.config))
+                seen = core.observation.copy()
+                answer = agent.predict(seen, state=state, episode_start=first, deterministic=True)
+                action, state = checked_answer(run, answer, shape)
+                core.step(core.rows, action)
             viewer.record()
             panels[-1].append(np.asarray(viewer.render()))
             progress(sum(map(len, panels)), total)

@@ -76,7 +76,7 @@ def plan(
     named, runs = _named(DEFAULT_AGENTS if agents is None else agents), []
     for name, source in named.items():
         own = [track for track in configs if track in tracks(source)] or list(configs)[:1]
-        if name == "uniform" and "pomdp" in named and len(own) > 1:
+        if name == "uniform" and "pomdp" in named and len(own) > 1 and "belief" in own:
             own.remove("belief")  # there it is `pomdp`, and listed once
         refusals = []
         for track in own:

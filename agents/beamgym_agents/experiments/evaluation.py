@@ -43,9 +43,7 @@ class Run:
     seed: int = 0
     purpose: str = "test"
     block_symbols: int = BLOCK_SYMBOLS
-    reward: str = (
-        "success"  # what is counted; "expected-linear" has the same mean where it is exact
-    )
+    reward: str = "success"  # that is counted; where exact, "expected-linear" has the same mean
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # lets a worker keep its player
 
 
@@ -73,12 +71,10 @@ def evaluate(
     parts, done, total = workers.map(_play, tasks), 0, sum(run.frames for run in runs)
     for run in runs:
         tally = Tally(np.zeros((len(SCORES), 0)), np.zeros((run.config.blocks - 1, 2)), 0.0)
-        for groups, scores, block_errors, seconds in itertools.islice(
-            parts, -(-run.frames // TASK)
-        ):
-            tally.sums = np.pad(
-                tally.sums, ((0, 0), (0, max(groups.max() + 1 - tally.sums.shape[1], 0)))
-            )
+        own = itertools.islice(parts, -(-run.frames // TASK))
+        for groups, scores, block_errors, seconds in own:
+            lacking = max(groups.max() + 1 - tally.sums.shape[1], 0)
+            tally.sums = np.pad(tally.sums, ((0, 0), (0, lacking)))
             np.add.at(tally.sums.T, groups, scores.T)
             tally.block_errors += block_errors
             tally.seconds += seconds
@@ -90,7 +86,7 @@ def evaluate(
 
 
 def _portable(run: Run) -> Run:
-    """Workers have folders of their own: inline the motion model, and make the trace's path whole."""
+    """Workers have their own folders: inline the motion model, and make the trace's path whole."""
     trace: Any = run.config.trace
     trace = {"file": trace} if isinstance(trace, str) else trace
     if trace and trace.get("file", STREET) != STREET:
@@ -137,52 +133,51 @@ def _new_player(run: Run) -> tuple[Core, Agent]:
 def _play_batch(
     run: Run, core: Core, agent: Agent, numbers: Ints
 ) -> tuple[Ints, Floats, Floats, float]:
-    config, rows, size = run.config, core.rows[: numbers.size], numbers.size
-    shape, estimates = (size, *action_space(config).shape), core.receiver.estimates
-    for_data = [
-        max(1 - pilots / run.block_symbols, 0) for pilots in (config.pilots, config.link.pairs)
-    ]
+    """The frames' groups and mean scores, the blocks' errors, and the seconds in the agent."""
+    rows, size = core.rows[: numbers.size], numbers.size
+    shape = (size, *action_space(run.config).shape)
     scores, block_errors = np.zeros((len(SCORES), size)), np.zeros((core.steps, 2))
     state, seconds = None, 0.0
     core.reset(rows, numbers=numbers)
     for step in range(core.steps):
-        began = time.perf_counter()
-        answer = agent.predict(
+        seen, first, began = (
             core.observation[:size].copy(),
-            state=state,
-            episode_start=np.full(size, step == 0),
-            deterministic=True,
+            np.full(size, step == 0),
+            time.perf_counter(),
         )
+        answer = agent.predict(seen, state=state, episode_start=first, deterministic=True)
         seconds += time.perf_counter() - began
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise AgentError(
-                f"{run.agent}: predict must return (actions, state), as in stable-baselines3."
-            )
-        try:
-            actions, state = checked_action(answer[0], shape, config), answer[1]
-        except ActionError as error:
-            raise AgentError(
-                f"{run.agent}, given a batch of {size} observations: {error}"
-            ) from None
+        actions, state = checked_answer(run, answer, shape)
         errors = 1 - core.step(rows, actions)
-        chosen, best = (snr[:size] for snr in core.sounder.link_snr(estimates))
-        loss = -10 * np.log10(
-            np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10))
-        )
-        rates = for_data[0] * np.log2(1 + chosen), for_data[1] * np.log2(1 + best)
-        scores += np.array(
-            [
-                np.ones(size),
-                errors,
-                core.sounder.gain(rows, estimates),
-                loss,
-                loss > OUTAGE_DB,
-                *rates,
-            ]
-        )
+        scores += np.array([np.ones(size), errors, *_link_quality(run, core, rows)])
         block_errors[step] = errors.sum(), errors @ errors
-    motion = core.motion
-    groups = (
-        motion.stretch[motion.window[:size]] if isinstance(motion, Replay) else numbers % GROUPS
-    )
+    groups = numbers % GROUPS
+    if isinstance(core.motion, Replay):
+        groups = core.motion.stretch[core.motion.window[:size]]
     return groups, scores / core.steps, block_errors, seconds
+
+
+def checked_answer(run: Run, answer: object, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """The actions and the state that an agent's `predict` gave."""
+    if not isinstance(answer, tuple) or len(answer) != 2:
+        raise AgentError(
+            f"{run.agent}: predict must return (actions, state), as in stable-baselines3."
+        )
+    try:
+        return checked_action(answer[0], shape, run.config), answer[1]
+    except ActionError as error:
+        raise AgentError(
+            f"{run.agent}, given a batch of {shape[0]} observations: {error}"
+        ) from None
+
+
+def _link_quality(run: Run, core: Core, rows: Ints) -> list[Any]:
+    """The `SCORES` from the gain on, for the block just played."""
+    estimates, config = core.receiver.estimates, run.config
+    chosen, best = (snr[rows] for snr in core.sounder.link_snr(estimates))
+    loss = -10 * np.log10(np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10)))
+    rates = (
+        max(1 - pilots / run.block_symbols, 0) * np.log2(1 + snr)
+        for pilots, snr in ((config.pilots, chosen), (config.link.pairs, best))
+    )
+    return [core.sounder.gain(rows, estimates), loss, loss > OUTAGE_DB, *rates]

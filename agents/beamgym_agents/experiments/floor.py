@@ -10,35 +10,26 @@ from functools import lru_cache
 import numpy as np
 
 from beamgym import Config
+from beamgym.channel.arrays import Link
 from beamgym.channel.chain import transition_matrix
+from beamgym.config import RANGES
 from beamgym.receiver.assumption import assumption
 from beamgym.theory import astp_map
 from beamgym.typing import Floats
 from beamgym_agents.reference import bayes
 
-_MATTERS = (
-    "n_rx",
-    "n_tx",
-    "grid_rx",
-    "grid_tx",
-    "pilots",
-    "blocks",
-    "snr_db",
-    "beta_aoa",
-    "beta_aod",
-    "motion",
-)
+_MATTERS = (*Link._fields, *RANGES, "pilots", "blocks", "motion")  # the keywords it depends on
 MOST_BLOCKS = 1000  # that are followed one by one; later ones count as the last of these
 
 
+def has_closed_form(config: Config) -> bool:
+    """For a block's error probability: with one Markov path and orthogonal codebooks."""
+    return config.paths == 1 and config.channel_kind == "markov" and config.link.orthogonal
+
+
 def floor(config: Config) -> float | None:
-    """The mean over a frame; None unless there is one Markov path and the codebooks are orthogonal."""
-    if (
-        config.paths > 1
-        or config.vary
-        or config.channel_kind != "markov"
-        or not config.link.orthogonal
-    ):
+    """The mean over a frame, where it can be computed."""
+    if config.vary or not has_closed_form(config):
         return None
     return _floor(json.dumps({name: getattr(config, name) for name in _MATTERS}))
 
@@ -63,13 +54,8 @@ def _floor(keywords: str) -> float | None:
         prior = -np.sort(-np.outer(aoa[k], aod[i]), axis=None)[: config.pilots + 2]
         errors[k, i] = 1 - astp_map(prior, bayes(prior, config.pilots, snr), snr)
     by_block = np.einsum("bk,ki,bi->b", at_aoa, errors, at_aod)
-    return max(
-        float(
-            (by_block.sum() + by_block[-1] * (config.blocks - 1 - by_block.size))
-            / (config.blocks - 1)
-        ),
-        0.0,
-    )
+    steps = config.blocks - 1
+    return max(float(by_block.sum() + by_block[-1] * (steps - by_block.size)) / steps, 0.0)
 
 
 def _kinds(matrix: Floats, config: Config) -> tuple[Floats, Floats]:

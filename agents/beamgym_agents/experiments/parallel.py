@@ -43,13 +43,15 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise BeamGymError(
-            '--scheduler needs Dask. Install the cluster extra: pip install ".[cluster]" in the checkout.'
+            "--scheduler needs Dask. Install beamgym[cluster]: "
+            'pip install ".[cluster]" in the checkout.'
         ) from None
     try:
         client = Client(address, timeout=PATIENCE)
     except (OSError, ValueError) as error:
         raise BeamGymError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, or check the address."
+            f"No Dask scheduler answers at {address} ({error}). "
+            "Start one with `dask scheduler`, or check the address."
         ) from None
     try:
         client.wait_for_workers(1, timeout=PATIENCE)

@@ -28,9 +28,8 @@ def summarise(run: Run, tally: Tally) -> Result:
         return mean_and_error(tally.of(score), frames)[0]
 
     by_block, squares = (tally.block_errors / run.frames).T
-    spread = np.sqrt(np.maximum(squares - by_block**2, 0) / run.frames) * t_quantile(
-        max(run.frames, 2)
-    )
+    variance = np.maximum(squares - by_block**2, 0) / run.frames
+    spread = np.sqrt(variance) * t_quantile(max(run.frames, 2))
     return {
         "agent": run.agent,
         "env": run.env,
@@ -67,11 +66,8 @@ def paired(tally: Tally, other: Tally, score: str = "error") -> dict[str, Any]:
 def dumps(results: Sequence[Result], **more: Any) -> str:
     """JSON with one result to a line."""
     head = json.dumps({"schema": SCHEMA} | more)[:-1]
-    return (
-        f'{head}, "results": [\n'
-        + ",\n".join(json.dumps(result, allow_nan=False) for result in results)
-        + "\n]}\n"
-    )
+    lines = ",\n".join(json.dumps(result, allow_nan=False) for result in results)
+    return f'{head}, "results": [\n{lines}\n]}}\n'
 
 
 def load(path: files.PathLike) -> dict[str, Any]:
@@ -81,6 +77,7 @@ def load(path: files.PathLike) -> dict[str, Any]:
         raise FormatError(f"{path} is not a file of beamgym results. Check the path.")
     if stored.get("schema") != SCHEMA:
         raise FormatError(
-            f"{path} has schema {stored.get('schema')!r}; this release reads {SCHEMA}. Upgrade beamgym."
+            f"{path} has schema {stored.get('schema')!r}; this release reads {SCHEMA}. "
+            "Upgrade beamgym."
         )
     return stored

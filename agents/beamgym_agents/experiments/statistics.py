@@ -1,5 +1,7 @@
 """95% intervals from sums over independent groups of frames."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from beamgym.typing import Floats
@@ -19,7 +21,7 @@ def mean_and_error(sums: Floats, frames: Floats) -> tuple[float, float, int]:
 
 
 def rate_interval(sums: Floats, frames: Floats) -> list[float]:
-    """For a rate: Wilson's interval at the effective sample size, which holds for rare errors too."""
+    """Wilson's interval at the effective sample size, which holds for rare errors too."""
     mean, error, groups = mean_and_error(sums, frames)
     if groups < 2:
         return [0.0, 1.0]
@@ -38,3 +40,17 @@ def difference_interval(sums: Floats, frames: Floats) -> list[float]:
     if groups < 2:
         return [-1.0, 1.0]
     return [mean - t_quantile(groups) * error, mean + t_quantile(groups) * error]
+
+
+def ratio_and_margin(sums: Floats, others: Floats, frames: Floats) -> tuple[float, float]:
+    """The ratio of two rates on the same frames, and half its interval by the delta method."""
+    ratio = sums.sum() / others.sum()
+    margin = difference_interval(sums - ratio * others, frames)[1] * frames.sum() / others.sum()
+    return float(ratio), float(margin)
+
+
+def seed_margin(values: Sequence[float]) -> float:
+    """Half of the t-interval of a mean over training seeds."""
+    if len(values) < 2:
+        return 0.0
+    return float(t_quantile(len(values)) * np.std(values, ddof=1) / np.sqrt(len(values)))

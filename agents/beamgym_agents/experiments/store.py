@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -26,35 +25,17 @@ def stored_tallies(
     for path, tally in zip(
         missing, evaluate(list(missing.values()), workers, progress), strict=True
     ):
-        archive = BytesIO()
-        np.savez_compressed(
-            archive,
-            format=FORMAT,
-            version=VERSION,
-            sums=tally.sums,
-            block_errors=tally.block_errors,
-            seconds=tally.seconds,
-        )
-        files.write_atomic(path, archive.getvalue())
+        files.write_npz(path, {"format": FORMAT, "version": VERSION} | vars(tally))
     return [load_tally(path) for path in paths]
 
 
 def _name(run: Run) -> str:
-    """A digest of all that the tally depends on, a policy's weights and a trace's bytes included."""
-    source = (
-        shipped.policy_for(run.source, run.config)
-        if run.source in tuple(shipped.ALGORITHMS)
-        else run.source
-    )
-    facts = [
-        __version__,
-        run.config.to_dict(),
-        run.frames,
-        run.seed,
-        run.purpose,
-        run.block_symbols,
-        run.reward,
-    ]
+    """A digest of all that the tally depends on, a policy's weights and a trace's bytes too."""
+    source = run.source
+    if isinstance(source, str) and source in shipped.ALGORITHMS:
+        source = shipped.policy_for(source, run.config)
+    frames = run.frames, run.seed, run.purpose
+    facts = [__version__, run.config.to_dict(), *frames, run.block_symbols, run.reward]
     digest = hashlib.sha256(json.dumps(facts).encode())
     for part in source.weights.values() if isinstance(source, Policy) else [np.array(source)]:
         digest.update(part.tobytes())

@@ -9,7 +9,6 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from beamgym import Config
 from beamgym_agents.experiments.results import Result
 from beamgym_agents.experiments.style import plain
 
@@ -28,6 +27,7 @@ COLUMNS = (
     "floor",
     "decision_us",
 )
+QUALITY = ("outage", "loss, dB", "bit/s/Hz")
 
 
 def decimals(value: float) -> int:
@@ -43,8 +43,14 @@ def with_interval(value: float, interval: Sequence[float]) -> str:
 def difference(versus: dict[str, Any] | None, atep: float) -> str:
     if not versus:
         return ""
-    places, (low, high) = decimals(atep), versus["ci"]
-    return f"{versus['difference']:+.{places}f} ±{(high - low) / 2:.{places}f}"
+    low, high = versus["ci"]
+    return with_margin(versus["difference"], (high - low) / 2, atep, "+")
+
+
+def with_margin(value: float, margin: float, like: float, sign: str = "") -> str:
+    """With the decimals of the error rate `like`."""
+    places = decimals(like)
+    return f"{value:{sign}.{places}f} ±{margin:.{places}f}"
 
 
 def terminal_tables(results: Sequence[Result]) -> list[Table]:
@@ -52,51 +58,48 @@ def terminal_tables(results: Sequence[Result]) -> list[Table]:
     tables = []
     for env in dict.fromkeys(result["env"] for result in results):
         rows = [result for result in results if result["env"] == env]
-        floor, config = rows[0]["floor"], rows[0]["config"]
-        note = "ATEP: the share of blocks missed. Intervals are 95%; differences are paired."
-        note += (
-            f"\nFloor, with the previous pair known (best found): {floor:.{decimals(floor)}f}"
-            if floor
-            else ""
-        )
-        cells = [
-            (
-                with_interval(r["atep"], r["atep_ci"]),
-                f"{r['gain']:.3f}",
-                difference(r["versus_kkt"], r["atep"]),
-                f"{r['decision_us']:.0f}",
-            )
-            for r in rows
-        ]
-        title = f"{env}, {rows[0]['frames']:,} frames"
-        tables.append(
-            _table(
-                title, note, ("ATEP [interval]", "gain", "minus kkt", "µs/decision"), rows, cells
-            )
-        )
-        if Config(**config).channel_kind != "markov":
-            note = (
-                "Loss and outage (over 3 dB) are against the best pair. A full sweep gives at most "
-                f"{rows[0]['sweep_spectral_efficiency']:.2f} bit/s/Hz, with {rows[0]['block_symbols']:,} symbols to a block."
-            )
-            quality = [
-                (
-                    with_interval(r["outage"], r["outage_ci"]),
-                    f"{r['loss_db']:.2f}",
-                    f"{r['spectral_efficiency']:.2f}",
-                )
-                for r in rows
-            ]
-            tables.append(
-                _table(
-                    "Link quality",
-                    note,
-                    ("outage [interval]", "loss, dB", "bit/s/Hz"),
-                    rows,
-                    quality,
-                )
-            )
+        tables.append(_errors(rows))
+        if is_real(rows[0]):
+            note = f"Loss and outage (over 3 dB) are against the best pair. {sweep_note(rows[0])}"
+            tables.append(_table("Link quality", note, QUALITY, rows, [quality(r) for r in rows]))
     return tables
+
+
+def is_real(result: Result) -> bool:
+    """Whether the channel is other than a Markov chain on the grid."""
+    motion = result["config"]["motion"]
+    kind = motion if isinstance(motion, str) else motion["kind"]
+    return bool(result["config"]["trace"]) or kind != "markov"
+
+
+def quality(result: Result) -> tuple[str, ...]:
+    """The cells under `QUALITY`."""
+    outage = with_interval(result["outage"], result["outage_ci"])
+    return outage, f"{result['loss_db']:.2f}", f"{result['spectral_efficiency']:.2f}"
+
+
+def sweep_note(result: Result) -> str:
+    return (
+        f"With {result['block_symbols']:,} symbols to a block, a full sweep of all pairs gives "
+        f"at most {result['sweep_spectral_efficiency']:.2f} bit/s/Hz."
+    )
+
+
+def _errors(rows: Sequence[Result]) -> Table:
+    note = "ATEP: the share of blocks missed. Intervals are 95%; differences are paired."
+    if floor := rows[0]["floor"]:
+        note += f"\nFloor, with the previous pair known (best found): {floor:.{decimals(floor)}f}"
+    cells = [
+        (
+            with_interval(r["atep"], r["atep_ci"]),
+            f"{r['gain']:.3f}",
+            difference(r["versus_kkt"], r["atep"]),
+            f"{r['decision_us']:.0f}",
+        )
+        for r in rows
+    ]
+    title = f"{rows[0]['env']}, {rows[0]['frames']:,} frames"
+    return _table(title, note, ("ATEP", "gain", "minus kkt", "µs/decision"), rows, cells)
 
 
 def _table(
@@ -133,14 +136,13 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in (header, *rows):
-        cells = [plain(cell) if isinstance(cell, str) else cell for cell in row]
-        writer.writerow(
-            "'" + cell
-            if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
-            else cell
-            for cell in cells
-        )
+        writer.writerow(_inert(cell) if isinstance(cell, str) else cell for cell in row)
     return text.getvalue()
+
+
+def _inert(cell: str) -> str:
+    text = plain(cell)
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) else text
 
 
 def results_csv(results: Sequence[Result]) -> str:

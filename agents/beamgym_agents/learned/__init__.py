@@ -1,5 +1,6 @@
 """Learned policies. Playing them needs no torch; training does, and imports it on first use."""
 
+import os
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -45,11 +46,12 @@ def train_many(
                 f"{folder} holds an earlier run. Add --resume, or choose another folder."
             )
     progress(0, len(runs))
-    tasks = [(folder.absolute(), options) for folder, options in runs.items()]
+    tasks = [(Path.cwd(), folder, options) for folder, options in runs.items()]
     for done, _ in enumerate(workers.map(_train_or_resume, tasks), start=1):
         progress(done, len(runs))
 
 
-def _train_or_resume(folder: Path, options: Mapping[str, Any]) -> None:
-    """A task may be handed out again after its worker was lost, so it goes on from what is there."""
+def _train_or_resume(home: Path, folder: Path, options: Mapping[str, Any]) -> None:
+    """A task is handed out again if its worker is lost, so it goes on from what is there."""
+    os.chdir(home)  # the caller's paths may be relative
     train(folder, resume=(folder / "checkpoint.pt").exists(), **options)

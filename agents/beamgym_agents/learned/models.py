@@ -56,11 +56,9 @@ def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
     """The recipe's signal where it applies, and else the environment's reward."""
     if recipe.signal == "hindsight" and recipe.algo in ON_POLICY and replayable(env):
         return Hindsight(env)
-    return (
-        Lead(env, recipe.emphasis)
-        if recipe.signal != "reward" and env.config.reward == "expected"
-        else env
-    )
+    if recipe.signal != "reward" and env.config.reward == "expected":
+        return Lead(env, recipe.emphasis)
+    return env
 
 
 def save_checkpoint(path: files.PathLike, model: BaseAlgorithm, state: dict[str, Any]) -> None:

@@ -61,15 +61,15 @@ class SharedPolicy(ActorCriticPolicy):
 
     def __init__(self, *args: Any, paths: int = 1, width: int = 32, **kwargs: Any) -> None:
         self._paths, self._width = paths, width
-        super().__init__(*args, **kwargs | {"ortho_init": False})
+        kwargs["ortho_init"] = False
+        super().__init__(*args, **kwargs)
         self.action_net = nn.Identity()  # the actor's output is the action's mean already
         self.optimizer.param_groups[0]["params"] = list(self.parameters())
 
     def _build_mlp_extractor(self) -> None:
         candidates = int(np.prod(self.action_space.shape or ())) // self._paths
-        self.mlp_extractor = _ActorAndCritic(
-            self.features_dim, self._paths, candidates, self._width
-        )  # type: ignore[assignment]
+        networks: Any = _ActorAndCritic(self.features_dim, self._paths, candidates, self._width)
+        self.mlp_extractor = networks
 
 
 def export(policy: Any) -> tuple[str, dict[str, NDArray[np.floating]]]:
@@ -80,10 +80,8 @@ def export(policy: Any) -> tuple[str, dict[str, NDArray[np.floating]]]:
         if isinstance(policy, ActorCriticPolicy):
             kind, parts = "mlp", [policy.mlp_extractor.policy_net, policy.action_net]
         else:  # SAC's actor has a trunk and a head; TD3's is one piece
-            kind, parts = (
-                "mlp-tanh",
-                [getattr(policy.actor, "latent_pi", nn.Identity()), policy.actor.mu],
-            )
+            trunk = getattr(policy.actor, "latent_pi", nn.Identity())
+            kind, parts = "mlp-tanh", [trunk, policy.actor.mu]
         layers = [
             module for part in parts for module in part.modules() if isinstance(module, nn.Linear)
         ]

@@ -6,7 +6,6 @@ JSON: format, version, network, the training configuration, recipe, seed and lib
 
 import json
 from dataclasses import dataclass
-from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -50,22 +49,14 @@ class Policy:
 
     def save(self, path: files.PathLike) -> None:
         header = json.dumps({"format": FORMAT, "version": VERSION} | self.metadata).encode()
-        arrays: dict[str, Any] = {"metadata": np.frombuffer(header, np.uint8), **self.weights}
-        archive = BytesIO()
-        np.savez_compressed(archive, **arrays)
-        files.write_atomic(path, archive.getvalue())
+        files.write_npz(path, {"metadata": np.frombuffer(header, np.uint8), **self.weights})
 
     @classmethod
     def load(cls, path: files.PathLike) -> "Policy":
         arrays = files.parse_npz(files.read_bytes(path), path)
-        text = (
-            arrays.pop("metadata", np.frombuffer(b"null", np.uint8))
-            .tobytes()
-            .decode(errors="replace")
-        )
-        policy = cls(
-            arrays, files.check_format(files.parse_json(text, path), FORMAT, VERSION, path)
-        )
+        text = arrays.pop("metadata", np.frombuffer(b"null", np.uint8)).tobytes()
+        header = files.parse_json(text.decode(errors="replace"), path)
+        policy = cls(arrays, files.check_format(header, FORMAT, VERSION, path))
         try:
             policy._check()
         except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -74,11 +65,8 @@ class Policy:
 
     def _check(self) -> None:
         fits = self.metadata["interface"]
-        if (
-            self.metadata["network"] not in NETWORKS or fits.keys() != interface(Config()).keys()
-            if isinstance(fits, dict)
-            else True
-        ):
+        known = isinstance(fits, dict) and fits.keys() == interface(Config()).keys()
+        if not known or self.metadata["network"] not in NETWORKS:
             raise ValueError("unknown network or interface")
         if not all(w.dtype.kind == "f" and (abs(w) < 1e30).all() for w in self.weights.values()):
             raise ValueError("a weight is not a finite number")
@@ -99,9 +87,8 @@ class Policy:
         return np.tanh(values) if network == "mlp-tanh" else values.clip(-1, 1)
 
     def _linear(self, name: str, values: Floats) -> Floats:
-        result: Floats = values.reshape(-1, values.shape[-1]) @ self.weights[
-            f"{name}.weight"
-        ].T.astype(float)
+        weight = self.weights[f"{name}.weight"].astype(float)
+        result: Floats = values.reshape(-1, values.shape[-1]) @ weight.T
         result += self.weights[f"{name}.bias"]
         return result.reshape(*values.shape[:-1], -1)
 
@@ -155,12 +142,8 @@ def _score(
             for j in range(0, width - 3, 4):
                 a, b, c, d = weights[i, j], weights[i, j + 1], weights[i, j + 2], weights[i, j + 3]
                 for n in range(size):
-                    second[n] += (
-                        a * first[j, n]
-                        + b * first[j + 1, n]
-                        + c * first[j + 2, n]
-                        + d * first[j + 3, n]
-                    )
+                    half = a * first[j, n] + b * first[j + 1, n]
+                    second[n] += half + c * first[j + 2, n] + d * first[j + 3, n]
             for j in range(width // 4 * 4, width):
                 for n in range(size):
                     second[n] += weights[i, j] * first[j, n]

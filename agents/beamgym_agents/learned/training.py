@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,15 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from beamgym import BeamGymError, files, make_config
+from beamgym import BeamGymError, files
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.plots import plot_learning_curve
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.learned import models
+from beamgym_agents.learned.job import Job, make_job
 from beamgym_agents.learned.networks import export
 from beamgym_agents.learned.policy import Policy, interface
-from beamgym_agents.learned.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
+from beamgym_agents.learned.recipe import ON_POLICY, Recipe
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 LIBRARIES = ("beamgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -52,7 +52,9 @@ def train(
     """
     folder = Path(out)
     checkpoint = _checkpoint(folder, resume)
-    job = _job(checkpoint, env, algo, recipe, steps, seed, keywords)
+    job = make_job(
+        checkpoint["job"] if checkpoint else {}, env, algo, recipe, steps, seed, keywords
+    )
     np.empty(30 * 2**20, np.uint8)  # freeing this makes glibc reuse, not remap, each batch's memory
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are small, and results then do not depend on the cores
@@ -77,83 +79,29 @@ def _checkpoint(folder: Path, resume: bool) -> dict[str, Any] | None:
     return None
 
 
-def _job(
-    checkpoint: dict[str, Any] | None,
-    env: str | None,
-    algo: str | None,
-    recipe: str | Recipe | None,
-    steps: int | None,
-    seed: int | None,
-    keywords: dict[str, Any],
-) -> dict[str, Any]:
-    """The environment, configuration, recipe and seed, as plain values."""
-    old = checkpoint["job"] if checkpoint else {}
-    env = env or old.get("env", "BeamTrack-v0")
-    keywords = old.get("config", {}) | keywords
-    if recipe is None:
-        recipe = (
-            Recipe(**old["recipe"])
-            if old
-            else default_recipe(algo or "ppo", make_config(env, **keywords))
-        )
-    chosen = load_recipe(recipe) if isinstance(recipe, str) else recipe
-    if algo not in (None, chosen.algo):
-        raise BeamGymError(
-            f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe."
-        )
-    config = make_config(env, **chosen.keywords | keywords)
-    if config.action != "shares":
-        raise BeamGymError(
-            "beamgym train needs action='shares'. For 'pairs', use stable-baselines3 itself."
-        )
-    chosen = replace(
-        chosen, steps=old.get("recipe", asdict(chosen))["steps"] if steps is None else steps
-    )
-    seed = old.get("seed", 0) if seed is None else seed
-    stream_seed("training", seed)
-    job = {"env": env, "config": config.to_dict(), "recipe": asdict(chosen), "seed": seed}
-    changed = [
-        key
-        for key in old
-        if job[key] != (old[key] | {"steps": chosen.steps} if key == "recipe" else old[key])
-    ]
-    if changed:
-        raise BeamGymError(
-            f"The checkpoint has another {' and '.join(changed)}. Resume without changing it, or choose another folder."
-        )
-    return job
-
-
 class _Run(BaseCallback):
     """Drives a model: schedules, progress, checkpoints and the learning curve."""
 
     def __init__(
         self,
         folder: Path,
-        job: dict[str, Any],
+        job: Job,
         checkpoint: dict[str, Any] | None,
         progress: Callable[[int, int], None] | None,
     ) -> None:
         super().__init__()
         self._folder, self._job, self._progress = folder, job, progress
         self._recipe = Recipe(**job["recipe"])
-        self._state = {
-            key: (checkpoint or {}).get(key, empty)
-            for key, empty in (("steps", 0), ("seconds", 0.0), ("curve", []))
-        }
+        empty = {"steps": 0, "seconds": 0.0, "curve": []}
+        self._state: dict[str, Any] = {key: (checkpoint or empty)[key] for key in empty}
         self._env = BeamTrackVecEnv(job["env"], self._recipe.envs, infos=False, **job["config"])
-        seed = stream_seed(
-            "training", job["seed"], self._state["steps"]
-        )  # a resumed run meets new frames
+        self._first = self._state["steps"]
+        seed = stream_seed("training", job["seed"], self._first)  # a resumed run meets new frames
         self._learner = models.build_model(self._recipe, self._env, seed % 2**32)
         self._env.seed(seed)
         if checkpoint:
             models.restore(self._learner, checkpoint)
-        self._first, self._clock, self._saved = (
-            self._state["steps"],
-            time.process_time(),
-            time.monotonic(),
-        )
+        self._clock, self._saved = time.process_time(), time.monotonic()
         self._stop = False
         files.make_folder(folder)
 
@@ -162,10 +110,8 @@ class _Run(BaseCallback):
         learner.lr_schedule = lambda _: self._between(recipe.learning_rate)
         learner.set_logger(configure(str(self._folder / "tensorboard"), ["tensorboard"]))
         learner.num_timesteps = self._first
-        if (
-            self._first and recipe.algo not in ON_POLICY
-        ):  # the replay buffer is refilled by the policy
-            learner.learning_starts = 0
+        if self._first and recipe.algo not in ON_POLICY:
+            learner.learning_starts = 0  # the policy itself refills the replay buffer
         with _on_interrupt(lambda: setattr(self, "_stop", True)):
             if recipe.steps > self._first:
                 learner.learn(recipe.steps - self._first, self, reset_num_timesteps=False)
@@ -210,11 +156,8 @@ class _Run(BaseCallback):
         state = self._state
         fresh = self._learner.num_timesteps > state["steps"]
         state["seconds"] += (time.process_time() - self._clock) * fresh
-        state["steps"], self._clock, self._saved = (
-            self._learner.num_timesteps,
-            time.process_time(),
-            time.monotonic(),
-        )
+        state["steps"] = self._learner.num_timesteps
+        self._clock, self._saved = time.process_time(), time.monotonic()
         network, weights = export(self._learner.policy)
         facts = {
             "network": network,

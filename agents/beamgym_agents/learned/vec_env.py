@@ -27,20 +27,15 @@ class BeamTrackVecEnv(VecEnv):
         self.config = make_config(env_id, **keywords)
         self._env = BeamTrackVectorEnv(num_envs, "Disabled", render_mode, **self.config.to_dict())
         self.preview, self.core = self._env.preview, self._env._core
-        self.before_reset: Callable[[], None] = lambda: (
-            None
-        )  # sees each block before a reset can end it
+        # Called after each block, before a reset can end it.
+        self.before_reset: Callable[[], None] = lambda: None
         self._infos, self._actions = infos, np.empty(0)
         super().__init__(
             num_envs, self._env.single_observation_space, self._env.single_action_space
         )
 
     def reset(self) -> NDArray[np.float32]:
-        if any(
-            options != self._options[0]
-            for options in self._options
-            if options is not self._options[0]
-        ):
+        if any(own is not self._options[0] and (own or self._options[0]) for own in self._options):
             for row, options in enumerate(self._options):
                 mask = np.arange(self.num_envs) == row
                 observations, info = self._env.reset(

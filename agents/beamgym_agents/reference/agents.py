@@ -69,12 +69,9 @@ def nbb(config: Config) -> Rule:
 
 
 def kkt_fallback(config: Config, threshold: float = 5.0) -> Rule:
-    """Remark 1: uniform after a block whose two largest powers differed by less than `threshold`."""
-    least, sure, unsure = (
-        checks.number("threshold", threshold, 0, 1e100),
-        kkt(config),
-        uniform(config),
-    )
+    """Remark 1: uniform after a block whose two largest powers differed by under `threshold`."""
+    least = checks.number("threshold", threshold, 0, 1e100)
+    sure, unsure = kkt(config), uniform(config)
 
     def rule(seen: Observation, path: int, pilots: int) -> Ints:
         doubt = seen.powers[:, path, :1] - seen.powers[:, path, 1:] < least
@@ -131,9 +128,8 @@ def omp_bound(config: Config) -> Rule:
             betas, aoa, aod, link[2:], np.array([[[last_aoa, last_aod]]], np.int64)
         )
         allowed = np.frombuffer(pairs, np.int64)
-        return reference.omp_bound(prior[0, 0], pilots, snr, link.n_rx, link.n_tx, allowed).ravel()[
-            allowed
-        ]
+        counts = reference.omp_bound(prior[0, 0], pilots, snr, link.n_rx, link.n_tx, allowed)
+        return counts.ravel()[allowed]
 
     def rule(seen: Observation, path: int, pilots: int) -> Ints:
         settings = np.column_stack([seen.estimate[:, path], seen.betas, seen.aligned_snr]).tolist()

@@ -68,7 +68,7 @@ def _exceeds(p: float, gain: float, s: Floats, widths: Floats, out: Floats) -> f
 
 @kernel
 def _marginals(prior: Floats, counts: Ints, snr: float, more: Floats, fewer: Floats) -> int:
-    """What one pilot more wins, and one fewer loses, on each pair. Returns the pair that sets t0."""
+    """What a pilot more wins, and one fewer loses, on each pair. Returns the pair that sets t0."""
     starts = prior / (1 + counts * snr)
     leader = int(np.argmax(starts))
     floor, pace = starts[leader], 1 + 2 / (counts.max() * snr)
@@ -83,16 +83,11 @@ def _marginals(prior: Floats, counts: Ints, snr: float, more: Floats, fewer: Flo
         for change in (1, -1):
             value = -np.inf
             if counts[n] + change >= 0 and (counts[n] or n < 2 or counts[n - 1] or counts[n - 2]):
-                value = (
-                    _exceeds(prior[n] / floor, (counts[n] + change) * snr, s, widths, other)
-                    - whole[n]
-                )
+                gain = (counts[n] + change) * snr
+                value = _exceeds(prior[n] / floor, gain, s, widths, other) - whole[n]
                 for j in range(s.size):
-                    value -= (
-                        widths[j]
-                        * (1 - below[j] / (1 - now[n, j] + 1e-300))
-                        * (other[j] - now[n, j])
-                    )
+                    rivals = 1 - below[j] / (1 - now[n, j] + 1e-300)
+                    value -= widths[j] * rivals * (other[j] - now[n, j])
             if change > 0:
                 more[n] = floor * value
             else:

@@ -67,10 +67,8 @@ def _greedy(responses: Floats32, stakes: Floats, margin: float, pilots: int, cou
     """`margin` is in pilots, that is over r0."""
     watched, size = stakes.size, counts.size
     rivals = _neighbours(responses, watched)
-    energy, shared = (
-        np.full(size + 1, 0.05, np.float32),
-        np.zeros((watched, NEIGHBOURS), np.float32),
-    )
+    energy = np.full(size + 1, 0.05, np.float32)
+    shared = np.zeros((watched, NEIGHBOURS), np.float32)
     gains = np.empty(size, np.float32)
     for _ in range(pilots):
         gains[:] = 0
@@ -108,11 +106,6 @@ def _allocate(
             at_rx, at_tx = rx[aoa[row, n]], tx[aod[row, n]]
             for m in range(size):
                 responses[n, m] = at_rx[np.uint64(aoa[row, m])] * at_tx[np.uint64(aod[row, m])]
-        _greedy(
-            responses,
-            at_stake(p)[:watched],
-            min(max(MARGIN / snr[row], 1e-6), 1e6),
-            pilots,
-            counts[row],
-        )
+        margin = min(max(MARGIN / snr[row], 1e-6), 1e6)
+        _greedy(responses, at_stake(p)[:watched], margin, pilots, counts[row])
     return counts

@@ -61,12 +61,8 @@ def _search(prior: Floats, density: Floats, below: Floats, best: Ints) -> None:
             counts[depth] -= 1
             continue
         own, rival, p = density[count - 1], below[count - 1], prior[depth]
-        won, stayed, next_won, next_stayed = (
-            wins[depth],
-            quiet[depth],
-            wins[depth + 1],
-            quiet[depth + 1],
-        )
+        won, next_won = wins[depth], wins[depth + 1]
+        stayed, next_stayed = quiet[depth], quiet[depth + 1]
         total = sure[depth + 1] = sure[depth] + p * beyond[count - 1]
         for n in range(nodes):
             next_won[n] = won[n] * rival[n] + p * own[n] * stayed[n]

@@ -19,7 +19,7 @@ def kkt(prior: ArrayLike, pilots: int, aligned_snr: ArrayLike) -> Ints:
 def _root(p: float, pilots: int) -> float:
     """The b with b^3 + p b = 2 M p. The paper's second cube root cancels, and equals -p / 3u."""
     u = exp(log(p * pilots + np.sqrt((p * pilots) ** 2 + (p / 3) ** 3)) / 3)
-    return u - p / (3 * u)
+    return float(u - p / (3 * u))
 
 
 @kernel

@@ -49,9 +49,8 @@ def _relax(prior: Floats, box: Ints, pilots: int, snr: float, price: float, x: F
             else:
                 count, step = min(max(x[n], least), most), 1.0
                 while abs(step) > 1e-6:
-                    step = log(_saving(count, pilots, snr) / wanted) / _elasticity(
-                        count, pilots, snr
-                    )
+                    step = log(_saving(count, pilots, snr) / wanted)
+                    step /= _elasticity(count, pilots, snr)
                     count = min(max(count * exp(step), least), most)
                 x[n] = count
                 slope += count / _elasticity(count, pilots, snr)
@@ -83,7 +82,7 @@ def _least_cost(
 def _branch_and_bound(
     prior: Floats, pilots: int, snr: float, record: float, price: float, x: Floats, best: Ints
 ) -> tuple[float, float]:
-    """One subproblem, depth first. Whatever beats `record` goes to `best`; returns (record, price)."""
+    """One subproblem, depth first. What beats `record` goes to `best`; returns (record, price)."""
     probed = prior.size
     mass, weight, counts = prior.sum(), cost_weight(probed), np.empty(probed, np.int64)
     root = np.ones((2, probed), np.int64)

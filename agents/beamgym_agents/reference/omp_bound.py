@@ -20,7 +20,7 @@ from beamgym.theory.inputs import checked_grids, checked_snr
 from beamgym.typing import Floats, Ints
 from beamgym_agents.reference.batch import likeliest_first
 from beamgym_agents.reference.kkt import kkt
-from beamgym_agents.reference.omp_search import search
+from beamgym_agents.reference.omp_search import search, true_pairs
 
 CHOICES = 69  # the likeliest pairs, among which pilots go
 STEPS = 2**16  # per neper, in which relative probabilities are rounded
@@ -74,13 +74,11 @@ def _solve_shifted(key: bytes, snr: float, link: Link) -> Ints:
     # A tie that the allowed pairs cut through would not be the same in the mirror; leave it out.
     whole = allowed & (depths < depths[~allowed].min(initial=2**62))
     usable = whole if whole[fallback > 0].all() else allowed
-    forms = []
+    forms, kept = [], max(usable.sum(), true_pairs(link))
     square = link.n_rx == link.n_tx and link.grid_rx == link.grid_tx
     for swap, *signs in itertools.product((1, -1)[: 1 + square], (1, -1), (1, -1)):
         turned = offsets[:, ::swap] * signs
-        order = np.lexsort((turned[:, 1], turned[:, 0], depths, ~usable))[
-            : max(usable.sum(), 45 + 19 * (link.pairs <= 64))
-        ]
+        order = np.lexsort((turned[:, 1], turned[:, 0], depths, ~usable))[:kept]
         forms.append((np.column_stack([turned, depths])[order].tobytes(), order))
     form, order = min(forms, key=lambda entry: entry[0])
     counts = np.zeros_like(fallback)

@@ -19,9 +19,14 @@ POPULATION, GENERATIONS = 16, 20
 TOLERATED = 1.02  # a result's estimated error, over the KKT allocation's
 
 
+def true_pairs(link: Link) -> int:
+    """How many the objective keeps: all of a small grid."""
+    return link.pairs if link.pairs <= 64 else TRUE_PAIRS
+
+
 def search(offsets: Ints, prior: Floats, choices: int, pilots: int, snr: float, link: Link) -> Ints:
     """Counts for the first `choices` of the pairs at `offsets` (n, 2), likeliest first."""
-    truths = len(prior) if link.pairs <= 64 else min(len(prior), TRUE_PAIRS)
+    truths = min(len(prior), true_pairs(link))
     rivals = _rivals(offsets[:truths], prior[:truths], link)
     responses = np.ones((choices, len(rivals)))
     for axis, (antennas, grid) in enumerate(((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))):
@@ -64,7 +69,7 @@ def _amplitude(antennas: int, half: Floats) -> Floats:
 
 
 def _rivals(truths: Ints, prior: Floats, link: Link) -> Ints:
-    """The true pairs, then those nearest to them. Beam patterns wrap round the grid, so these do."""
+    """The true pairs, then those nearest to them. Like the beams, they wrap round the grid."""
     grid = np.array(link[2:])
     beams = [np.arange(size) - size // 2 for size in grid]
     distances = [
@@ -72,9 +77,8 @@ def _rivals(truths: Ints, prior: Floats, link: Link) -> Ints:
     ]
     nearness = (0.1 ** distances[0].T * prior) @ 0.1 ** distances[1]
     nearness[tuple(((truths + grid // 2) % grid).T)] = -1
-    order = np.argsort(-nearness.ravel().astype(np.float32), kind="stable")[
-        : min(RIVALS, link.pairs) - len(truths)
-    ]
+    order = np.argsort(-nearness.ravel().astype(np.float32), kind="stable")
+    order = order[: min(RIVALS, link.pairs) - len(truths)]
     return np.vstack([truths, np.column_stack(np.divmod(order, grid[1])) - grid // 2])
 
 

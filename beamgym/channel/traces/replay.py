@@ -58,17 +58,8 @@ class Replay:
     def advance(self, channel: Channel, rows: Ints) -> None:
         c, t = channel, self.traces
         steps = self.windows[self.window] + c.block
-        _play(
-            rows,
-            c.keys,
-            c.block,
-            steps,
-            t.first_path,
-            t.positions,
-            self._gains,
-            c.positions,
-            c.gains,
-        )
+        recorded = t.first_path, t.positions, self._gains
+        _play(rows, c.keys, c.block, steps, *recorded, c.positions, c.gains)
         mark_strongest(c, rows)
 
 

@@ -2,30 +2,32 @@
 
 import itertools
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
-import numpy as np
-
+from beamgym_agents.experiments import tables
 from beamgym_agents.experiments.comparison import TRACKS
-from beamgym_agents.experiments.leaderboard.running import seed_margin
 from beamgym_agents.experiments.results import Result
-from beamgym_agents.experiments.tables import decimals, difference, markdown, with_interval
+from beamgym_agents.experiments.statistics import seed_margin
+from beamgym_agents.experiments.tables import is_real, markdown, with_margin
 
 INTRODUCTION = """# Leaderboard
 
-`beamgym leaderboard --from leaderboard.json` writes this page from the stored results beside it, and
-`beamgym leaderboard --out DIR` makes those results anew. The protocol is
+`beamgym leaderboard --from leaderboard.json` writes this page from the stored results beside it,
+and `beamgym leaderboard --out DIR` makes those results anew. The protocol is
 `agents/beamgym_agents/experiments/leaderboard/protocol.toml`.
 
 - ATEP is the share of blocks in which the path is missed. Intervals are 95%, over frames or traces.
-- All rows of a board play the same test frames, and differences are paired, from the row with the same
-  track and kind of motion model. Between those the receiver differs, and no allocator earns that gain.
+- All rows of a board play the same test frames. Differences are paired, and only between rows with
+  the same track and kind of motion model: what a better receiver gains, no allocator has earned.
 - Training, tuning and test frames are separate. Betas, options and the shipped seed are chosen on
   tuning frames.
-- A learned agent's row is its chosen seed. The table under it has the mean over all training seeds with
-  a t-interval, and the verdict against the best hand-made agent with the same receiver, whose margin
-  covers both seeds and frames. The cost is one seed's, on one core of {machine}.
+- A learned agent's row is its chosen seed. The table under it has the mean over all training seeds
+  with a t-interval, and the verdict against the best hand-made agent with the same receiver, whose
+  margin covers both seeds and frames. The cost is one seed's, on one core of
+  {machine}.
 """
+TRAINING = ("track", "recipe", "ATEP over seeds", "verdict", "steps", "minutes")
 
 
 def page(stored: dict[str, Any]) -> str:
@@ -34,12 +36,7 @@ def page(stored: dict[str, Any]) -> str:
         rows = sorted(group, key=lambda row: (TRACKS.index(row["track"]), row["atep"]))
         parts += [f"## {name}\n", _about(rows[0]), _table(rows)]
         if learned := [row for row in rows if "training" in row]:
-            parts.append(
-                markdown(
-                    ("track", "recipe", "ATEP over seeds", "verdict", "steps", "minutes"),
-                    map(_training, learned),
-                )
-            )
+            parts.append(markdown(TRAINING, map(_training, learned)))
     if stored["range"]:
         parts += ["## One policy across settings\n", _range(stored["range"])]
     return "\n".join(parts)
@@ -48,77 +45,64 @@ def page(stored: dict[str, Any]) -> str:
 def _about(row: Result) -> str:
     text = f"{row['about']} {row['frames']:,} frames".strip()
     text += f" from {row['interval_groups']} traces." if row["config"]["trace"] else "."
-    if row["floor"]:
-        text += f" The [floor](agents.md#the-floor) is {row['floor']:.{decimals(row['floor'])}f} (best found)."
-    if _real(row):
+    if floor := row["floor"]:
         text += (
-            f" With {row['block_symbols']:,} symbols to a block, a full sweep of all pairs gives at most "
-            f"{row['sweep_spectral_efficiency']:.2f} bit/s/Hz."
+            f" The [floor](agents.md#the-floor) is {floor:.{tables.decimals(floor)}f} (best found)."
         )
+    if is_real(row):
+        text += f" {tables.sweep_note(row)}"
     return text + "\n"
-
-
-def _real(row: Result) -> bool:
-    return bool(row["config"]["trace"]) or row["config"]["motion"] != "markov"
 
 
 def _name(row: Result) -> str:
     config, notes = row["config"], [row["note"]]
-    if _real(row):
-        betas = (
-            f"beta {config['beta_aod']:g}"
-            if config["grid_rx"] == 1
-            else f"betas {config['beta_aoa']:g}, {config['beta_aod']:g}"
-        )
-        notes.append(f"{config['motion_model']} model" if config["motion_model"] else betas)
-    if "training" in row:
-        notes.append(
-            f"seed {row['training']['chosen_seed']}" + ", shipped" * row["training"]["shipped"]
-        )
+    if config["motion_model"]:
+        notes.append(f"{config['motion_model']} model")
+    elif is_real(row) and config["grid_rx"] == 1:
+        notes.append(f"beta {config['beta_aod']:g}")
+    elif is_real(row):
+        notes.append(f"betas {config['beta_aoa']:g}, {config['beta_aod']:g}")
+    if training := row.get("training"):
+        notes.append(f"seed {training['chosen_seed']}" + ", shipped" * training["shipped"])
     return f"`{row['agent']}`" + (f" ({'; '.join(filter(None, notes))})" if any(notes) else "")
 
 
 def _table(rows: Sequence[Result]) -> str:
-    real, baseline = (
-        _real(rows[0]),
-        next((row["baseline"] for row in rows if row["baseline"]), "kkt"),
-    )
+    real = is_real(rows[0])
+    baseline = next((row["baseline"] for row in rows if row["baseline"]), "kkt")
     header = [
         "track",
         "agent",
         "ATEP",
         f"minus `{baseline}`",
-        *(["outage", "loss, dB", "bit/s/Hz"] if real else ["gain"]),
+        *(tables.QUALITY if real else ["gain"]),
     ]
-    lines = []
-    for r in rows:
-        quality = [
-            with_interval(r["outage"], r["outage_ci"]),
-            f"{r['loss_db']:.2f}",
-            f"{r['spectral_efficiency']:.2f}",
-        ]
-        scores = [with_interval(r["atep"], r["atep_ci"]), difference(r["versus"], r["atep"])]
-        lines.append([r["track"], _name(r), *scores, *(quality if real else [f"{r['gain']:.3f}"])])
+    lines = [
+        (
+            row["track"],
+            _name(row),
+            tables.with_interval(row["atep"], row["atep_ci"]),
+            tables.difference(row["versus"], row["atep"]),
+            *(tables.quality(row) if real else [f"{row['gain']:.3f}"]),
+        )
+        for row in rows
+    ]
     return markdown(header, lines)
 
 
 def _training(row: Result) -> list[str]:
-    training, places = row["training"], decimals(row["atep"])
-    mean = f"{np.mean(training['ateps']):.{places}f} ±{seed_margin(training['ateps']):.{places}f} ({len(training['seeds'])} seeds)"
-    verdict = ""
+    training, verdict = row["training"], ""
+    mean = with_margin(fmean(training["ateps"]), seed_margin(training["ateps"]), row["atep"])
     if versus := training.get("versus"):
+        difference, margin = versus["difference"], versus["margin"]
         word = (
-            "ties with"
-            if abs(versus["difference"]) <= versus["margin"]
-            else "beats"
-            if versus["difference"] < 0
-            else "loses to"
+            "beats" if difference < -margin else "loses to" if difference > margin else "ties with"
         )
-        verdict = f"{word} `{versus['agent']}`: {versus['difference']:+.{places}f} ±{versus['margin']:.{places}f}"
+        verdict = f"{word} `{versus['agent']}`: {with_margin(difference, margin, row['atep'], '+')}"
     return [
         row["track"],
         f"`{training['recipe']}`",
-        mean,
+        f"{mean} ({len(training['seeds'])} seeds)",
         verdict,
         f"{training['steps'] / 1e6:.1f} M",
         f"{training['seconds'] / 60:.1f}",
@@ -126,7 +110,7 @@ def _training(row: Result) -> list[str]:
 
 
 def _range(cells: Sequence[dict[str, Any]]) -> str:
-    snrs = list(dict.fromkeys(cell["snr_db"] for cell in cells))
+    header = ["betas (AoA, AoD)", *dict.fromkeys(f"{cell['snr_db']} dB" for cell in cells)]
     rows = [
         [
             ", ".join(map(str, betas)),
@@ -135,8 +119,7 @@ def _range(cells: Sequence[dict[str, Any]]) -> str:
         for betas, own in itertools.groupby(cells, key=lambda cell: cell["betas"])
     ]
     return (
-        "The ATEP of the shipped belief-track `ppo` of BeamTrack-v0 over that of `bayes`. Errors are too rare to\n"
-        f"count at some of these settings, so each plays {cells[0]['frames']:,} frames and is scored by every block's exact\n"
-        "error probability.\n\n"
-        + markdown(["betas (AoA, AoD)", *(f"{snr} dB" for snr in snrs)], rows)
+        "The ATEP of the shipped belief-track `ppo` of BeamTrack-v0, over that of `bayes`. Errors\n"
+        "are too rare to count at some of these settings, so every block is scored by its exact\n"
+        f"error probability, on {cells[0]['frames']:,} frames.\n\n{markdown(header, rows)}"
     )

@@ -9,6 +9,8 @@ from typing import Any
 from beamgym import files
 from beamgym.errors import FormatError
 
+Choice = tuple[Any, dict[str, Any]]  # an agent, and keywords for it
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -16,9 +18,7 @@ class Entry:
 
     agent: str
     track: str
-    keywords: dict[str, Any] = field(
-        default_factory=dict
-    )  # of the receiver; the truth is the board's
+    keywords: dict[str, Any] = field(default_factory=dict)  # of the receiver, not of the truth
     note: str = ""
     recipe: str = ""  # if set, the agent is trained with it, once for each seed
     ships: bool = False
@@ -32,15 +32,12 @@ class Entry:
         """Rows that agree in this differ only in their allocations and betas."""
         return self.track, self.fit, self.keywords.get("motion_model")
 
-    def choices(self) -> list[tuple[str, dict[str, Any]]]:
+    def choices(self) -> list[Choice]:
         """Each agent and keywords that tuning may choose."""
         betas = [{"beta_aoa": a, "beta_aod": b} for a, b in itertools.product(self.betas, repeat=2)]
         agents = [f"{self.agent}@{option}" for option in self.options]
-        return list(
-            itertools.product(
-                agents or [self.agent], [self.keywords | own for own in betas or [{}]]
-            )
-        )
+        keywords = [self.keywords | own for own in betas or [{}]]
+        return list(itertools.product(agents or [self.agent], keywords))
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ class Board:
 
     name: str
     env: str
-    frames: int
+    frames: int  # with folds: how often each window is played
     tuning_frames: int
     entries: list[Entry]
     about: str = ""

@@ -11,14 +11,18 @@ import numpy as np
 from beamgym import fit_motion_model, load_traces, make_config
 from beamgym_agents.experiments.comparison import held_out
 from beamgym_agents.experiments.evaluation import Progress, Run, Tally
-from beamgym_agents.experiments.leaderboard.protocol import Board, Entry, Protocol
+from beamgym_agents.experiments.floor import has_closed_form
+from beamgym_agents.experiments.leaderboard.protocol import Board, Choice, Entry, Protocol
+from beamgym_agents.experiments.leaderboard.standings import Row, standing
 from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.results import Result, paired, summarise
-from beamgym_agents.experiments.statistics import difference_interval, t_quantile
+from beamgym_agents.experiments.results import Result, summarise
+from beamgym_agents.experiments.statistics import ratio_and_margin
 from beamgym_agents.experiments.store import stored_tallies
 from beamgym_agents.learned import shipped, train_many
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.recipe import load_recipe
+
+EXACT = "expected-linear"  # scores a block by its error probability, not by its outcome
 
 
 @dataclass(frozen=True)
@@ -31,66 +35,41 @@ class Leaderboard:
 
     def train(self) -> None:
         """Seed by seed, so that an interrupt leaves some of every agent."""
-        runs = {
-            self._run_folder(board, entry, seed): {
-                "env": board.env,
-                "recipe": entry.recipe,
-                "seed": seed,
-                "observation": entry.track,
-            }
-            | board.keywords
-            for seed in self.protocol.training_seeds
-            for board in self.protocol.boards
-            for entry in board.entries
-            if entry.recipe
-        }
-        if left := {
-            folder: options
-            for folder, options in runs.items()
-            if not (folder / "curve.png").exists()
-        }:
-            train_many(left, True, self.workers, self.progress)
+        runs = {}
+        for seed, board in itertools.product(self.protocol.training_seeds, self.protocol.boards):
+            for entry in board.entries:
+                folder = self._run_folder(board, entry, seed)
+                if entry.recipe and not (folder / "curve.png").exists():  # it is written last
+                    options = {"env": board.env, "recipe": entry.recipe, "seed": seed}
+                    runs[folder] = options | {"observation": entry.track} | board.keywords
+        if runs:
+            train_many(runs, True, self.workers, self.progress)
 
     def results(self) -> Iterator[Result]:
         for board in self.protocol.boards:
             if self.deepsense or not board.folds:
-                yield from self._board(board)
+                rows = [
+                    self._learned(board, entry) if entry.recipe else self._by_hand(board, entry)
+                    for entry in board.entries
+                ]
+                for row in rows:
+                    yield standing(row, rows) | {"board": board.name, "about": board.about}
 
     def range(self) -> Iterator[dict[str, Any]]:
-        """The chosen `ppo` of BeamTrack-v0 over `bayes`, by exact error probabilities along their own frames."""
+        """The chosen `ppo` of BeamTrack-v0 over `bayes`, by exact error probabilities."""
         if not (settings := self.protocol.range):
             return
-        policy = Policy.load(
-            self.folder / "pretrained" / shipped.file_name("ppo", "BeamTrack-v0", "belief")
-        )
-        grid = list(itertools.product(settings["betas"], settings["snr_db"]))
-        configs = [make_config(snr_db=snr, beta_aoa=aoa, beta_aod=aod) for (aoa, aod), snr in grid]
-        runs = [
-            Run(
-                "",
-                source,
-                "BeamTrack-v0",
-                config,
-                settings["frames"],
-                self.protocol.seed,
-                reward="expected-linear",
-            )
-            for config in configs
-            for source in (policy, "bayes")
-        ]
-        tallies = self._play(runs)
-        for (betas, snr), own, other in zip(grid, tallies[::2], tallies[1::2], strict=True):
-            errors, frames = other.of("error"), other.of("frames")
-            ratio = own.of("error").sum() / errors.sum()
-            margin = (
-                difference_interval(own.of("error") - ratio * errors, frames)[1]
-                * frames.sum()
-                / errors.sum()
-            )
+        env, frames, seed = "BeamTrack-v0", settings["frames"], self.protocol.seed
+        policy = Policy.load(self.folder / "pretrained" / shipped.file_name("ppo", env, "belief"))
+        for betas, snr in itertools.product(settings["betas"], settings["snr_db"]):
+            config = make_config(env, snr_db=snr, beta_aoa=betas[0], beta_aod=betas[1])
+            runs = [Run("", a, env, config, frames, seed, reward=EXACT) for a in (policy, "bayes")]
+            own, other = self._play(runs)
+            ratio, margin = ratio_and_margin(own.of("error"), other.of("error"), own.of("frames"))
             yield {
                 "betas": betas,
                 "snr_db": snr,
-                "frames": settings["frames"],
+                "frames": frames,
                 "ratio": ratio,
                 "margin": margin,
             }
@@ -101,33 +80,27 @@ class Leaderboard:
     def _play(self, runs: Sequence[Run]) -> list[Tally]:
         return stored_tallies(runs, self.folder / "tallies", self.workers, self.progress)
 
-    def _runs(
-        self, board: Board, entry: Entry, choice: tuple[Any, dict[str, Any]], purpose: str
-    ) -> list[Run]:
+    def _runs(self, board: Board, entry: Entry, choice: Choice, purpose: str) -> list[Run]:
         """One run, or one for each fold."""
-        keywords = board.keywords | {"observation": entry.track} | choice[1]
+        source, keywords = choice[0], board.keywords | {"observation": entry.track} | choice[1]
         keywords |= held_out(make_config(board.env, **keywords), purpose)
         frames = board.frames if purpose == "test" else board.tuning_frames
         parts = [(keywords, frames, held_out(make_config(board.env), "tuning").get("trace"))]
-        if board.folds:
-            parts = list(self._folds(board, keywords))
         runs = []
-        for own, count, others in parts:
+        for own, count, others in self._folds(board, keywords) if board.folds else parts:
             config = make_config(board.env, **own)
             if entry.fit:
-                config = replace(
-                    config,
-                    motion_model=fit_motion_model(others, config.grid_rx, config.grid_tx).model,
-                )
+                fitted = fit_motion_model(others, config.grid_rx, config.grid_tx)
+                config = replace(config, motion_model=fitted.model)
             runs.append(
-                Run(entry.agent, choice[0], board.env, config, count, self.protocol.seed, purpose)
+                Run(entry.agent, source, board.env, config, count, self.protocol.seed, purpose)
             )
         return runs
 
     def _folds(
         self, board: Board, keywords: dict[str, Any]
     ) -> Iterator[tuple[dict[str, Any], int, Any]]:
-        """Keywords that replay a fold, its frames (each window `board.frames` times), and the other traces."""
+        """For each fold the keywords that replay it, its number of frames, and the other traces."""
         traces, blocks = load_traces(self.deepsense), make_config(board.env, **keywords).blocks
         windows = np.maximum(np.diff(traces.first_step) - blocks + 1, 0)
         for fold in range(board.folds):
@@ -136,73 +109,33 @@ class Leaderboard:
             frames = board.frames * int(windows[fold :: board.folds].sum())
             yield keywords | {"trace": {"file": self.deepsense, "names": names}}, frames, others
 
-    def _board(self, board: Board) -> Iterator[Result]:
-        rows = [
-            self._learned(board, entry) if entry.recipe else self._by_hand(board, entry)
-            for entry in board.entries
-        ]
-        for entry, (result, tally, seeds) in zip(board.entries, rows, strict=True):
-            by_hand = [
-                (other, row)
-                for other, row in zip(board.entries, rows, strict=True)
-                if not other.recipe
-            ]
-            peers = [(other, row) for other, row in by_hand if other.receiver == entry.receiver]
-            kkts = [
-                row
-                for other, row in by_hand
-                if (other.agent, other.receiver) == ("kkt", entry.receiver)
-            ]
-            # The best kkt with this receiver or, on a board without one, the first row.
-            others = kkts or (
-                [] if any(other.agent == "kkt" for other in board.entries) else rows[:1]
-            )
-            baseline = min(others, key=lambda row: row[0]["atep"], default=None)
-            result["baseline"] = baseline and baseline[0]["agent"]
-            result["versus"] = (
-                paired(tally, baseline[1]) if baseline and baseline[1] is not tally else None
-            )
-            if entry.recipe and peers:
-                best, own, _ = min((row for _, row in peers), key=lambda row: row[0]["atep"])
-                result["training"]["versus"] = {"agent": best["agent"]} | _over_seeds(seeds, own)
-            yield result | {"board": board.name, "about": board.about, "note": entry.note}
-
-    def _tuned(
-        self, board: Board, entry: Entry, choices: Sequence[tuple[Any, dict[str, Any]]]
-    ) -> int:
+    def _tuned(self, board: Board, entry: Entry, choices: Sequence[Choice]) -> int:
+        """The place of the choice that does best on tuning frames."""
         if len(choices) == 1:
             return 0
         runs = [self._runs(board, entry, choice, "tuning")[0] for choice in choices]
-        if (
-            entry.recipe
-            and runs[0].config.link.orthogonal
-            and runs[0].config.channel_kind == "markov"
-            and runs[0].config.paths == 1
-        ):
-            runs = [
-                replace(run, reward="expected-linear") for run in runs
-            ]  # exact, and far less noisy
+        if entry.recipe and has_closed_form(runs[0].config):  # seeds differ too little to count
+            runs = [replace(run, reward=EXACT) for run in runs]
         return int(np.argmin([tally.of(entry.score).sum() for tally in self._play(runs)]))
 
-    def _by_hand(self, board: Board, entry: Entry) -> tuple[Result, Tally, list[Tally]]:
+    def _by_hand(self, board: Board, entry: Entry) -> Row:
         choices = entry.choices()
         choice = choices[self._tuned(board, entry, choices)]
         runs = self._runs(board, entry, choice, "test")
         parts = self._play(runs)
         tally = Tally(
-            np.hstack([t.sums for t in parts]),
-            np.sum([t.block_errors for t in parts], axis=0),
-            sum(t.seconds for t in parts),
+            np.hstack([part.sums for part in parts]),
+            np.sum([part.block_errors for part in parts], axis=0),
+            sum(part.seconds for part in parts),
         )
-        result = summarise(
-            replace(runs[0], agent=choice[0], frames=sum(run.frames for run in runs)), tally
-        )
+        whole = replace(runs[0], agent=choice[0], frames=sum(run.frames for run in runs))
+        result = summarise(whole, tally)
         # Neither the data's place nor a model fitted to it belongs in a published file.
         result["config"] |= {"motion_model": "fitted"} if entry.fit else {}
         result["config"] |= {"trace": "DeepSense 6G"} if board.folds else {}
-        return result, tally, []
+        return Row(entry, result, tally)
 
-    def _learned(self, board: Board, entry: Entry) -> tuple[Result, Tally, list[Tally]]:
+    def _learned(self, board: Board, entry: Entry) -> Row:
         seeds = self.protocol.training_seeds
         policies = [
             Policy.load(self._run_folder(board, entry, seed) / "policy.npz") for seed in seeds
@@ -223,23 +156,5 @@ class Leaderboard:
             "steps": policies[best].metadata["steps"],
             "seconds": float(np.mean([policy.metadata["seconds"] for policy in policies])),
         }
-        return summarise(runs[best], tallies[best]) | {"training": training}, tallies[best], tallies
-
-
-def seed_margin(values: Sequence[float]) -> float:
-    """Half of the 95% t-interval of a mean over training seeds."""
-    return (
-        float(t_quantile(len(values)) * np.std(values, ddof=1) / np.sqrt(len(values)))
-        if len(values) > 1
-        else 0.0
-    )
-
-
-def _over_seeds(tallies: Sequence[Tally], rival: Tally) -> dict[str, float]:
-    """The mean paired difference, with the frames' and the seeds' margins added in quadrature."""
-    mean = paired(replace(rival, sums=np.mean([tally.sums for tally in tallies], axis=0)), rival)
-    margin = np.hypot(
-        mean["ci"][1] - mean["difference"],
-        seed_margin([paired(t, rival)["difference"] for t in tallies]),
-    )
-    return {"difference": mean["difference"], "margin": float(margin)}
+        result = summarise(runs[best], tallies[best]) | {"training": training}
+        return Row(entry, result, tallies[best], tallies)

@@ -4,25 +4,14 @@ A test asks whether a difference is positive, by its 95% interval. A claim *hold
 are surely positive, *does not hold* if any is surely negative, and is else *too close to call*.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from beamgym_agents.experiments.paper.data import Data
+from beamgym_agents.experiments.paper.evidence import NEARLY, Evidence, Test
 from beamgym_agents.experiments.paper.figures import BETAS, SNRS
-from beamgym_agents.experiments.statistics import difference_interval, mean_and_error
 
-NEARLY = 0.1  # "almost the same" and "steady": within this share
 HOLDS, FAILS, CLOSE = "holds", "does not hold", "too close to call"
-Term = tuple[float, str, float]  # a weight, a curve, and a value on the axis
-
-
-class Test(NamedTuple):
-    what: str
-    value: float
-    low: float
-    high: float
 
 
 class Verdict(NamedTuple):
@@ -35,99 +24,11 @@ class Verdict(NamedTuple):
 def judge(figure: str, claim: str, tests: Iterable[Test]) -> Verdict:
     listed = list(tests)
     weakest = min(listed, key=lambda test: test.value / max(test.high - test.value, 1e-12))
-    verdict = (
-        FAILS
-        if any(t.high < 0 for t in listed)
-        else HOLDS
-        if all(t.low > 0 for t in listed)
-        else CLOSE
-    )
-    return Verdict(
-        figure,
-        claim,
-        verdict,
-        f"{weakest.what}: {weakest.value:+.4f} ± {weakest.high - weakest.value:.4f}",
-    )
-
-
-class _Tests:
-    """Makes tests from one figure's curves. All share their frames, so sums of them are paired."""
-
-    def __init__(self, data: Data, name: str) -> None:
-        self._data, self._name = data, name
-        figure = data.figures[name]
-        self.values = figure.values[:1] if figure.axis == "block" else figure.values
-        self._score = "gain" if figure.score == "gain" else "error"
-        self._at: Callable[[float], str] = lambda x: (
-            "" if figure.axis == "block" else f" at {figure.axis} {x:g}"
-        )
-
-    def combine(self, what: str, *terms: Term) -> Test:
-        tallies = [(weight, self._data.tally(self._name, label, x)) for weight, label, x in terms]
-        sums, frames = (
-            np.sum([w * tally.of(self._score) for w, tally in tallies], axis=0),
-            tallies[0][1].of("frames"),
-        )
-        return Test(what, mean_and_error(sums, frames)[0], *difference_interval(sums, frames))
-
-    def above(
-        self, uppers: Iterable[str], lower: str, values: Iterable[float] | None = None
-    ) -> list[Test]:
-        return [
-            self.combine(f"({upper}) minus ({lower}){self._at(x)}", (1, upper, x), (-1, lower, x))
-            for x in values or self.values
-            for upper in uppers
-        ]
-
-    def near(self, one: str, other: str) -> list[Test]:
-        return [
-            self.combine(
-                f"{1 + NEARLY:g} ({a}) minus ({b}){self._at(x)}", (1 + NEARLY, a, x), (-1, b, x)
-            )
-            for x in self.values
-            for a, b in ((one, other), (other, one))
-        ]
-
-    def change(self, label: str, start: float, end: float) -> Test:
-        return self.combine(
-            f"({label}){self._at(end)} minus{self._at(start)}", (1, label, end), (-1, label, start)
-        )
-
-    def narrowing(self, upper: str, lower: str) -> Test:
-        first, last = self.values[0], self.values[-1]
-        terms = (1, upper, first), (-1, lower, first), (-1, upper, last), (1, lower, last)
-        return self.combine(f"the gap{self._at(first)} minus{self._at(last)}", *terms)
-
-    def ratio_narrowing(self, upper: str, lower: str) -> Test:
-        """The same on a logarithmic axis, by the delta method."""
-        ends = [
-            (sign * side, label, x)
-            for sign, x in ((1, self.values[0]), (-1, self.values[-1]))
-            for side, label in ((1, upper), (-1, lower))
-        ]
-        means = [max(self._data.result(self._name, label, x)["atep"], 1e-9) for _, label, x in ends]
-        spread = self.combine(
-            "",
-            *((sign / mean, label, x) for (sign, label, x), mean in zip(ends, means, strict=True)),
-        )
-        value = float(np.dot([sign for sign, _, _ in ends], np.log(means)))
-        half = spread.high - spread.value
-        return Test("the fall in the log of the ratio", value, value - half, value + half)
-
-    def growth(self, what: str, *terms: tuple[float, float, str]) -> Test:
-        """A sum of curves' first and last blocks, with a weight for each, taken as independent."""
-        points = [
-            (weight, self._data.points(self._name, label)[end])
-            for *weights, label in terms
-            for weight, end in zip(weights, (0, -1), strict=True)
-        ]
-        value = sum(float(weight) * point.value for weight, point in points)
-        half = float(
-            np.hypot.reduce(
-                [float(weight) * (point.high - point.value) for weight, point in points]
-            )
-        )
-        return Test(what, value, value - half, value + half)
+    verdict = HOLDS if all(test.low > 0 for test in listed) else CLOSE
+    if any(test.high < 0 for test in listed):
+        verdict = FAILS
+    evidence = f"{weakest.what}: {weakest.value:+.4f} ± {weakest.high - weakest.value:.4f}"
+    return Verdict(figure, claim, verdict, evidence)
 
 
 def verdicts(data: Data) -> Iterator[Verdict]:
@@ -137,7 +38,7 @@ def verdicts(data: Data) -> Iterator[Verdict]:
 
 
 def _orthogonal(data: Data) -> Iterator[Verdict]:
-    t, benchmarks = _Tests(data, "fig3"), ["uniform", "proportional"]
+    t, benchmarks = Evidence(data, "fig3"), ["uniform", "proportional"]
     yield judge(
         "3", "Proportional beats uniform at low SNR", t.above(["uniform"], "proportional", SNRS[:1])
     )
@@ -151,7 +52,7 @@ def _orthogonal(data: Data) -> Iterator[Verdict]:
         "3", "KKT nearly equals exhaustive search at every SNR", t.near("kkt", "exhaustive")
     )
     yield judge("3", "Branch and bound nearly equals KKT at every SNR", t.near("kkt", "nbb"))
-    t = _Tests(data, "fig4")
+    t = Evidence(data, "fig4")
     yield judge("4", "KKT beats both benchmarks at every beta", t.above(benchmarks, "kkt"))
     yield judge(
         "4",
@@ -166,7 +67,7 @@ def _orthogonal(data: Data) -> Iterator[Verdict]:
         "The gap from uniform to KKT narrows, as a ratio",
         [t.ratio_narrowing("uniform", "kkt")],
     )
-    t = _Tests(data, "fig5")
+    t = Evidence(data, "fig5")
     yield judge("5", "KKT improves with more pilots", [t.change("kkt", 50, 30)])
     yield judge("5", "KKT nearly equals branch and bound at every budget", t.near("kkt", "nbb"))
     yield judge(
@@ -178,7 +79,7 @@ def _orthogonal(data: Data) -> Iterator[Verdict]:
 
 
 def _over_a_frame(data: Data) -> Iterator[Verdict]:
-    t = _Tests(data, "fig6")
+    t = Evidence(data, "fig6")
     for pomdp in ("pomdp, detection", "pomdp, belief"):
         steady = t.growth(f"{1 + NEARLY:g} times block 2 minus block 10", (1 + NEARLY, -1, pomdp))
         yield judge("6", f"The POMDP tracker ({pomdp[7:]}) is steady over the frame", [steady])
@@ -195,7 +96,7 @@ def _over_a_frame(data: Data) -> Iterator[Verdict]:
 
 
 def _overlapped(data: Data) -> Iterator[Verdict]:
-    t, proposed = _Tests(data, "fig7a"), "omp-bound, OMP"
+    t, proposed = Evidence(data, "fig7a"), "omp-bound, OMP"
     benchmarks = ["uniform, OMP", "proportional, OMP"]
     failing = [
         Test(f"its ATEP at snr_db {p.x:g}, minus 0.5", p.value - 0.5, p.low - 0.5, p.high - 0.5)
@@ -210,7 +111,7 @@ def _overlapped(data: Data) -> Iterator[Verdict]:
         "The proposed allocation beats both benchmarks at every SNR",
         t.above(benchmarks, proposed),
     )
-    t = _Tests(data, "fig7b")
+    t = Evidence(data, "fig7b")
     others = [*benchmarks, "kkt, power"]
     yield judge(
         "7b",
@@ -220,7 +121,7 @@ def _overlapped(data: Data) -> Iterator[Verdict]:
     yield judge(
         "7b", "Its lead over uniform is largest at low SNR", [t.narrowing(proposed, benchmarks[0])]
     )
-    t = _Tests(data, "fig8")
+    t = Evidence(data, "fig8")
     yield judge(
         "8",
         "Both allocations worsen as beta grows",
@@ -233,7 +134,7 @@ def _overlapped(data: Data) -> Iterator[Verdict]:
     )
     yield judge("8", "The gap narrows, as a difference", [t.narrowing(benchmarks[0], proposed)])
     yield judge("8", "The gap narrows, as a ratio", [t.ratio_narrowing(benchmarks[0], proposed)])
-    t = _Tests(data, "fig9")
+    t = Evidence(data, "fig9")
     for agent in ("kkt", "uniform"):
         yield judge(
             "9",

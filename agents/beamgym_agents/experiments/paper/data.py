@@ -1,5 +1,6 @@
 """The numbers behind the figures: playing what is missing, and looking points up."""
 
+import itertools
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,25 +35,18 @@ class Data:
         progress: Progress | None,
     ) -> None:
         self.figures = {figure.name: figure for figure in figures}
-        runs = {
-            self._key(figure, curve, value): Run(
-                curve.agent, curve.agent, figure.env, figure.config(curve, value), frames, seed,
-                "tuning" if figure.axis == "false_alarm" else "test",
-            )
-            for figure in figures
-            for curve in figure.curves
-            for value in figure.values
-        }  # fmt: skip
-        self._tallies = dict(
-            zip(runs, stored_tallies(list(runs.values()), folder, workers, progress), strict=True)
-        )
+        runs = {}
+        for figure in figures:
+            for curve, value in itertools.product(figure.curves, figure.values):
+                setting = figure.env, figure.config(curve, value), frames, seed, figure.purpose
+                runs[self._key(figure, curve, value)] = Run(curve.agent, curve.agent, *setting)
+        tallies = stored_tallies(list(runs.values()), folder, workers, progress)
+        self._tallies = dict(zip(runs, tallies, strict=True))
         self.results = {key: summarise(runs[key], tally) for key, tally in self._tallies.items()}
 
     @staticmethod
     def _key(figure: Figure, curve: Curve, value: float) -> str:
-        return json.dumps(
-            [curve.agent, figure.config(curve, value).to_dict(), figure.axis == "false_alarm"]
-        )
+        return json.dumps([curve.agent, figure.config(curve, value).to_dict(), figure.purpose])
 
     def _find(self, name: str, label: str, value: float) -> str:
         figure = self.figures[name]
@@ -96,7 +90,7 @@ class Data:
     def crossing(self, name: str, label: str, target: float) -> float | None:
         """Where a falling curve first reaches `target`, by interpolating its logarithm."""
         points = self.points(name, label)
-        for before, after in zip(points, points[1:], strict=False):
+        for before, after in itertools.pairwise(points):
             if before.value > target >= after.value > 0:
                 share = np.log(before.value / target) / np.log(before.value / after.value)
                 return float(before.x + share * (after.x - before.x))

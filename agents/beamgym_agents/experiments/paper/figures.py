@@ -14,13 +14,24 @@ class Curve(NamedTuple):
 
 class Figure(NamedTuple):
     name: str
-    title: str
     env: str
     axis: str  # a keyword, or "block"
     values: tuple[float, ...]
     curves: tuple[Curve, ...]
     score: str = "atep"
     floor: bool = False
+
+    @property
+    def title(self) -> str:
+        if not self.name.startswith("fig"):
+            return "Beyond the paper: the belief track"
+        codebooks = "orthogonal" if self.env == ORTHOGONAL else "overlapped"
+        return f"Fig. {self.name.removeprefix('fig')}: {codebooks} codebooks"
+
+    @property
+    def purpose(self) -> str:
+        """A default is chosen on tuning frames."""
+        return "tuning" if self.axis == "false_alarm" else "test"
 
     def config(self, curve: Curve, value: float) -> Config:
         return make_config(
@@ -50,36 +61,25 @@ _OMP = tuple(_estimate(agent, "omp") for agent in ("uniform", "omp-bound"))
 _GENERAL = (_estimate("proportional", "omp"), _estimate("kkt", "power"), *_OMP)
 _BEYOND = (_estimate("uniform"), _estimate("kkt"), *map(_belief, ("kkt", "bayes", "ppo")))
 
+_POMDP = (_estimate("kkt", "ml"), DETECTION, _belief("pomdp"))
+_RULES = tuple(_estimate(agent, rule) for agent in ("uniform", "kkt") for rule in ("power", "ml"))
+_NBB, _FALLBACK = _estimate("nbb"), _estimate("kkt-fallback")
+
 FIGURES = (
-    Figure("fig3", "Fig. 3: orthogonal codebooks", ORTHOGONAL, "snr_db", SNRS, (*_FOUR, _estimate("nbb"))),
-    Figure("fig4", "Fig. 4: orthogonal codebooks", ORTHOGONAL, "beta_aoa", BETAS, _FOUR),
-    Figure("fig5", "Fig. 5: orthogonal codebooks", ORTHOGONAL, "pilots", (30, 35, 40, 45, 50), (*_FOUR[1:], _estimate("nbb"))),
-    Figure(
-        "fig6", "Fig. 6: orthogonal codebooks", ORTHOGONAL, "block", BLOCKS,
-        (*map(_estimate, ("uniform", "kkt", "kkt-fallback")), _estimate("kkt", "ml"), DETECTION, _belief("pomdp")),
-    ),
-    Figure("fig7a", "Fig. 7a: overlapped codebooks", OVERLAPPED, "snr_db", SNRS, _GENERAL),
-    Figure("fig7b", "Fig. 7b: overlapped codebooks", OVERLAPPED, "snr_db", SNRS, _GENERAL, "gain"),
-    Figure("fig8", "Fig. 8: overlapped codebooks", OVERLAPPED, "beta_aoa", BETAS, _OMP),
-    Figure(
-        "fig9", "Fig. 9: overlapped codebooks", OVERLAPPED, "block", BLOCKS,
-        (*(_estimate(agent, rule) for agent in ("uniform", "kkt") for rule in ("power", "ml")), _estimate("kkt", "omp"), *_OMP),
-    ),
-    Figure("beyond", "Beyond the paper: the belief track", ORTHOGONAL, "snr_db", SNRS, _BEYOND, floor=True),
-)  # fmt: skip
+    Figure("fig3", ORTHOGONAL, "snr_db", SNRS, (*_FOUR, _NBB)),
+    Figure("fig4", ORTHOGONAL, "beta_aoa", BETAS, _FOUR),
+    Figure("fig5", ORTHOGONAL, "pilots", (30, 35, 40, 45, 50), (*_FOUR[1:], _NBB)),
+    Figure("fig6", ORTHOGONAL, "block", BLOCKS, (*_FOUR[1:3], _FALLBACK, *_POMDP)),
+    Figure("fig7a", OVERLAPPED, "snr_db", SNRS, _GENERAL),
+    Figure("fig7b", OVERLAPPED, "snr_db", SNRS, _GENERAL, "gain"),
+    Figure("fig8", OVERLAPPED, "beta_aoa", BETAS, _OMP),
+    Figure("fig9", OVERLAPPED, "block", BLOCKS, (*_RULES, _estimate("kkt", "omp"), *_OMP)),
+    Figure("beyond", ORTHOGONAL, "snr_db", SNRS, _BEYOND, floor=True),
+)
 
 # Not drawn: sweeps that the report reads.
 SWEEPS = (
-    Figure("match-snr", "", ORTHOGONAL, "snr_db", (-22, -20, -18, -16), _BEYOND[2:], floor=True),
-    Figure(
-        "match-pilots", "", ORTHOGONAL, "pilots", (16, 20, 24, 28, 32, 40), _BEYOND[2:], floor=True
-    ),
-    Figure(
-        "false-alarm",
-        "",
-        ORTHOGONAL,
-        "false_alarm",
-        (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03),
-        (DETECTION,),
-    ),
+    Figure("match-snr", ORTHOGONAL, "snr_db", (-22, -20, -18, -16), _BEYOND[2:], floor=True),
+    Figure("match-pilots", ORTHOGONAL, "pilots", (16, 20, 24, 28, 32, 40), _BEYOND[2:], floor=True),
+    Figure("alarms", ORTHOGONAL, "false_alarm", (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03), (DETECTION,)),
 )

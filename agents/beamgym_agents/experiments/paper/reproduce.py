@@ -7,11 +7,12 @@ import numpy as np
 from beamgym import files
 from beamgym_agents.experiments import results, style
 from beamgym_agents.experiments.evaluation import Progress
-from beamgym_agents.experiments.paper.claims import NEARLY, Verdict, verdicts
+from beamgym_agents.experiments.paper.claims import Verdict, verdicts
 from beamgym_agents.experiments.paper.data import Data
 from beamgym_agents.experiments.paper.figures import FIGURES, SWEEPS, Figure
+from beamgym_agents.experiments.paper.report import report
 from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.tables import markdown, to_csv, with_interval
+from beamgym_agents.experiments.tables import to_csv
 
 FRAMES, QUICK_FRAMES = 32_768, 128
 AXES = {
@@ -47,7 +48,7 @@ def reproduce(
         )
         _draw(data, figure, folder)
     files.write_atomic(folder / "claims.csv", to_csv(Verdict._fields, judged))
-    files.write_atomic(folder / "README.md", _report(data, judged, frames, seed))
+    files.write_atomic(folder / "README.md", report(data, judged, frames, seed))
     return folder, judged
 
 
@@ -80,47 +81,3 @@ def _draw(data: Data, figure: Figure, folder: Path) -> None:
     canvas.legend(loc="outside lower center", ncols=3, fontsize=8, frameon=False, handlelength=3.5)
     for kind in ("png", "pdf"):
         style.save(canvas, folder / f"{figure.name}.{kind}")
-
-
-def _report(data: Data, judged: list[Verdict], frames: int, seed: int) -> str:
-    target = data.result("fig3", "kkt", -16)["atep"]
-    matches = []
-    for label in data.labels("match-snr"):
-        found = (data.crossing(name, label, target) for name in ("match-snr", "match-pilots"))
-        matches.append([label, *("outside the sweep" if x is None else f"{x:.1f}" for x in found)])
-    rates = [
-        (f"{p.x:g}", with_interval(p.value, p[2:]))
-        for p in data.points("false-alarm", "pomdp, detection")
-    ]
-    pictures = "\n".join(f"![{figure.title}]({figure.name}.png)" for figure in FIGURES[:-1])
-    return f"""# The paper, reproduced
-
-Section V of Zhang et al., "Beam Allocation for Millimeter-Wave MIMO Tracking Systems", as written by
-`beamgym reproduce`. Every point has the same {frames:,} frames (seed {seed}), and bars are 95% intervals.
-Curves are on the estimate track unless they say otherwise. Each figure's numbers are in the CSV file
-of its name.
-
-## Claims
-
-Each claim is a set of differences that must be positive. It holds if all their 95% intervals are above
-zero, and does not hold if one is below. "Nearly" and "steady" mean within {NEARLY:.0%}. Differences between
-curves are paired, and those between blocks are taken as independent. The evidence is the weakest test.
-
-{markdown(("figure", "claim", "verdict", "evidence"), judged)}
-## Figures
-
-{pictures}
-
-## Beyond the paper
-
-![{FIGURES[-1].title}](beyond.png)
-
-The paper's system (`kkt`, estimate track) has an ATEP of {target:.4f} at -16 dB with 40 pilots. The belief
-track reaches that with less of either. `ppo` is the shipped policy, trained for 40 pilots alone.
-
-{markdown(("agent", "SNR in dB, with 40 pilots", "pilots, at -16 dB"), matches)}
-## The false-alarm rate of the POMDP benchmark
-
-On tuning frames, at the defaults.
-
-{markdown(("false_alarm", "ATEP"), rates)}"""
