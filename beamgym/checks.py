@@ -2,7 +2,7 @@
 
 import difflib
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -40,19 +40,15 @@ def suggestion(word: object, known: Collection[str]) -> str:
     return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from: {', '.join(known)}."
 
 
-def known_keys(what: str, keys: Iterable[object], known: Collection[str]) -> None:
-    for key in keys:
-        if key not in known:
-            raise ConfigError(f"Unknown {what} {key!r}. {suggestion(key, known)}")
-
-
 def mapping(name: str, value: object, known: Collection[str]) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise ConfigError(
             f"{name} must be a mapping with keys among {', '.join(known)}, "
             f"not {reprlib.repr(value)}."
         )
-    known_keys(f"key of {name}", value, known)
+    for key in value:
+        if key not in known:
+            raise ConfigError(f"Unknown key of {name}: {key!r}. {suggestion(key, known)}")
     return dict(value)
 
 

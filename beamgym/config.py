@@ -10,7 +10,7 @@ from beamgym import checks
 from beamgym.channel.arrays import Link
 from beamgym.channel.motion import motion_settings
 from beamgym.channel.traces import trace_settings
-from beamgym.errors import ConfigError
+from beamgym.errors import ConfigError, KeywordError
 from beamgym.receiver.motion_model import MotionModel
 
 MAX_BEAMS, MAX_PILOTS, MAX_PATHS, MAX_CANDIDATES, MAX_BLOCKS = 1024, 4096, 8, 65_536, 10**9
@@ -60,7 +60,10 @@ class Config:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Config":
         """Like `Config(**keywords)`, with a helpful error for an unknown keyword."""
-        checks.known_keys("keyword", keywords, KEYWORDS)
+        for key in keywords:
+            if key not in KEYWORDS:
+                remedy = checks.suggestion(key, KEYWORDS)
+                raise KeywordError(f"Got an unexpected keyword argument {key!r}. {remedy}")
         return cls(**keywords)
 
     def to_dict(self) -> dict[str, Any]:

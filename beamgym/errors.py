@@ -11,6 +11,10 @@ class ConfigError(BeamGymError):
     """A keyword, or a combination of keywords, that makes no environment."""
 
 
+class KeywordError(ConfigError, TypeError):
+    """An unknown keyword. Tools that try out keywords of their own expect a `TypeError`."""
+
+
 class ActionError(BeamGymError):
     """An action of the wrong shape, type or value."""
 

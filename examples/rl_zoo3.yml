@@ -1,4 +1,4 @@
-# python -m rl_zoo3.train --algo ppo --env BeamTrack-v0 --gym-packages beamgym --conf-file rl_zoo3.yml
+# Hyperparameters for RL Baselines3 Zoo. docs/tools.md has the command.
 BeamTrack-v0:
   policy: MlpPolicy
   n_timesteps: !!float 1.2e6

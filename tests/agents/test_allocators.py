@@ -166,15 +166,25 @@ def test_omp_bound_reuses_shifted_and_mirrored_problems():
     assert _solve_mirrored.cache_info().misses == searches
 
 
-def test_overlapped_bayes_beats_the_orthogonal_rule_on_the_same_blocks():
-    config = Config(n_rx=1, grid_rx=1, n_tx=8, grid_tx=16, snr_db=8)
-    prior, snr, errors = oracle.chain(0.4, 16)[8], config.link.aligned_snr(8), []
-    aware = reference.bayes_overlapped(prior, np.arange(16), 6, snr, config.link)
-    for counts in (aware, reference.bayes(prior, 6, snr)):
-        sensing = oracle.sensing_matrix(config, np.repeat(np.arange(16), counts))
-        truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, 1_000_000)
-        energy = 1 + (abs(sensing) ** 2).sum(axis=0)
-        scores = abs(samples @ sensing.conj()) ** 2 / energy + np.log(prior / energy)
-        errors.append(1.0 * (scores.argmax(axis=1) != truth))
-    lead = errors[1] - errors[0]
-    assert lead.mean() > 4 * lead.std() / np.sqrt(lead.size)
+def simulated_misses(config, prior, counts):
+    sensing = oracle.sensing_matrix(config, np.repeat(np.arange(prior.size), counts))
+    truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, 40_000)
+    energy = 1 + (abs(sensing) ** 2).sum(axis=0)
+    scores = abs(samples @ sensing.conj()) ** 2 / energy + np.log(prior / energy)
+    return 1.0 * (scores.argmax(axis=1) != truth)
+
+
+def test_overlapped_bayes_is_never_clearly_behind_the_orthogonal_rule_and_ahead_overall():
+    links = [(1, 4, 1, 16), (1, 8, 1, 16), (1, 12, 1, 16), (4, 4, 8, 8), (6, 6, 8, 8)]
+    total = 0
+    for sizes, beta, snr in itertools.product(links, (0.1, 0.4), (10, 100)):
+        n_rx, n_tx, grid_rx, grid_tx = sizes
+        snr_db, pilots = 10 * np.log10(snr / n_rx / n_tx), 6 if n_rx == 1 else 20
+        config = Config(n_rx=n_rx, n_tx=n_tx, grid_rx=grid_rx, grid_tx=grid_tx, snr_db=snr_db)
+        prior = np.outer(*(oracle.chain(beta, grid)[grid // 2] for grid in sizes[2:])).ravel()
+        aware = reference.bayes_overlapped(prior, np.arange(prior.size), pilots, snr, config.link)
+        lead = simulated_misses(config, prior, reference.bayes(prior, pilots, snr))
+        lead -= simulated_misses(config, prior, aware)
+        assert lead.mean() >= -4 * lead.std() / np.sqrt(lead.size)
+        total += lead
+    assert total.mean() > 4 * total.std() / np.sqrt(total.size)

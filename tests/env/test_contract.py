@@ -298,3 +298,8 @@ def test_bad_calls_leave_the_environment_as_it_was(action, rows):
     with pytest.raises(BeamGymError, match="reset"):
         env.step(good)
     assert same(env.reset(), twin.reset())
+
+
+def test_an_unknown_keyword_is_the_type_error_that_torchrl_probes_for():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gymnasium.make("BeamTrack-v0", frameskip=1)
