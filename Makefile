@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint test-tools test-install
+.PHONY: run test lint test-tools test-install clean
 
 run: $(VENV)/.base  ## compare the agents; installs no torch
 	$(BIN)/beamgym compare
@@ -21,6 +21,9 @@ test-tools: $(VENV)/.dev  ## other people's RL tools, which take a while to inst
 
 test-install: $(VENV)/.dev  ## clean installs, with each interpreter in PYTHONS
 	$(BIN)/python -m pytest tests/install
+
+clean:  ## forget the compiled kernels
+	find beamgym agents -name '*.nb[ic]' -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

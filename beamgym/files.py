@@ -4,6 +4,7 @@ import codecs
 import itertools
 import json
 import os
+import tomllib
 import uuid
 import warnings
 import zipfile
@@ -72,6 +73,16 @@ def read_json(path: PathLike) -> Any:
     return parse_json(decode(read_bytes(path), path), path)
 
 
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(decode(read_bytes(path), path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise FormatError(f"{path} is not valid TOML: {error}. Mend it.") from None
+    if not table:
+        raise FormatError(f"{path} is empty. Check the path.")
+    return table
+
+
 def parse_npz(data: bytes, path: PathLike) -> dict[str, NDArray[Any]]:
     """The arrays of an .npz archive. Nothing is unpickled."""
     try:
@@ -94,13 +105,18 @@ def check_format(header: object, kind: str, version: int, path: PathLike) -> dic
     """Refuse a stored mapping that is of another kind, or of a later version."""
     if not isinstance(header, dict) or header.get("format") != kind:
         raise FormatError(f"{path} is not a {kind} file. Check the path.")
-    found = header.get("version")
-    if type(found) is not int or not 1 <= found <= version:
+    check_version(header.get("version"), version, path)
+    return header
+
+
+def check_version(found: Any, latest: int, path: PathLike) -> None:
+    if type(found) not in (int, float) or not found >= 1 or found % 1:
+        raise FormatError(f"{path} is damaged: its format version is {found!r}. Make it anew.")
+    if found > latest:
         raise FormatError(
-            f"{path} has format version {found!r}; this release reads up to {version}. "
+            f"{path} has format version {found!r}; this release reads up to {latest}. "
             "Upgrade beamgym."
         )
-    return header
 
 
 def make_folder(path: PathLike) -> Path:

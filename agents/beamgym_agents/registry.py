@@ -70,7 +70,7 @@ def resolve(name: Source) -> Any:
         return name
     if name.partition("@")[0] in NAMES:
         return name
-    if name.endswith(".npz"):
+    if name.lower().endswith(".npz"):
         return Policy.load(name)
     if ":" in name:
         return _import(name)

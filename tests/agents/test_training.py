@@ -117,11 +117,12 @@ def test_the_sb3_adapter_equals_dummy_vec_env():
 
 def test_recipes_load_and_a_file_builds_on_one(tmp_path):
     assert {load_recipe(name).algo for name in _built_in()} == {"ppo", "sac", "td3", "a2c"}
-    (path := tmp_path / "mine.toml").write_text('base = "sac"\nhyperparameters = { gamma = 0.5 }')
+    (path := tmp_path / "mine.TOML").write_text('base = "sac"\nhyperparameters = { gamma = 0.5 }')
     sac = load_recipe("sac")
     assert load_recipe(str(path)) == replace(
         sac, hyperparameters=sac.hyperparameters | {"gamma": 0.5}
     )
-    path.write_text("stepz = 4")
-    with pytest.raises(BeamGymError, match="Did you mean 'steps'"):
-        load_recipe(str(path))
+    for text, message in (("stepz = 4", "Did you mean 'steps'"), ("", "is empty"), ("=", "TOML")):
+        path.write_text(text)
+        with pytest.raises(BeamGymError, match=message):
+            load_recipe(str(path))

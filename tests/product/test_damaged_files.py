@@ -133,6 +133,12 @@ def test_a_later_version_asks_for_an_upgrade():
         MotionModel.from_dict(MODEL | {"version": 2}, "model.json")
 
 
+@pytest.mark.parametrize("version", [None, "1", 0, 1.5, True, float("nan"), float("inf")])
+def test_a_version_that_is_none_is_called_damage(version):
+    with pytest.raises(BeamGymError, match="is damaged"):
+        MotionModel.from_dict(MODEL | {"version": version}, "model.json")
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt

@@ -6,13 +6,14 @@ from typing import Any
 
 from beamgym_agents.experiments.results import Result
 from beamgym_agents.experiments.style import label, log_axis, new_figure, save, style_of
+from beamgym_agents.experiments.tables import setting_name
 
 
 def plot_comparison(results: Sequence[Result], path: Path) -> None:
     """One panel for each id and track, on a common axis."""
     panels: dict[tuple[str, str], list[Result]] = {}
     for result in results:
-        panels.setdefault((result["env"], result["track"]), []).append(result)
+        panels.setdefault((setting_name(result), result["track"]), []).append(result)
     heights = [len(rows) + 0.4 for rows in panels.values()]
     figure = new_figure(6.4, 0.7 + 0.2 * sum(heights) + 0.35 * len(panels))
     grid = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
@@ -28,7 +29,7 @@ def plot_comparison(results: Sequence[Result], path: Path) -> None:
             axes.axvline(rows[0]["floor"], linestyle=":", **style_of("floor"))
         axes.set_yticks(range(len(rows)), [label(row["agent"][-40:]) for row in rows], fontsize=9)
         axes.set_ylim(-0.7, len(rows) - 0.3)
-        axes.set_title(f"{env}, {track} track", loc="left", fontsize=9, fontweight="bold")
+        axes.set_title(label(f"{env}, {track} track"), loc="left", fontsize=9, fontweight="bold")
         axes.set_xscale("log" if logarithmic else "linear")
     for axes in grid if logarithmic else ():
         log_axis(axes.xaxis)

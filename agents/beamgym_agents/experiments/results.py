@@ -75,9 +75,5 @@ def load(path: files.PathLike) -> dict[str, Any]:
     stored = files.read_json(path)
     if not isinstance(stored, dict) or not isinstance(stored.get("results"), list):
         raise FormatError(f"{path} is not a file of beamgym results. Check the path.")
-    if stored.get("schema") != SCHEMA:
-        raise FormatError(
-            f"{path} has schema {stored.get('schema')!r}; this release reads {SCHEMA}. "
-            "Upgrade beamgym."
-        )
+    files.check_version(stored.get("schema"), SCHEMA, path)
     return stored

@@ -3,12 +3,14 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from beamgym.channel.traces import STREET
 from beamgym_agents.experiments.results import Result
 from beamgym_agents.experiments.style import plain
 
@@ -65,6 +67,13 @@ def terminal_tables(results: Sequence[Result]) -> list[Table]:
     return tables
 
 
+def setting_name(result: Result) -> str:
+    """The id, with the name of a trace file that it was given."""
+    trace = result["config"]["trace"]
+    file = trace.get("file", "arrays") if isinstance(trace, dict) else trace
+    return str(result["env"]) + ("" if file in (None, STREET) else f" on {plain(Path(file).name)}")
+
+
 def is_real(result: Result) -> bool:
     """Whether the channel is other than a Markov chain on the grid."""
     motion = result["config"]["motion"]
@@ -98,7 +107,7 @@ def _errors(rows: Sequence[Result]) -> Table:
         )
         for r in rows
     ]
-    title = f"{rows[0]['env']}, {rows[0]['frames']:,} frames"
+    title = f"{setting_name(rows[0])}, {rows[0]['frames']:,} frames"
     return _table(title, note, ("ATEP", "gain", "minus kkt", "µs/decision"), rows, cells)
 
 
@@ -112,7 +121,7 @@ def _table(
     table = Table(
         "track",
         "agent",
-        title=title,
+        title=Text(title),
         caption=Text(note),
         box=box.SIMPLE_HEAD,
         pad_edge=False,

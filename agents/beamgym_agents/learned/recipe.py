@@ -1,12 +1,11 @@
 """Training recipes, which are data: see recipes.toml."""
 
-import tomllib
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from beamgym import Config, checks, files
-from beamgym.errors import ConfigError, FormatError
+from beamgym.errors import ConfigError
 from beamgym_agents.learned.shipped import nearest_id
 
 ALGORITHMS = ("ppo", "sac", "td3", "a2c")
@@ -44,7 +43,7 @@ class Recipe:
 
 
 def _built_in() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
+    return files.read_toml(Path(__file__).with_name("recipes.toml"))
 
 
 def load_recipe(name: str) -> Recipe:
@@ -54,11 +53,8 @@ def load_recipe(name: str) -> Recipe:
 
 def _table(name: str) -> dict[str, Any]:
     known = _built_in()
-    if name.endswith(".toml"):
-        try:
-            table = {"base": "ppo"} | tomllib.loads(files.decode(files.read_bytes(name), name))
-        except tomllib.TOMLDecodeError as error:
-            raise FormatError(f"{name} is not valid TOML: {error}. Mend it.") from None
+    if name.lower().endswith(".toml"):
+        table = {"base": "ppo"} | files.read_toml(name)
     else:
         table = known[checks.choice("recipe (if not a .toml file)", name, known)]
     base = _table(checks.choice("base", table.pop("base"), known)) if "base" in table else {}

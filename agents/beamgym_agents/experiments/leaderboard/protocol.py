@@ -1,7 +1,6 @@
 """Reading protocol.toml."""
 
 import itertools
-import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -64,12 +63,12 @@ class Protocol:
 
 def load_protocol(path: files.PathLike | None = None) -> Protocol:
     path = path or Path(__file__).with_name("protocol.toml")
+    table = files.read_toml(path)
     try:
-        table = tomllib.loads(files.decode(files.read_bytes(path), path))
         boards = [
             Board(**own | {"entries": [Entry(**entry) for entry in own["entries"]]})
             for own in table["boards"]
         ]
         return Protocol(table["seed"], table["training_seeds"], boards, table.get("range", {}))
-    except (tomllib.TOMLDecodeError, KeyError, TypeError) as error:
+    except (KeyError, TypeError) as error:
         raise FormatError(f"{path} is not a leaderboard protocol ({error}). Mend it.") from None
