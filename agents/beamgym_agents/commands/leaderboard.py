@@ -31,7 +31,7 @@ def leaderboard(
     jobs: int,
     scheduler: str | None,
 ) -> None:
-    """Make the leaderboard: about two core-hours. Run it again to go on after an interrupt."""
+    """Make the leaderboard: under two core-hours. Run it again to go on after an interrupt."""
     if stored and not out:
         try:
             click.echo(page(results.load(stored)), nl=False)

@@ -113,6 +113,8 @@ class _Run(BaseCallback):
         if self._first and recipe.algo not in ON_POLICY:
             learner.learning_starts = 0  # the policy itself refills the replay buffer
         with _on_interrupt(lambda: setattr(self, "_stop", True)):
+            if not self._first:
+                self._save(score=True)  # the curve begins with the untrained policy
             if recipe.steps > self._first:
                 learner.learn(recipe.steps - self._first, self, reset_num_timesteps=False)
             policy = self._save(score=not self._stop)
