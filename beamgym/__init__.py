@@ -3,14 +3,14 @@
 from beamgym.channel.traces import load_traces
 from beamgym.config import Config
 from beamgym.envs.actions import action_from_counts
+from beamgym.envs.belief_tracker import BeliefTracker
 from beamgym.envs.observations import Observation, decode
 from beamgym.envs.registration import ENV_IDS, make_config, register_ids
 from beamgym.envs.single import BeamTrackEnv
 from beamgym.envs.vector import BeamTrackVectorEnv
 from beamgym.errors import BeamGymError, BeamGymWarning
-from beamgym.receiver.fitting import fit_motion_model
+from beamgym.fit import fit_motion_model
 from beamgym.receiver.motion_model import MotionModel
-from beamgym.receiver.tracker import BeliefTracker
 
 __version__ = "0.1.0"
 __all__ = [

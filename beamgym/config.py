@@ -1,20 +1,24 @@
 """Every setting of an environment, checked once. docs/environment.md explains each keyword."""
 
-import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from beamgym import checks
-from beamgym.channel.arrays import Link
+import numpy as np
+
 from beamgym.channel.motion import motion_settings
 from beamgym.channel.traces import trace_settings
 from beamgym.errors import ConfigError, KeywordError
-from beamgym.receiver.motion_model import MotionModel
+from beamgym.radio.arrays import Link
+from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_CANDIDATES, MAX_PATHS, MAX_PILOTS
+from beamgym.receiver.assumption import Assumption, assume_chain, assume_model
+from beamgym.receiver.motion_model import MotionModel, load_model, model_setting
+from beamgym.support import checks
+from beamgym.support.typing import Ints
 
-MAX_BEAMS, MAX_PILOTS, MAX_PATHS, MAX_CANDIDATES, MAX_BLOCKS = 1024, 4096, 8, 65_536, 10**9
 RANGES = {"snr_db": (-100.0, 100.0), "beta_aoa": (0.0, 1.0), "beta_aod": (0.0, 1.0)}
+LIKELIHOODS = ("on-grid", "off-grid")
 OBSERVATIONS = ("belief", "estimate", "detection")
 ESTIMATORS = ("map", "power", "omp", "ml")
 REWARDS = ("success", "gain", "expected", "expected-linear")
@@ -50,6 +54,7 @@ class Config:
     motion: str | Mapping[str, Any] = "markov"
     trace: str | os.PathLike[str] | Mapping[str, Any] | None = None
     motion_model: str | os.PathLike[str] | Mapping[str, Any] | MotionModel | None = None
+    likelihood: str | None = None
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -60,10 +65,7 @@ class Config:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Config":
         """Like `Config(**keywords)`, with a helpful error for an unknown keyword."""
-        for key in keywords:
-            if key not in KEYWORDS:
-                remedy = checks.suggestion(key, KEYWORDS)
-                raise KeywordError(f"Got an unexpected keyword argument {key!r}. {remedy}")
+        check_keywords(keywords, KEYWORDS)
         return cls(**keywords)
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,6 +88,17 @@ class Config:
         """Each path's pilots. The first paths take what does not divide evenly."""
         share, rest = divmod(self.pilots, self.paths)
         return tuple(share + (path < rest) for path in range(self.paths))
+
+    @property
+    def edges(self) -> Ints:
+        """Path l owns the pilots `edges[l]` to `edges[l + 1] - 1`."""
+        return np.cumsum([0, *self.budgets], dtype=np.int64)
+
+    def assumption(self) -> Assumption:
+        """What the receiver assumes of the motion. It may have to read a file."""
+        if model := load_model(self.motion_model, self.link[2:]):
+            return assume_model(model)
+        return assume_chain(self.motion if isinstance(self.motion, Mapping) else {})
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -121,6 +134,10 @@ class Config:
                 f"estimator={self.estimator!r} does not go with observation={self.observation!r}. "
                 "Use 'map' with 'belief' or 'detection'; 'power', 'omp' or 'ml' with 'estimate'."
             )
+        if self.likelihood is not None:
+            checks.choice("likelihood", self.likelihood, LIKELIHOODS)
+            if self.observation != "belief":
+                raise ConfigError("likelihood needs observation='belief'; set that, or drop it.")
         if self.observation == "detection":
             rate = FALSE_ALARM if self.false_alarm is None else self.false_alarm
             self._set("false_alarm", checks.number("false_alarm", rate, 1e-12, 0.999))
@@ -131,7 +148,7 @@ class Config:
         grid = checks.choice("layout", self.layout, ("ranked", "grid")) == "grid"
         if self._unset("action"):
             self._set("action", "pairs" if grid else "shares")
-        if checks.choice("action", self.action, ("shares", "pairs")) == "shares" and grid:
+        if checks.choice("action", self.action, ("shares", "pairs", "menu")) != "pairs" and grid:
             raise ConfigError("layout='grid' has no candidates to share among; use action='pairs'.")
         most = min(self.link.pairs, MAX_CANDIDATES)
         if self._unset("candidates"):
@@ -139,28 +156,28 @@ class Config:
         self._set("candidates", checks.whole("candidates", self.candidates, 1, most))
 
     def _check_channel(self) -> None:
-        if self.vary is not None:
-            ranges = checks.mapping("vary", self.vary, RANGES)
-            self._set("vary", {name: _range(name, ends) for name, ends in ranges.items()} or None)
-        self._set("motion", motion_settings(self.motion, self.link))
+        self._set("vary", vary_settings(self.vary))
+        self._set("motion", motion_settings(self.motion, self.link[2:]))
         if self.trace is not None:
             if self.motion != "markov":
                 raise ConfigError("trace and motion both give the true channel; drop one of them.")
             self._set("trace", trace_settings(self.trace))
-        model = self.motion_model
-        if isinstance(model, Mapping):
-            model = MotionModel.from_dict(copy.deepcopy(dict(model)), "motion_model")
-        if isinstance(model, MotionModel):
-            self._set("motion_model", model.to_dict())
-        elif isinstance(model, str | os.PathLike):
-            self._set("motion_model", os.fspath(model))
-        elif model is not None:
-            raise ConfigError(
-                f"motion_model must be None, 'velocity' or a file of `beamgym fit`, not {model!r}."
-            )
+        self._set("motion_model", model_setting(self.motion_model))
 
 
 KEYWORDS = tuple(field.name for field in fields(Config))
+
+
+def check_keywords(given: Collection[str], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            remedy = checks.suggestion(key, known)
+            raise KeywordError(f"Got an unexpected keyword argument {key!r}. {remedy}")
+
+
+def vary_settings(vary: object) -> dict[str, list[float]] | None:
+    ranges = checks.mapping("vary", {} if vary is None else vary, RANGES)
+    return {name: _range(name, ends) for name, ends in ranges.items()} or None
 
 
 def _range(name: str, ends: object) -> list[float]:

@@ -1,5 +1,7 @@
 """The errors that bad input raises. Each message names the cause and the remedy."""
 
+import warnings
+
 from gymnasium.error import ResetNeeded
 
 
@@ -33,3 +35,7 @@ class FrameOverError(BeamGymError, ResetNeeded):
 
 class BeamGymWarning(UserWarning):
     """Input that was usable, but not all of it, or not without an assumption."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, BeamGymWarning, stacklevel=3)

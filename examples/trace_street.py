@@ -1,10 +1,13 @@
-"""Ray-trace the drives that BeamTrackStreet-v0 replays, with Sionna RT at 28 GHz.
+"""Ray-trace the shipped drives with Sionna RT, at 28 GHz.
 
     pip install sionna-rt        # on a CPU it needs LLVM 19, named by DRJIT_LIBLLVM_PATH
     python examples/trace_street.py street.npz
+    python examples/trace_street.py street-3d.npz --elevation
 
 Each drive has its own base-station site, lane, speed and route through the street canyon. The
 base station's array faces across the street; the vehicle's faces forward and turns with it.
+With --elevation the base stations stand 10 to 25 m high, as on masts and house fronts, and each
+direction is kept as an azimuth and an elevation.
 """
 
 import argparse
@@ -39,8 +42,18 @@ def from_broadside(zenith, azimuth, broadside):
     return np.degrees(np.arcsin(np.sin(zenith) * np.sin(azimuth - broadside)))
 
 
-def drive(rt, solver, rng):
-    """Rows (step, path, aoa, aod, gain) of one drive; None if it ever has no path at all."""
+def angles(end, zenith, azimuth, broadside, elevation):
+    """One end's columns. A flat array cannot tell back from front, so the back is folded over."""
+    if not elevation:
+        return {f"{end}_deg": from_broadside(zenith, azimuth, broadside)}
+    return {
+        f"{end}_deg": from_broadside(np.pi / 2, azimuth, broadside),
+        f"{end}_el_deg": 90 - np.degrees(zenith),
+    }
+
+
+def drive(rt, solver, rng, elevation):
+    """The columns of one drive, with a row for each path; None if it ever has no path at all."""
     points, headings, turns = route(rng)
     scene = rt.load_scene(
         rt.scene.simple_street_canyon if turns else rt.scene.simple_street_canyon_with_cars
@@ -50,7 +63,7 @@ def drive(rt, solver, rng):
         num_rows=1, num_cols=1, pattern="iso", polarization="V"
     )
     kerb = rng.choice([-1, 1])
-    site = [rng.uniform(-40, 40), 7.5 * kerb, rng.uniform(5, 10)]
+    site = [rng.uniform(-40, 40), 7.5 * kerb, rng.uniform(*(10, 25) if elevation else (5, 10))]
     scene.add(rt.Transmitter("base", position=[float(value) for value in site]))
     for step, (x, y) in enumerate(points):
         scene.add(rt.Receiver(f"step-{step}", position=[float(x), float(y), 1.8]))
@@ -58,41 +71,33 @@ def drive(rt, solver, rng):
     gains = paths.cir(normalize_delays=False, out_type="numpy")[0].reshape(STEPS, -1)
     if not np.abs(gains).sum(axis=1).all():
         return None
-    aoa = from_broadside(paths.theta_r.numpy()[:, 0], paths.phi_r.numpy()[:, 0], headings[:, None])
-    aod = from_broadside(paths.theta_t.numpy()[:, 0], paths.phi_t.numpy()[:, 0], -kerb * np.pi / 2)
-    return [
-        (step, rank, aoa[step, path], aod[step, path], gains[step, path])
-        for step in range(STEPS)
-        for rank, path in enumerate(np.argsort(-np.abs(gains[step]))[:PATHS])
-        if gains[step, path] != 0
-    ]
+    arrival = paths.theta_r.numpy()[:, 0], paths.phi_r.numpy()[:, 0], headings[:, None]
+    departure = paths.theta_t.numpy()[:, 0], paths.phi_t.numpy()[:, 0], -kerb * np.pi / 2
+    values = angles("aoa", *arrival, elevation) | angles("aod", *departure, elevation)
+    values |= {"gain_re": gains.real, "gain_im": gains.imag}
+    strongest = np.argsort(-np.abs(gains))[:, :PATHS]
+    step, rank = np.nonzero(np.take_along_axis(gains, strongest, axis=1))
+    return {"step": step, "path": rank} | {
+        name: own[step, strongest[step, rank]] for name, own in values.items()
+    }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("out", help="the .npz file to write")
     parser.add_argument("--drives", type=int, default=112)
+    parser.add_argument("--elevation", action="store_true")
     arguments = parser.parse_args()
     import sionna.rt as rt
 
     rng, solver, drives = np.random.default_rng(0), rt.PathSolver(), []
     while len(drives) < arguments.drives:
-        if rows := drive(rt, solver, rng):
-            drives.append([(len(drives), *row) for row in rows])
+        if columns := drive(rt, solver, rng, arguments.elevation):
+            drives.append({"trace": np.full(len(columns["step"]), len(drives))} | columns)
             print(f"drive {len(drives)} of {arguments.drives}", flush=True)
-    trace, step, path, aoa, aod, gain = map(
-        np.array, zip(*(row for rows in drives for row in rows), strict=True)
-    )
-    np.savez_compressed(
-        arguments.out,
-        trace=trace.astype(np.int16),
-        step=step.astype(np.int16),
-        path=path.astype(np.int16),
-        aoa_deg=aoa.astype(np.float32),
-        aod_deg=aod.astype(np.float32),
-        gain_re=gain.real.astype(np.float32),
-        gain_im=gain.imag.astype(np.float32),
-    )
+    whole = {name: np.concatenate([own[name] for own in drives]) for name in drives[0]}
+    small = {n: a.astype(np.int16 if a.dtype.kind == "i" else np.float32) for n, a in whole.items()}
+    np.savez_compressed(arguments.out, **small)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beamgym import BeamGymError, Config, checks
+from beamgym import BeamGymError, Config
 from beamgym.envs.observations import observation_space
+from beamgym.support import checks
 
 
 class Agent(Protocol):

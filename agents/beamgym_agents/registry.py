@@ -8,8 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from beamgym import BeamTrackEnv, Config, checks
+from beamgym import BeamTrackEnv, Config
 from beamgym.errors import AgentError
+from beamgym.support import checks
 from beamgym_agents.agent import Agent
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import Policy, PolicyAgent

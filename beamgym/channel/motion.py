@@ -5,13 +5,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from beamgym import checks
-from beamgym.channel.arrays import Link
 from beamgym.channel.chain import draw_move
 from beamgym.channel.state import Channel
 from beamgym.channel.streams import GAINS, MOTION, bits, gaussians, stream, uniform
-from beamgym.compiled import inline, kernel
-from beamgym.typing import Complexes, Floats, Ints, Keys
+from beamgym.support import checks
+from beamgym.support.compiled import inline, kernel
+from beamgym.support.typing import Complexes, Floats, Ints, Keys
 
 AXES = ("aoa", "aod")
 # Measured on the shipped drives; docs/channels.md gives the method.
@@ -31,7 +30,7 @@ class Motion(Protocol):
         """Move on to `channel.block`."""
 
 
-def motion_settings(motion: object, link: Link) -> str | dict[str, Any]:
+def motion_settings(motion: object, grids: tuple[int, int]) -> str | dict[str, Any]:
     """The `motion` keyword, checked and ready for JSON."""
     if not isinstance(motion, Mapping):
         return checks.choice("motion", motion, ("markov", "drift"))
@@ -41,7 +40,7 @@ def motion_settings(motion: object, link: Link) -> str | dict[str, Any]:
     for key, value in given.items():
         name = f"motion[{key!r}]"
         if kind == "markov":
-            grid = link.grid_rx if key == "aoa" else link.grid_tx
+            grid = grids[AXES.index(key)]
             settings[key] = checks.stochastic(name, value, (grid, grid)).tolist()
         else:
             settings[key] = checks.number(name, value, 0, 1024 if key.startswith("speed") else 1)
@@ -63,29 +62,28 @@ class Markov:
     def __init__(self, paths: int, aoa: Floats | None = None, aod: Floats | None = None) -> None:
         self.paths = paths
         self.matrices = tuple(m if m is None else m / m.sum(1, keepdims=True) for m in (aoa, aod))
-        self._sums = [np.empty((0, 0)) if m is None else m.cumsum(axis=1) for m in self.matrices]
+        sums = (np.empty((0, 0)) if m is None else m.cumsum(axis=1) for m in self.matrices)
+        self._aoa, self._aod = sums
 
     def start(self, channel: Channel, rows: Ints, pairs: Ints | None) -> None:
-        if pairs is None:
-            place(rows, channel.keys, channel.grid, channel.truth)
-        else:
-            channel.truth[rows] = pairs
+        self.advance(channel, rows)
+        if pairs is not None:
+            channel.positions[rows] = channel.truth[rows] = pairs
 
     def advance(self, channel: Channel, rows: Ints) -> None:
-        hop(rows, *self.arguments(channel))
-
-    def arguments(self, c: Channel) -> tuple[Any, ...]:
-        """Those of `hop`, after the rows."""
-        return c.keys, c.block, c.grid, c.betas, *self._sums, c.truth, c.positions, c.gains
-
-
-@kernel
-def place(rows: Ints, keys: Keys, grid: Ints, truth: Ints) -> None:
-    for row in rows:
-        key = stream(keys[row], 0, MOTION)
-        for path in range(truth.shape[1]):
-            for axis in range(2):
-                truth[row, path, axis] = int(uniform(key, 2 * path + axis) * grid[axis])
+        c = channel
+        _hop(
+            rows,
+            c.keys,
+            c.block,
+            c.grid,
+            c.betas,
+            self._aoa,
+            self._aod,
+            c.truth,
+            c.positions,
+            c.gains,
+        )
 
 
 @inline
@@ -99,7 +97,7 @@ def _next_beam(beam: int, beta: float, grid: int, sums: Floats, chance: float) -
 
 
 @kernel
-def hop(
+def _hop(
     rows: Ints,
     keys: Keys,
     block: Ints,
@@ -115,8 +113,12 @@ def hop(
         key = stream(keys[row], block[row], MOTION)
         for path in range(truth.shape[1]):
             aoa, aod = truth[row, path, 0], truth[row, path, 1]
-            aoa = _next_beam(aoa, betas[row, 0], grid[0], aoa_sums, uniform(key, 2 * path))
-            aod = _next_beam(aod, betas[row, 1], grid[1], aod_sums, uniform(key, 2 * path + 1))
+            one, other = uniform(key, 2 * path), uniform(key, 2 * path + 1)
+            if block[row] == 0:
+                aoa, aod = int(one * grid[0]), int(other * grid[1])
+            else:
+                aoa = _next_beam(aoa, betas[row, 0], grid[0], aoa_sums, one)
+                aod = _next_beam(aod, betas[row, 1], grid[1], aod_sums, other)
             positions[row, path, 0] = truth[row, path, 0] = aoa
             positions[row, path, 1] = truth[row, path, 1] = aod
         gaussians(stream(keys[row], block[row], GAINS), gains[row])
@@ -203,7 +205,10 @@ def _mark_strongest(
         for path in range(powers.size):
             powers[path] = gains[row, path].real ** 2 + gains[row, path].imag ** 2
         for rank in range(truth.shape[1]):
-            path = truth_path[row, rank] = int(np.argmax(powers))
+            path = 0
+            for other in range(powers.size):
+                path = other if powers[other] > powers[path] else path
+            truth_path[row, rank] = path
             powers[path] = -1.0
             for axis in range(2):
                 nearest = int(np.floor(positions[row, path, axis] + 0.5))

@@ -1,199 +1,203 @@
-"""What the arrays make of the true paths: each pilot's sample, and the quality of a beam pair."""
-
-from typing import NamedTuple
+"""What the beams make of the true paths: each pilot's sample, and the power of a beam pair."""
 
 import numpy as np
 
-from beamgym.channel.arrays import beam_phase, pattern, phase_step
 from beamgym.channel.state import Channel
-from beamgym.channel.streams import NOISE, gaussians, stream
-from beamgym.compiled import inline, kernel
-from beamgym.typing import Complexes, Floats, Ints, Keys
+from beamgym.channel.streams import NOISE, gaussians, skip, stream
+from beamgym.radio.arrays import phase_step
+from beamgym.radio.codebook import Codebook, dft_codebook, planar_elements
+from beamgym.support.compiled import kernel, power
+from beamgym.support.typing import Complexes, Floats, Ints, Keys
 
 
-def _table(antennas: int, grid: int) -> Floats:
-    """One end's constants, as one array so that a kernel call stays cheap: (grid + 6, grid).
+class _End:
+    """`responses` (rows, paths, beams) holds `Codebook.response` towards each path."""
 
-    `pattern`, then the sine and cosine of each beam's half angle and of `antennas` times that,
-    then the two parts of `beam_phase`.
+    def __init__(self, codebook: Codebook, axis: int, channel: Channel) -> None:
+        self._codebook, self._axis, self._channel = codebook, axis, channel
+        self.responses = np.ones((*channel.gains.shape, len(codebook)), np.complex128)
+        self._waves = _waves(codebook)
+
+    def look(self, rows: Ints) -> None:
+        c, axis = self._channel, self._axis
+        if self._waves is not None:
+            _look_linear(
+                rows, c.positions, axis, self._codebook.antennas, self._waves, self.responses
+            )
+        elif self._codebook.weights is not None:
+            across = (2 * c.positions[rows, :, axis] + 1) / c.grid[axis] - 1
+            directions = np.stack([across, c.elevations[rows, :, axis]], axis=-1)
+            self.responses[rows] = self._codebook.towards(directions)
+
+
+def _waves(codebook: Codebook) -> Floats | None:
+    """For the DFT beams of a linear array, whose response has a closed form; else None.
+
+    Shape (levels, 7, grid): a level's antennas n, and the sine and cosine of 1, n and n - 1 times
+    half of each beam's phase step.
     """
-    half, phase = phase_step(np.arange(grid), grid) / 2, beam_phase(antennas, grid)
-    waves = [wave(n * half) for n in (1, antennas) for wave in (np.sin, np.cos)]
-    return np.vstack([pattern(antennas, grid), *waves, phase.real, phase.imag])
-
-
-@inline
-def _phase(table: Floats, beam: int) -> complex:
-    grid = table.shape[1]
-    return complex(table[grid + 4, beam], table[grid + 5, beam])
-
-
-@inline
-def _respond(table: Floats, antennas: int, position: float, out: Floats) -> complex:
-    """Write every beam's amplitude towards a path into `out`, and return the path's own phase."""
-    grid, beam = table.shape[1], int(position)
-    if beam == position:
-        for n in range(grid):
-            out[n] = table[beam, n]
-        return _phase(table, beam)
-    half = np.pi * (position + 0.5 - grid / 2) / grid
-    sin, cos = np.sin(half), np.cos(half)
-    sin_n, cos_n = np.sin(antennas * half), np.cos(antennas * half)
-    for n in range(grid):
-        top = sin_n * table[grid + 3, n] - cos_n * table[grid + 2, n]
-        bottom = sin * table[grid + 1, n] - cos * table[grid, n]
-        out[n] = top / (antennas * bottom) if abs(bottom) > 1e-7 else 1.0
-    return complex(cos_n, sin_n) * complex(cos, -sin)
+    grid, widths = codebook.narrow, np.unique(codebook.widths).tolist()
+    linear = dft_codebook(planar_elements(codebook.antennas), widths, (grid, 1))
+    if codebook.shape != (grid, 1) or not (
+        np.array_equal(codebook.weights, linear.weights)  # type: ignore[arg-type]
+        and np.array_equal(codebook.elements, linear.elements)  # type: ignore[arg-type]
+    ):
+        return None
+    half = phase_step(np.arange(grid), grid) / 2
+    return np.array(
+        [
+            [np.full(grid, n), *(f(k * half) for k in (1, n, n - 1) for f in (np.sin, np.cos))]
+            for n in (codebook.antennas // width for width in widths)
+        ]
+    )
 
 
 @kernel
-def sound(
+def _look_linear(
+    rows: Ints, positions: Floats, axis: int, antennas: int, waves: Floats, out: Complexes
+) -> None:
+    """With x half the difference in phase step: exp(j (n - 1) x) sin(n x) / (sin(x) sqrt(n N))."""
+    grid = waves.shape[2]
+    for row in rows:
+        for path in range(positions.shape[1]):
+            position, own = positions[row, path, axis], out[row, path]
+            if len(waves) == 1 and antennas == grid and position == int(position):
+                own[:] = 0.0  # orthogonal beams, and one of them points right at the path
+                own[int(position)] = 1.0
+                continue
+            half = np.pi * (position + 0.5 - grid / 2) / grid
+            sin, cos = np.sin(half), np.cos(half)
+            for level in range(len(waves)):
+                n, wave, beams = waves[level, 0, 0], waves[level], own[level * grid :]
+                sin_n, cos_n = np.sin(n * half), np.cos(n * half)
+                phase = complex(cos_n, sin_n) * complex(cos, -sin) * (n * antennas) ** -0.5
+                for b in range(grid):
+                    top = sin_n * wave[4, b] - cos_n * wave[3, b]
+                    bottom = sin * wave[2, b] - cos * wave[1, b]
+                    size = top / bottom if abs(bottom) > 1e-7 else n
+                    beams[b] = phase * complex(size * wave[6, b], -size * wave[5, b])
+
+
+@kernel
+def _sound(
     rows: Ints,
     keys: Keys,
     block: Ints,
     snr: Floats,
-    positions: Floats,
     gains: Complexes,
-    n_rx: int,
-    n_tx: int,
-    rx: Floats,
-    tx: Floats,
-    pilots: Ints,  # (rows, pilots)
-    samples: Complexes,  # (rows, pilots), written; without noise, added to
+    rx: Complexes,
+    tx: Complexes,
     noisy: bool,
+    spans: Ints,  # (rows, 2): the first pilot to send, and the end
+    pilots: Ints,  # (rows, pilots): pair numbers, rx * len(tx) + tx
+    samples: Complexes,  # written
 ) -> None:
-    """Noise, plus for each path sqrt(r0) alpha a_R(probe)^H a_R(path) a_T(path)^H a_T(probe)."""
-    at_rx, at_tx = np.empty(rx.shape[1]), np.empty(tx.shape[1])
-    per_row, orthogonal = 1 / at_tx.size, (n_rx, n_tx) == (at_rx.size, at_tx.size)
+    """Noise, plus for each path sqrt(r0) alpha w_R^H a_R(path) a_T(path)^H w_T."""
+    width = tx.shape[2]
     for row in rows:
+        first, end = spans[row, 0], spans[row, 1]
+        sent, out = pilots[row, first:end], samples[row, first:end]
         if noisy:
-            gaussians(stream(keys[row], block[row], NOISE), samples[row])
+            gaussians(skip(stream(keys[row], block[row], NOISE), first), out)
+        else:
+            out[:] = 0.0
         for path in range(gains.shape[1]):
-            gain = np.sqrt(snr[row]) * gains[row, path]
-            if gain == 0:
-                continue
-            to_rx, to_tx = positions[row, path, 0], positions[row, path, 1]
-            if orthogonal and to_rx == int(to_rx) and to_tx == int(to_tx):  # one pair sees it
-                pair = int(to_rx) * at_tx.size + int(to_tx)
-                for m in range(pilots.shape[1]):
-                    samples[row, m] += gain if pilots[row, m] == pair else 0j
-                continue
-            gain *= _respond(rx, n_rx, to_rx, at_rx) * np.conj(_respond(tx, n_tx, to_tx, at_tx))
-            for m in range(pilots.shape[1]):
-                aoa = int((pilots[row, m] + 0.5) * per_row)
-                aod = pilots[row, m] - aoa * at_tx.size
-                amplitude = at_rx[aoa] * at_tx[aod]
-                if amplitude != 0:
-                    samples[row, m] += gain * amplitude * np.conj(_phase(rx, aoa)) * _phase(tx, aod)
+            gain, at_rx, at_tx = np.sqrt(snr[row]) * gains[row, path], rx[row, path], tx[row, path]
+            for m in range(sent.size if gain != 0 else 0):
+                r = np.uint32(sent[m]) // np.uint32(width)
+                out[m] += gain * at_rx[r] * at_tx[np.uint32(sent[m] - r * width)].conjugate()
 
 
 @kernel
-def _gain(
+def _strongest(
     rows: Ints,
-    positions: Floats,
-    truth_path: Ints,
-    n_rx: int,
-    n_tx: int,
-    rx: Floats,
-    tx: Floats,
-    estimates: Ints,
-) -> Floats:
-    at_rx, at_tx = np.empty(rx.shape[1]), np.empty(tx.shape[1])
-    result = np.zeros(rows.size)
-    for i, row in enumerate(rows):
-        for path in truth_path[row]:
-            _respond(rx, n_rx, positions[row, path, 0], at_rx)
-            _respond(tx, n_tx, positions[row, path, 1], at_tx)
-            best = 0.0
-            for aoa, aod in estimates[row]:
-                best = max(best, (at_rx[aoa] * at_tx[aod]) ** 2)
-            result[i] += min(best, 1.0) / truth_path.shape[1]
-    return result
-
-
-@kernel
-def _powers(
-    positions: Floats,
+    snr: Floats,
     gains: Complexes,
-    n_rx: int,
-    n_tx: int,
-    rx: Floats,
-    tx: Floats,
-    estimates: Ints,
-) -> tuple[Floats, Floats]:
-    rows, paths = gains.shape
-    at_rx, at_tx = np.empty((paths, rx.shape[1])), np.empty((paths, tx.shape[1]))
-    weights, sizes = np.empty(paths, np.complex128), np.empty(paths)
-    real, imag = np.empty(tx.shape[1]), np.empty(tx.shape[1])
-    chosen, best = np.zeros(rows), np.zeros(rows)
-    for row in range(rows):
-        for path in range(paths):
-            phase = _respond(rx, n_rx, positions[row, path, 0], at_rx[path])
-            phase *= np.conj(_respond(tx, n_tx, positions[row, path, 1], at_tx[path]))
-            weights[path], sizes[path] = gains[row, path] * phase, abs(gains[row, path])
-        for aoa, aod in estimates[row]:
-            field = 0j
-            for path in range(paths):
-                field += weights[path] * at_rx[path, aoa] * at_tx[path, aod]
-            best[row] = chosen[row] = max(chosen[row], abs(field) ** 2)
-        for aoa in range(rx.shape[1]):
-            ceiling = 0.0
-            for path in range(paths):
-                ceiling += sizes[path] * abs(at_rx[path, aoa])
-            if ceiling**2 <= best[row]:
-                continue
-            real[:] = imag[:] = 0.0
-            for path in range(paths):
-                weight = weights[path] * at_rx[path, aoa]
-                for aod in range(real.size):
-                    real[aod] += weight.real * at_tx[path, aod]
-                    imag[aod] += weight.imag * at_tx[path, aod]
-            for aod in range(real.size):
-                best[row] = max(best[row], real[aod] ** 2 + imag[aod] ** 2)
-    return chosen, best
-
-
-class LinkSnr(NamedTuple):
-    """Noise-free SNRs of this block as ratios, shape (rows,)."""
-
-    chosen: Floats  # on the strongest of the estimated pairs
-    best: Floats  # on the strongest pair of the codebooks
+    rx: Complexes,
+    tx: Complexes,
+    narrow_rx: int,
+    narrow_tx: int,
+    pairs: Ints,  # (rows, 2), written
+    snrs: Floats,  # (rows,), written
+) -> None:
+    """Receive beams are tried in the order of the most that they could give, until none can win."""
+    ceilings, fields = np.empty(narrow_rx), np.empty(narrow_tx, np.complex128)
+    for row in rows:
+        ceilings[:] = 0.0
+        for path in range(gains.shape[1]):
+            most = power(gains[row, path])
+            for r in range(narrow_rx):
+                ceilings[r] += np.sqrt(most * power(rx[row, path, r]))
+        best, pairs[row, 0], pairs[row, 1] = 0.0, 0, 0
+        while True:
+            r = 0
+            for other in range(narrow_rx):
+                r = other if ceilings[other] > ceilings[r] else r
+            if not ceilings[r] ** 2 > best:
+                break
+            ceilings[r], fields[:] = 0.0, 0.0
+            for path in range(gains.shape[1]):
+                weight = gains[row, path] * rx[row, path, r]
+                for t in range(narrow_tx):
+                    fields[t] += weight * tx[row, path, t].conjugate()
+            for t in range(narrow_tx):
+                if power(fields[t]) > best:
+                    best, pairs[row, 0], pairs[row, 1] = power(fields[t]), r, t
+        snrs[row] = snr[row] * best
 
 
 class Sounder:
-    """The arrays at both ends, applied to a channel."""
+    """The codebooks of both ends, applied to a channel. Call `look` whenever that has moved.
 
-    def __init__(self, channel: Channel) -> None:
-        self._channel = c = channel
-        n_rx, n_tx, grid_rx, grid_tx = channel.link
-        self._arrays = (n_rx, n_tx, _table(n_rx, grid_rx), _table(n_tx, grid_tx))
-        # Those of `sound`, between the rows and the pilots.
-        self.arguments = (
+    Measured `powers` (steps, beams) take the place of the transmit beams' responses.
+    """
+
+    def __init__(
+        self, channel: Channel, rx: Codebook, tx: Codebook, noisy: bool, powers: Floats | None
+    ) -> None:
+        self._channel, self._noisy, self._narrow = channel, noisy, (rx.narrow, tx.narrow)
+        self._ends = _End(rx, 0, channel), _End(tx, 1, channel)
+        self.rx, self.tx = (end.responses for end in self._ends)
+        self._amplitudes = None if powers is None else np.sqrt(powers)
+
+    def look(self, rows: Ints) -> None:
+        for end in self._ends:
+            end.look(rows)
+        if self._amplitudes is not None:
+            amplitudes = self._amplitudes[self._channel.step[rows]]
+            peaks = amplitudes.max(axis=1, keepdims=True)
+            self._channel.gains[rows] = peaks
+            self.tx[rows, 0] = amplitudes / np.where(peaks > 0, peaks, 1)
+
+    def sound(self, rows: Ints, spans: Ints, pilots: Ints, samples: Complexes) -> None:
+        """Write the sample of each pilot. Noise belongs to the pilot's place, not to its pair."""
+        c = self._channel
+        _sound(
+            rows,
             c.keys,
             c.block,
             c.snr,
-            c.positions,
             c.gains,
-            *self._arrays,
+            self.rx,
+            self.tx,
+            self._noisy,
+            spans,
+            pilots,
+            samples,
         )
 
-    def sound(self, rows: Ints, pilots: Ints, samples: Complexes) -> None:
-        """Write the sample of each pilot. Noise belongs to the pilot's slot, not to its pair."""
-        sound(rows, *self.arguments, pilots, samples, True)
+    def strongest(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        """Write the best narrow pair, with all paths added, and its noise-free SNR."""
+        c, (narrow_rx, narrow_tx) = self._channel, self._narrow
+        _strongest(rows, c.snr, c.gains, self.rx, self.tx, narrow_rx, narrow_tx, pairs, snrs)
+
+    def patterns(self, pairs: Ints) -> Complexes:
+        """How the pairs (rows, n, 2) respond to each path of gain 1, shape (rows, paths, n)."""
+        at_rx = np.take_along_axis(self.rx, pairs[:, None, :, 0], axis=2)
+        return np.asarray(at_rx * np.take_along_axis(self.tx, pairs[:, None, :, 1], axis=2).conj())
 
     def fields(self, pairs: Ints) -> Complexes:
-        """What a pilot on each of `pairs` (rows, n) would give without noise."""
-        rows, out = np.arange(len(pairs)), np.zeros(pairs.shape, np.complex128)
-        sound(rows, *self.arguments, pairs, out, False)
-        return out
-
-    def gain(self, rows: Ints, estimates: Ints) -> Floats:
-        """The paper's beamforming gain, in [0, 1]: the mean over the paths to be found."""
+        """What a pilot on each of `pairs` (rows, n, 2) would give without noise, (rows, n)."""
         c = self._channel
-        return _gain(rows, c.positions, c.truth_path, *self._arrays, estimates)
-
-    def link_snr(self, estimates: Ints) -> LinkSnr:
-        """With all paths added coherently, for every row."""
-        c = self._channel
-        chosen, best = _powers(c.positions, c.gains, *self._arrays, estimates)
-        return LinkSnr(chosen * c.snr, best * c.snr)
+        total = np.einsum("rp,rpn->rn", c.gains, self.patterns(pairs))
+        return np.asarray(np.sqrt(c.snr)[:, None] * total)

@@ -7,8 +7,8 @@ kept, and using more or fewer numbers in one place moves nothing in another.
 
 import numpy as np
 
-from beamgym.compiled import inline, kernel, log
-from beamgym.typing import Complexes, Ints, Keys
+from beamgym.support.compiled import inline, kernel, log
+from beamgym.support.typing import Complexes, Ints, Keys
 
 MOTION, GAINS, NOISE, SETTINGS = range(4)  # the purposes
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -30,6 +30,12 @@ def bits(key: np.uint64, n: int) -> np.uint64:
 @inline
 def stream(key: np.uint64, block: int, purpose: int) -> np.uint64:
     return bits(key, 4 * block + purpose)
+
+
+@inline
+def skip(key: np.uint64, n: int) -> np.uint64:
+    """The same stream, from its n-th number on."""
+    return key + np.uint64(n) * GOLDEN
 
 
 @inline
@@ -57,12 +63,6 @@ def gaussians(key: np.uint64, out: Complexes) -> None:
         sin, cos = 2 * sin * cos, cos * cos - sin * sin
         radius = np.sqrt(-log(chance))
         out[n] = complex(radius * (cos * cos - sin * sin), radius * 2 * sin * cos)
-
-
-@kernel
-def name_frames(rows: Ints, seeds: Keys, numbers: Ints, keys: Keys) -> None:
-    for row in rows:
-        keys[row] = bits(seeds[row], numbers[row])
 
 
 @kernel

@@ -4,23 +4,34 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from beamgym import checks
-from beamgym.compiled import inline, kernel
 from beamgym.config import Config
 from beamgym.errors import ActionError
-from beamgym.rounding import round_quotas
-from beamgym.simd import larger, smaller
-from beamgym.typing import Floats32, Ints
+from beamgym.support import checks
+from beamgym.support.compiled import inline, kernel
+from beamgym.support.rounding import round_quotas
+from beamgym.support.simd import larger, smaller
+from beamgym.support.typing import Floats, Floats32, Ints
 
 _SINGLE = np.dtype(np.float32)
+# Each entry shares the pilots among so many of the likeliest pairs, by their prior to a power.
+MENU = ((np.inf, 0.0), (25, 0.0), (25, 0.15), (21, 0.25), (13, 0.15), (13, 0.3), (9, 0.3), (5, 0.3))
 
 
-def action_space(config: Config) -> spaces.Box | spaces.MultiDiscrete:
+def action_space(config: Config) -> spaces.Space[Any]:
     if config.action == "pairs":
-        return spaces.MultiDiscrete(np.full(config.pilots, config.link.pairs))
+        return spaces.MultiDiscrete(np.full(config.pilots, config.link.pairs, np.int64))
+    if config.action == "menu":
+        return spaces.Discrete(len(MENU))
     return spaces.Box(-1.0, 1.0, (config.paths * config.candidates,), np.float32)
+
+
+def menu_shares(choices: Ints, prior: Floats) -> Floats32:
+    """The shares behind each row's entry of `MENU`. `prior` is (rows, paths, K)."""
+    reach, exponent = np.array(MENU)[choices].T[..., None, None]
+    weights = np.maximum(prior, 1e-12) ** exponent * (np.arange(prior.shape[2]) < reach)
+    return action_from_counts(weights).reshape(len(prior), -1)
 
 
 def action_from_counts(counts: ArrayLike) -> Floats32:
@@ -36,17 +47,38 @@ def action_from_counts(counts: ArrayLike) -> Floats32:
     return np.asarray(np.log1p(weights) / 4 - 1, np.float32)
 
 
-def checked_action(action: object, shape: tuple[int, ...], config: Config) -> Any:
+def checked_action(action: object, shape: tuple[int, ...], config: Config) -> NDArray[Any]:
     """The action as an array that `spend` or the channel can take, or an `ActionError`."""
-    usual = type(action) is np.ndarray and action.dtype == _SINGLE and action.flags.carray
-    array: Any = action if usual else checks.reals("The action", action, ActionError)
-    if array.shape != shape:
-        each = (
-            "pair number for each pilot" if config.action == "pairs" else "share for each candidate"
-        )
-        raise ActionError(f"The action has shape {array.shape}; give shape {shape}, one {each}.")
     if config.action == "pairs":
-        return checks.indices("The action", array, config.link.pairs, ActionError)
+        return checked_choices(action, shape, config.link.pairs, "one pair number for each pilot")
+    if config.action == "menu":
+        return checked_choices(action, shape, len(MENU), "one entry of the menu")
+    return checked_shares(action, shape)
+
+
+def _shaped(array: NDArray[Any], shape: tuple[int, ...], what: str) -> NDArray[Any]:
+    if array.shape != shape:
+        raise ActionError(f"The action has shape {array.shape}; give shape {shape}, {what}.")
+    return array
+
+
+def checked_choices(action: object, shape: tuple[int, ...], sizes: Any, what: str) -> Ints:
+    """Whole numbers below `sizes`."""
+    usual = type(action) is np.ndarray and action.dtype == np.int64
+    array: Any = action if usual else checks.reals("The action", action, ActionError)
+    _shaped(array, shape, what)
+    if usual and (array.view(np.uint64) < np.asarray(sizes, np.uint64)).all():
+        return np.asarray(array, order="C")
+    return checks.indices("The action", array, sizes, ActionError)
+
+
+def checked_shares(action: object, shape: tuple[int, ...]) -> Floats32:
+    usual = type(action) is np.ndarray and action.dtype == _SINGLE and action.flags.carray
+    array = _shaped(
+        action if usual else checks.reals("The action", action, ActionError),  # type: ignore[arg-type]
+        shape,
+        "one share for each candidate",
+    )
     if not usual:
         return array.clip(-1, 1).astype(np.float32, order="C")
     if not _finite(array.ravel()):

@@ -1,134 +1,71 @@
-"""The simulator, for a batch of frames. Every environment is a thin front on it.
+"""The paper's frame for a batch: links, and a receiver on them.
 
-A block flows one way: action -> pilots -> channel -> samples -> receiver -> prior -> observation.
+A block flows one way: action -> pilots -> link -> samples -> receiver -> prior -> observation.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import checks
-from beamgym.channel.motion import Motion, make_motion
-from beamgym.channel.sounding import Sounder
-from beamgym.channel.state import Channel
-from beamgym.channel.streams import draw_setting, name_frames, seed_key
-from beamgym.channel.traces import Replay, load_traces
-from beamgym.config import RANGES, Config
-from beamgym.envs import observations
-from beamgym.envs.actions import spend
-from beamgym.envs.express import Express
+from beamgym.channel.traces import load_traces
+from beamgym.config import Config
+from beamgym.envs import actions as acting
+from beamgym.envs.belief_tracker import start_pairs
+from beamgym.envs.game import check_rows
+from beamgym.envs.observations import observation_space
+from beamgym.envs.observer import Observer
 from beamgym.envs.rewards import Reward, share_found
-from beamgym.errors import ConfigError
-from beamgym.receiver.assumption import assumption
-from beamgym.receiver.beliefs import Beliefs
-from beamgym.receiver.memoryless import Memoryless
+from beamgym.link.batch import Links, Truth
+from beamgym.radio.codebook import dft_codebook, planar_elements
+from beamgym.radio.tracker import Radio
 from beamgym.receiver.probes import Combiner
-from beamgym.typing import Floats, Ints
-
-MAX_ROWS = 2**16
-MAX_CELLS = 2**28  # environments x paths x pairs: 2 GiB of beliefs
-_NO_ACTIONS = np.empty((0, 0), np.float32)
-
-
-def most_rows(config: Config) -> int:
-    """How many environments of this kind one core may hold."""
-    cells = config.paths * max(config.link.pairs, 4 * config.candidates, 8 * config.pilots)
-    return min(MAX_CELLS // cells, MAX_ROWS)
+from beamgym.support.typing import Bools, Floats, Ints
 
 
 class Core:
-    """`size` frames side by side. Methods take the rows to act on, and trust their arguments.
-
-    Results stay in buffers (`observation`, `pilots`, `samples`, `success`), which fronts copy.
-    """
+    """A `Game`. Results stay in buffers: `observation`, `success`, and those of `links`."""
 
     def __init__(self, config: Config, size: int) -> None:
-        if checks.whole("num_envs", size, 1, 2**62) > most_rows(config):
-            raise ConfigError(
-                f"{size:,} environments of this size are over the limit of {most_rows(config):,}. "
-                "Use fewer, or a smaller grid."
-            )
         link, paths = config.link, config.paths
-        self.config, self.rows, self.steps = config, np.arange(size), config.blocks - 1
-        self.motion: Motion = make_motion(config.motion, size, paths)
-        if config.trace is not None:
-            traces = load_traces(config.trace, link.grid_rx, link.grid_tx)
-            self.motion = Replay(traces, link, size, config.blocks, paths)
-        self.channel = Channel(link, size, self.motion.paths, paths)
-        self.channel.snr[:] = link.aligned_snr(config.snr_db)
-        self.channel.betas[:] = config.beta_aoa, config.beta_aod
-        self.channel.block[:] = self.steps  # no frame is in progress
-        self.sounder = Sounder(self.channel)
-
-        assumed = assumption(config)
-        off_grid = assumed.model is not None and not self.motion.on_grid
-        self.receiver: Beliefs | Memoryless
-        if config.observation == "estimate":
-            self.receiver = Memoryless(config, size, assumed)
-        else:
-            self.receiver = Beliefs(
-                link, size, paths, config.candidates, assumed, off_grid, config.false_alarm
-            )
+        check_rows(size, paths * max(link.pairs, 4 * config.candidates, 8 * config.pilots))
+        self.config, self.steps = config, config.blocks - 1
+        self.links = _links(config, size)
+        self.rows, self.channel, self.motion = (
+            self.links.rows,
+            self.links.channel,
+            self.links.motion,
+        )
+        self.observation_space = observation_space(config)
+        self.action_space = acting.action_space(config)
+        self._observer = Observer(config, size, self.motion.on_grid)
+        self.receiver, self.observation = self._observer.receiver, self._observer.observation
         self.candidates = self.receiver.candidates
-        self.combiner = Combiner(link, size, config.pilots)
-        self._reward = Reward(config, self.channel, self.sounder, self.receiver, assumed, off_grid)
-        self.edges = np.cumsum([0, *config.budgets])  # of each path's pilots
-
-        space = observations.observation_space(config)
-        self.observation = np.zeros((size, *space.shape), np.float32)
-        self.pilots = np.zeros((size, config.pilots), np.int64)
-        self.samples = np.zeros((size, config.pilots), np.complex128)
+        self._combiner = Combiner(link, size, config.pilots)
+        self._reward = Reward(config, self.links, self._observer)
+        self._edges, self._counts = config.edges, np.full(size, config.pilots, np.int64)
         self.success = np.zeros(size)
 
-        c, estimates, out = self.channel, self.receiver.estimates, self.observation
-        self.ranked_arguments = self.candidates, estimates, link.grid_tx, out
-        self.context_arguments = (
-            *(c.block, self.steps, c.snr, c.betas, assumed.betas, c.grid),
-            *(estimates, np.zeros_like(estimates), self.edges, self.combiner.probes, out),
-        )
+    def checked_start(self, start: object) -> Ints:
+        return start_pairs(start, self.config.paths, self.config.link[2:])
 
-    @cached_property
-    def _express(self) -> Express | None:
-        return Express.of(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_express"}
-
-    def seed(self, row: int | slice, seed: int) -> None:
-        """Make this row's next frame number 0 of `seed`."""
-        self.channel.seeds[row], self.channel.numbers[row] = seed_key(seed), -1
+    def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
+        return acting.checked_action(action, shape, self.config)
 
     def reset(
         self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
     ) -> None:
-        """Begin each row's next frame, or the frames with these `numbers`."""
-        if self._express and start is None and numbers is None:
-            self._express.play(rows, _NO_ACTIONS)
-            return
-        channel = self.channel
-        channel.numbers[rows] = channel.numbers[rows] + 1 if numbers is None else numbers
-        channel.block[rows] = 0
-        name_frames(rows, channel.seeds, channel.numbers, channel.keys)
-        if self.config.vary:
-            self._vary(rows, self.config.vary)
-        self.motion.start(channel, rows, start)
-        self.receiver.start(rows, channel.truth)
+        self.links.reset(rows, start, numbers)
+        self.receiver.start(rows, self.channel.truth)
         self._reward.start(rows)
         self._observe(rows)
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
-        """Play one block. `actions` is indexed by row; the rewards are those of `rows`."""
-        if self._express:
-            self._express.play(rows, actions)
-            return self.success[rows]
-        channel = self.channel
+        links, channel = self.links, self.channel
         self.spend(rows, actions)
-        channel.block[rows] += 1
-        self.motion.advance(channel, rows)
-        self.sounder.sound(rows, self.pilots, self.samples)
-        probes = self.combiner.combine(rows, self.pilots, self.samples)
+        links.advance(rows)
+        links.probe(rows, self._counts)
+        probes = self._combiner.combine(rows, links.pilots, links.samples)
         expected = self._reward.expect(rows, probes)
         self.receiver.update(rows, probes, channel.snr)
         share_found(rows, self.receiver.estimates, channel.truth, self.success)
@@ -138,39 +75,40 @@ class Core:
     def preview(self, rows: Ints, actions: NDArray[Any]) -> Floats | None:
         """The expected reward that `step` would give, without playing; None for other rewards."""
         self.spend(rows, actions)
-        return self._reward.expect(rows, self.combiner.combine(rows, self.pilots, self.samples))
+        probes = self._combiner.combine(rows, self.links.pilots, self.links.samples)
+        return self._reward.expect(rows, probes)
 
     def spend(self, rows: Ints, actions: NDArray[Any]) -> None:
-        """Turn actions into `pilots`."""
-        if self.config.action == "shares":
-            spend(rows, actions, self.edges, self.candidates.pairs, self.pilots)
-        else:
-            self.pilots[rows] = actions[rows]
-
-    def _vary(self, rows: Ints, ranges: Any) -> None:
-        channel = self.channel
-        for n, name in enumerate(RANGES):
-            if name in ranges:
-                values = draw_setting(rows, channel.keys, n, *ranges[name])
-                if name == "snr_db":
-                    channel.snr[rows] = channel.link.aligned_snr(0) * 10 ** (values / 10)
-                else:
-                    channel.betas[rows, int(name == "beta_aod")] = values
+        """Turn actions into the links' pilots."""
+        if self.config.action == "pairs":
+            self.links.pilots[rows] = actions[rows]
+            return
+        if self.config.action == "menu":
+            actions = acting.menu_shares(actions, self.candidates.prior)
+        acting.spend(rows, actions, self._edges, self.candidates.pairs, self.links.pilots)
 
     def _observe(self, rows: Ints) -> None:
-        betas = self.channel.betas
-        self.receiver.predict(rows, betas)
-        if self.config.layout == "grid":
-            observations.write_grid(rows, self.receiver.prior(rows, betas), self.observation)
-        else:
-            observations.write_ranked(rows, *self.ranked_arguments)
-        observations.write_context(rows, *self.context_arguments)
+        c = self.channel
+        self._observer.observe(rows, c.block, c.snr, c.betas, self._combiner.probes)
+
+    def ended(self) -> Bools:
+        return np.asarray(self.channel.block == self.steps)
 
     def info(self, at: Any, stepped: bool) -> dict[str, Any]:
-        """Copies of what `info` holds, at an index into the rows."""
-        estimates, truth = self.receiver.estimates, self.channel.truth
+        estimates, truth, links = self.receiver.estimates, self.channel.truth, self.links
         info = {"estimate": estimates[at].copy(), "truth": truth[at].copy()}
         if stepped:
-            info["pilots"], info["samples"] = self.pilots[at].copy(), self.samples[at].copy()
+            info["pilots"], info["samples"] = links.pilots[at].copy(), links.samples[at].copy()
             info["success"] = self.success.copy()[at]
         return info
+
+
+def _links(config: Config, size: int) -> Links:
+    n_rx, n_tx, grid_rx, grid_tx = config.link
+    rx = dft_codebook(planar_elements(n_rx), shape=(grid_rx, 1))
+    tx = dft_codebook(planar_elements(n_tx), shape=(grid_tx, 1))
+    radio = Radio(rx, tx, config.pilots, aligned_snr=config.link.aligned_snr(config.snr_db))
+    motion = config.motion if config.trace is None else load_traces(config.trace, grid_rx, grid_tx)
+    betas = config.beta_aoa, config.beta_aod
+    truth = Truth(motion, config.blocks - 1, config.paths, betas, config.vary, lead=False)
+    return Links(radio, truth, size)

@@ -1,36 +1,35 @@
 """The picture of a block: for each path the prior around the action, and below, every outcome."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from beamgym.config import Config
-from beamgym.envs.viewer import REMEMBERED, Block
+from beamgym.support.typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 REACH = 7  # beams shown on each side of the likeliest pair
 TRUTH, ESTIMATE, FOUND = "#D55E00", "#009E73", "#009E73"
 FAINTEST = 1e-6
+REMEMBERED = 24  # blocks
 
 
-def new_figure(config: Config, window: bool) -> Figure:
-    size = (0.8 + 3.2 * config.paths, 4.48)  # whole multiples of 16 pixels, which video codecs need
-    if window:
-        from matplotlib import pyplot
+class Block(NamedTuple):
+    """One block of one row. In the first, which is known, there are no pilots."""
 
-        return pyplot.figure("beamgym", figsize=size, dpi=100)
-    figure = Figure(figsize=size, dpi=100)
-    FigureCanvasAgg(figure)
-    return figure
+    number: int  # from 0
+    pairs: Ints  # (paths, K): the candidates that the action saw
+    prior: Floats
+    pilots: Ints
+    estimate: Ints  # (paths, 2)
+    truth: Ints
+    success: float
 
 
-def draw(figure: Figure, blocks: Sequence[Block], config: Config, title: str) -> None:
-    figure.clear()
+def draw(figure: "Figure", blocks: Sequence[Block], config: Config, title: str) -> None:
     width, now = figure.get_figwidth(), blocks[-1]
     for path in range(config.paths):
         axes = figure.add_axes(((0.52 + 3.2 * path) / width, 0.235, 2.85 / width, 0.636))
@@ -57,7 +56,7 @@ def _draw_path(axes: Any, blocks: Sequence[Block], path: int, config: Config) ->
     prior = np.full(grid, FAINTEST)
     prior.flat[now.pairs[path]] = np.maximum(now.prior[path], FAINTEST)
     image = axes.imshow(
-        prior, cmap="Blues", norm=LogNorm(FAINTEST, 1), origin="lower", aspect="auto"
+        prior, cmap="Blues", norm="log", vmin=FAINTEST, vmax=1, origin="lower", aspect="auto"
     )
     centre = np.array(divmod(int(now.pairs[path, 0]), config.grid_tx))
     reach = max(REACH, int(abs(now.truth - centre).max(axis=1).min()) + 1)  # to show the truth
@@ -76,8 +75,7 @@ def _draw_path(axes: Any, blocks: Sequence[Block], path: int, config: Config) ->
     axes.set(xlim=(low[1] - 0.5, high[1] + 0.5), ylim=(low[0] - 0.5, high[0] + 0.5))
     axes.set_xlabel("transmit beam (AoD)", fontsize=8, labelpad=2)
     axes.set_ylabel("" if path else "receive beam (AoA)", fontsize=8, labelpad=2)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.locator_params(nbins=5, integer=True, min_n_ticks=1)
     axes.tick_params(labelsize=7)
     return image
 
@@ -94,21 +92,5 @@ def _draw_outcomes(axes: Any, blocks: Sequence[Block], config: Config) -> None:
         yticks=[],
     )
     axes.set_ylabel("block", fontsize=8, rotation=0, ha="right", va="center")
-    axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+    axes.locator_params(axis="x", nbins=10, integer=True)
     axes.tick_params(labelsize=7, length=0)
-
-
-def pixels(figure: Figure) -> NDArray[np.uint8]:
-    canvas: Any = figure.canvas
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
-
-
-def show(figure: Figure, seconds: float) -> None:
-    """Put the figure on the screen for a moment. Without a screen it is only drawn."""
-    if figure.canvas.required_interactive_framework:
-        from matplotlib import pyplot
-
-        pyplot.pause(seconds)
-    else:
-        figure.canvas.draw()

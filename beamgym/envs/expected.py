@@ -6,14 +6,14 @@ stand-in built from exact two-pair errors. Other paths, and a wrong motion model
 
 import numpy as np
 
-from beamgym.channel.arrays import pattern
-from beamgym.compiled import exp, kernel, log
 from beamgym.config import Config
+from beamgym.radio.arrays import pattern
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import Candidates
+from beamgym.support.compiled import exp, kernel, log
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory.pairwise import MAP, ML, OMP, POWER, pairwise_error
 from beamgym.theory.posterior import map_error
-from beamgym.typing import Floats, Ints
 
 DETECTION = -1
 MOST_RIVALS = 64

@@ -4,10 +4,10 @@ from typing import Any
 
 import gymnasium
 
-from beamgym import checks
 from beamgym.channel.traces import STREET
 from beamgym.config import Config
 from beamgym.errors import ConfigError
+from beamgym.support import checks
 
 ENV_IDS: dict[str, dict[str, Any]] = {
     "BeamTrack-v0": {},

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from beamgym.channel.sounding import Sounder
-from beamgym.channel.state import Channel
-from beamgym.compiled import kernel
 from beamgym.config import Config
 from beamgym.envs.expected import ExpectedError
-from beamgym.receiver.assumption import Assumption
+from beamgym.envs.observer import Observer
+from beamgym.link.batch import Links
 from beamgym.receiver.beliefs import Beliefs
 from beamgym.receiver.memoryless import Memoryless
 from beamgym.receiver.probes import Probes
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Ints
 
 LEAST_ERROR = 1e-6  # the floor under the logarithm of the "expected" reward
 
@@ -32,26 +31,26 @@ def share_found(rows: Ints, estimates: Ints, truth: Ints, success: Floats) -> No
         success[row] = found / paths
 
 
+def beam_gain(links: Links, estimates: Ints) -> Floats:
+    """The paper's beamforming gain for each row, in [0, 1]: the mean over the paths to be found."""
+    gains = np.abs(links.sounder.patterns(estimates)).max(axis=2) ** 2
+    return np.asarray(
+        np.take_along_axis(gains, links.channel.truth_path, 1).clip(0, 1).mean(axis=1)
+    )
+
+
 class Reward:
     """The expected rewards need a posterior, so on the estimate track one is kept out of sight."""
 
-    def __init__(
-        self,
-        config: Config,
-        channel: Channel,
-        sounder: Sounder,
-        receiver: Beliefs | Memoryless,
-        assumed: Assumption,
-        off_grid: bool,
-    ) -> None:
-        self._kind, self._channel, self._sounder = config.reward, channel, sounder
-        self._receiver = receiver
+    def __init__(self, config: Config, links: Links, observer: Observer) -> None:
+        self._kind, self._links, self._channel = config.reward, links, links.channel
+        self._receiver = observer.receiver
         self._error = ExpectedError(config) if config.reward.startswith("expected") else None
         self._hidden = None
-        if self._error and isinstance(receiver, Memoryless):
-            rows = len(channel.keys)
+        if self._error and isinstance(self._receiver, Memoryless):
+            link, rows, top = config.link, len(links.rows), min(64, config.link.pairs)
             self._hidden = Beliefs(
-                config.link, rows, config.paths, min(64, config.link.pairs), assumed, off_grid
+                link, rows, config.paths, top, observer.assumed, observer.off_grid
             )
 
     def start(self, rows: Ints) -> None:
@@ -80,5 +79,5 @@ class Reward:
             self._hidden.update(rows, probes, self._channel.snr)
             self._hidden.predict(rows, self._channel.betas)
         if self._kind == "gain":
-            return self._sounder.gain(rows, self._receiver.estimates)
+            return beam_gain(self._links, self._receiver.estimates)[rows]
         return success if expected is None else expected

@@ -1,22 +1,14 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environment of the BeamTrack ids."""
 
 from typing import Any
 
-import gymnasium
-from numpy.typing import NDArray
-
-from beamgym import checks
 from beamgym.config import Config
-from beamgym.envs.actions import action_space, checked_action
 from beamgym.envs.core import Core
-from beamgym.envs.observations import observation_space
-from beamgym.envs.options import read_options
-from beamgym.envs.viewer import FPS, RENDER_MODES, Viewer
-from beamgym.errors import FrameOverError
-from beamgym.typing import Floats32
+from beamgym.envs.front import Front
+from beamgym.envs.viewer import Viewer
 
 
-class BeamTrackEnv(gymnasium.Env[Floats32, NDArray[Any]]):
+class BeamTrackEnv(Front[Config]):
     """Keep two narrow beams on a moving path for one frame, with few pilots in each block.
 
     ## Description
@@ -29,6 +21,7 @@ class BeamTrackEnv(gymnasium.Env[Floats32, NDArray[Any]]):
     `expm1(4 (a[n] + 1))`, and largest remainders turn weights into exactly `pilots` pilots. Zeros
     give the uniform allocation, and `beamgym.action_from_counts` any other. Entries beyond the
     box are clipped. `action="pairs"`: the pair number, `aoa * grid_tx + aod`, of each pilot.
+    `action="menu"`: Discrete(8), from the uniform allocation (0) to five pairs alone (7).
 
     ## Observation
     The prior of the likeliest pairs, then the context. `beamgym.envs.observations` has the table
@@ -51,50 +44,6 @@ class BeamTrackEnv(gymnasium.Env[Floats32, NDArray[Any]]):
     has `pilots`, `samples`, `estimate`, `truth` and `success`; the truth is for scoring only.
     """
 
-    metadata = {"render_modes": list(RENDER_MODES), "render_fps": FPS}  # noqa: RUF012
-
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
-        self.config = Config.from_keywords(keywords)
-        self.render_mode = render_mode and checks.choice("render_mode", render_mode, RENDER_MODES)
-        self.observation_space = observation_space(self.config)
-        self.action_space = action_space(self.config)
-        self._shape = self.action_space.shape or ()
-        self._core = Core(self.config, 1)
-        self._viewer = Viewer(self._core, 0, render_mode == "human") if render_mode else None
-        self._steps_left, self._seeded = 0, False
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
-        core = self._core
-        start, number = read_options(options, self.config)
-        if seed is not None:
-            seed = checks.whole("seed", seed, 0, 2**256)
-        super().reset(seed=seed)
-        if seed is not None or not self._seeded:
-            core.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        core.reset(core.rows, start, number)
-        self._steps_left, self._seeded = core.steps, True
-        if self._viewer:
-            self._viewer.record()
-        return core.observation[0].copy(), core.info(0, stepped=False)
-
-    def step(self, action: NDArray[Any]) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        core = self._core
-        if not self._steps_left:
-            raise FrameOverError(
-                "No frame is in progress (it ended, or never began); call reset()."
-            )
-        reward = core.step(core.rows, checked_action(action, self._shape, self.config)[None])
-        self._steps_left -= 1
-        if self._viewer:
-            self._viewer.record()
-        info = core.info(0, stepped=True)
-        return core.observation[0].copy(), reward.item(), not self._steps_left, False, info
-
-    def render(self) -> Any:
-        return self._viewer.render() if self._viewer else None
-
-    def close(self) -> None:
-        if self._viewer:
-            self._viewer.close()
+        config = Config.from_keywords(keywords)
+        super().__init__(config, Core(config, 1), Viewer, render_mode)

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from beamgym.channel.arrays import Link, pattern
-from beamgym.compiled import kernel
+from beamgym.radio.arrays import Link, pattern
 from beamgym.receiver import detection, likelihood, prediction
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import empty_candidates, rank_rows
 from beamgym.receiver.recursion import predict_chain
-from beamgym.simd import WIDTH, aligned_zeros
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import kernel
+from beamgym.support.simd import WIDTH, aligned_zeros
+from beamgym.support.typing import Floats, Ints
 
 POINTS = 3  # per cell and axis, where paths may lie off the grid
 
@@ -34,7 +34,7 @@ class Beliefs:
         self.estimates = np.zeros((rows, paths, 2), np.int64)
         self.candidates = empty_candidates(rows, paths, candidates)
         self._assumed = assumed
-        chain = not any(matrix.size for matrix in assumed.matrices)
+        chain = assumed.aoa.size == assumed.aod.size == 0
         self.recursive = chain and link.grid_rx % WIDTH == link.grid_tx % WIDTH == 0
         self.sparse = link.orthogonal and not off_grid
         self._level = None if false_alarm is None else -math.log(false_alarm)
@@ -43,18 +43,17 @@ class Beliefs:
         self._fine = tuple(
             pattern(n, grid, POINTS if off_grid and n > 1 else 1) for n, grid in ends
         )
-        axes = () if assumed.model is None else (assumed.model.aoa, assumed.model.aod)
-        self._axes = [(axis.start, axis.switch, axis.moves) for axis in axes]
+        self._axes = () if assumed.model is None else (assumed.model.aoa, assumed.model.aod)
         self._states = [
             np.zeros((rows, paths, grid, axis.start.size))
-            for axis, (_, grid) in zip(axes, ends, strict=False)
+            for axis, (_, grid) in zip(self._axes, ends, strict=False)
         ]
 
     def start(self, rows: Ints, pairs: Ints) -> None:
         """Be certain of `pairs`, which has the shape of `estimates`."""
         be_certain(rows, pairs, self.weights, self.estimates)
-        for states, (start, _, _) in zip(self._states, self._axes, strict=True):
-            states[rows] = start
+        for states, axis in zip(self._states, self._axes, strict=True):
+            states[rows] = axis.start
 
     def update(self, rows: Ints, probes: Probes, snr: Floats) -> None:
         """Weigh the prior by this block's samples, and estimate."""
@@ -79,14 +78,14 @@ class Beliefs:
 
     def predict(self, rows: Ints, betas: Floats) -> None:
         """Move on to the next block's prior, and rank it into `candidates`."""
-        (aoa, aod), _, model = self._assumed
+        aoa, aod, _, model = self._assumed
         if self.recursive:
             predict_chain(rows, betas, self.weights, self.estimates, self.candidates)
             return
         if model is not None:
-            (rx, tx), (at_rx, at_tx) = self._axes, self._states
+            at_rx, at_tx = self._states
             prediction.predict_velocity(
-                rows, rx, tx, model.jump, at_rx, at_tx, self.weights, self.estimates
+                rows, model.aoa, model.aod, model.jump, at_rx, at_tx, self.weights, self.estimates
             )
         else:
             prediction.predict_matrices(rows, betas, aoa, aod, self.weights, self.estimates)

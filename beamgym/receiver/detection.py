@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from beamgym.compiled import inline, kernel, log
 from beamgym.receiver.likelihood import apply_ratios
 from beamgym.receiver.matching import new_map
-from beamgym.receiver.probes import Probes, power
-from beamgym.typing import Floats, Ints
+from beamgym.receiver.probes import Probes
+from beamgym.support.compiled import inline, kernel, log, power
+from beamgym.support.typing import Floats, Ints
 
 FAINT = 0.05  # the SNR below which leakage is taken not to sway a detector
 

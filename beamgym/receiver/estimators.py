@@ -6,11 +6,11 @@ paper's allocations rely on. ML is the one that divides by the energy spent on a
 
 import numpy as np
 
-from beamgym.compiled import inline, kernel
 from beamgym.receiver.matching import NORMALISED, RAW, cancel, correlate, correlate_all, new_map
-from beamgym.receiver.probes import Probes, power
+from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import Candidates, likeliest
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import inline, kernel, power
+from beamgym.support.typing import Floats, Ints
 
 
 @kernel

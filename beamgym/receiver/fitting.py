@@ -1,17 +1,14 @@
 """Learning a `MotionModel` from traces, by expectation-maximisation (Baum-Welch)."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from beamgym import checks
-from beamgym.channel.chain import transition_matrix
-from beamgym.channel.traces import load_traces
-from beamgym.compiled import kernel
-from beamgym.config import MAX_BEAMS
-from beamgym.errors import FormatError
+from beamgym.radio.chain import transition_matrix
 from beamgym.receiver.motion_model import REACH, STILL, AxisModel, MotionModel, velocity_axis
-from beamgym.typing import Bools, Floats, Ints
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Bools, Floats, Ints
 
 ITERATIONS = 30
 PRIOR = 3.0  # imagined moves from the default model in each row, so that few data do no harm
@@ -38,20 +35,9 @@ class _Moves(NamedTuple):
         return _Moves(self.before[mask], self.after[mask], (self.first | ~np.roll(mask, 1))[mask])
 
 
-def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit:
-    """Fit the moves of the pair nearest to the strongest path. `trace` is as the keyword."""
-    checks.whole("grid_rx", grid_rx, 1, MAX_BEAMS)
-    traces = load_traces(trace, grid_rx, checks.whole("grid_tx", grid_tx, 1, MAX_BEAMS))
-    grid = (1 if traces.one_sided else int(grid_rx), int(grid_tx))
-    paths = [
-        np.floor(traces.strongest(t) + 0.5).astype(np.int64).clip(0, np.subtract(grid, 1))
-        for t in traces.chosen
-    ]
+def fit_moves(paths: Sequence[Ints], grid: tuple[int, int]) -> Fit:
+    """Learn from each trace's pairs, shape (steps, 2). At least one trace has two steps."""
     owner = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])
-    if not owner.size:
-        raise FormatError(
-            f"{traces.source} has no trace of two steps, so no move. Give longer traces."
-        )
     moves = _Moves(
         np.vstack([p[:-1] for p in paths]),
         np.vstack([p[1:] for p in paths]),

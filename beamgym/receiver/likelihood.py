@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.compiled import exp, inline, kernel, log
 from beamgym.receiver.matching import RAW, cancel, correlate, correlate_all, new_map
-from beamgym.receiver.probes import Probes, power
+from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import Candidates, largest, likeliest
-from beamgym.simd import WIDTH, larger, load, store
-from beamgym.typing import Complexes, Floats, Ints
+from beamgym.support.compiled import exp, inline, kernel, log, power
+from beamgym.support.simd import WIDTH, larger, load, store
+from beamgym.support.typing import Complexes, Floats, Ints
 
 HEADROOM = 660.0  # the largest log-weight: the whole range of a double lies below it
 MISMATCH = 0.02  # off the grid, the share of a path's energy that is taken as further noise

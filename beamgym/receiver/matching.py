@@ -6,10 +6,10 @@ the *energy* is e = sum of lambda_m g_m^2. `rx` and `tx` are tables from `patter
 
 import numpy as np
 
-from beamgym.compiled import aligned_empty, inline, kernel
-from beamgym.receiver.probes import Probes, power
-from beamgym.simd import WIDTH, larger, load, madd, splat, store
-from beamgym.typing import Complexes, Floats
+from beamgym.receiver.probes import Probes
+from beamgym.support.compiled import aligned_empty, inline, kernel, power
+from beamgym.support.simd import WIDTH, larger, load, madd, splat, store
+from beamgym.support.typing import Complexes, Floats
 
 RAW, NORMALISED = (1.0, 1.0, 0.0), (1.0, 1e-300, 1.0)  # forms for |c|^2 and |c|^2 / e
 

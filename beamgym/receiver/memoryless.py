@@ -1,33 +1,43 @@
 """The paper's receiver: it trusts its last estimate and remembers nothing else."""
 
+import threading
+
 import numpy as np
 
-from beamgym.channel.arrays import pattern
-from beamgym.channel.chain import fill_row
-from beamgym.compiled import inline, kernel
-from beamgym.config import Config
+from beamgym.radio.arrays import Link, pattern
+from beamgym.radio.chain import fill_row
 from beamgym.receiver import estimators
 from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import Candidates, empty_candidates, new_scratch, rank
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import inline, kernel
+from beamgym.support.typing import Floats, Ints
+
+_KEEPING = threading.Lock()  # the rows of a batch share their kept rankings
 
 
 class Memoryless:
     """A batch of receivers, with the same methods as `Beliefs`."""
 
-    def __init__(self, config: Config, rows: int, assumed: Assumption) -> None:
-        link = self._link = config.link
-        self.estimates = np.zeros((rows, config.paths, 2), np.int64)
-        self._matrices = assumed.matrices
-        self._matched = config.estimator != "power" and not link.orthogonal
-        self._normalise = config.estimator == "ml"
+    def __init__(
+        self,
+        link: Link,
+        rows: int,
+        edges: Ints,
+        candidates: int,
+        assumed: Assumption,
+        estimator: str,
+    ) -> None:
+        """Path l owns the pilots `edges[l]` to `edges[l + 1] - 1`."""
+        self._grid, self._edges, self._assumed = link[2:], edges, assumed
+        self.estimates = np.zeros((rows, len(edges) - 1, 2), np.int64)
+        self._matched = estimator != "power" and not link.orthogonal
+        self._normalise = estimator == "ml"
         self._patterns = pattern(link.n_rx, link.grid_rx), pattern(link.n_tx, link.grid_tx)
-        self._edges = np.cumsum([0, *config.budgets])
-        self.candidates = empty_candidates(rows, config.paths, config.candidates)
+        self.candidates = empty_candidates(rows, len(edges) - 1, candidates)
         # A ranking depends only on the estimate and the betas, so recent ones are kept.
-        slots = min(link.pairs, max(1024 * rows // config.candidates, 1))
-        self._kept = empty_candidates(slots, 1, config.candidates)
+        slots = min(link.pairs, max(1024 * rows // candidates, 1))
+        self._kept = empty_candidates(slots, 1, candidates)
         self._kept_for = np.full((slots, 3), -1.0)
 
     def start(self, rows: Ints, pairs: Ints) -> None:
@@ -35,22 +45,43 @@ class Memoryless:
 
     def update(self, rows: Ints, probes: Probes, snr: Floats) -> None:
         (rx, tx), matched, normalise = self._patterns, self._matched, self._normalise
-        if self.estimates.shape[1] > 1:
-            rule = matched, normalise, snr, rx, tx
+        estimates = self.estimates
+        if estimates.shape[1] > 1:
             estimators.cancel_successively(
-                rows, probes, *rule, self._edges, self.candidates, self.estimates
+                rows,
+                probes,
+                matched,
+                normalise,
+                snr,
+                rx,
+                tx,
+                self._edges,
+                self.candidates,
+                estimates,
             )
         elif matched:
-            estimators.best_match(rows, probes, normalise, rx, tx, self.estimates)
+            estimators.best_match(rows, probes, normalise, rx, tx, estimates)
         else:
-            estimators.strongest_probed(rows, probes, normalise, self.estimates)
+            estimators.strongest_probed(rows, probes, normalise, estimates)
 
     def predict(self, rows: Ints, betas: Floats) -> None:
-        model, kept = (betas, *self._matrices, self._link[2:]), (self._kept_for, self._kept)
-        _rank_around(rows, *model, self.estimates, *kept, self.candidates)
+        aoa, aod, grid = self._assumed.aoa, self._assumed.aod, self._grid
+        with _KEEPING:
+            _rank_around(
+                rows,
+                betas,
+                aoa,
+                aod,
+                grid,
+                self.estimates,
+                self._kept_for,
+                self._kept,
+                self.candidates,
+            )
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
-        return priors_around(betas[rows], *self._matrices, self._link[2:], self.estimates[rows])
+        aoa, aod = self._assumed.aoa, self._assumed.aod
+        return priors_around(betas[rows], aoa, aod, self._grid, self.estimates[rows])
 
 
 @inline

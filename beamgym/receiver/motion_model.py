@@ -1,15 +1,17 @@
 """A motion model with velocity and jumps, and its file format."""
 
 import json
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamgym import checks, files
-from beamgym.channel.chain import beta_of
 from beamgym.errors import ConfigError, FormatError
-from beamgym.typing import Floats
+from beamgym.radio.chain import beta_of
+from beamgym.support import checks, files
+from beamgym.support.typing import Floats
 
 FORMAT, VERSION = "beamgym-motion-model", 1
 MAX_STATES, MAX_REACH = 64, 128
@@ -98,6 +100,42 @@ class MotionModel:
                 f"{source} is damaged: {error} Make it anew with `beamgym fit`."
             ) from None
         return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])))
+
+
+def model_setting(model: object) -> str | dict[str, Any] | None:
+    """The `motion_model` keyword, checked and ready for JSON."""
+    if isinstance(model, Mapping):
+        model = MotionModel.from_dict(dict(model), "motion_model")
+    if isinstance(model, MotionModel):
+        return model.to_dict()
+    if isinstance(model, str | os.PathLike):
+        return str(os.fspath(model))
+    if model is not None:
+        raise ConfigError(
+            f"motion_model must be None, 'velocity' or a file of `beamgym fit`, not {model!r}."
+        )
+    return None
+
+
+def load_model(setting: object, grid: tuple[int, int]) -> MotionModel | None:
+    """The model that a checked keyword names, for a link with this grid."""
+    if setting is None:
+        return None
+    if setting == "velocity":
+        return MotionModel.velocity(*grid)
+    if isinstance(setting, str):
+        model = MotionModel.load(setting)
+    else:
+        model = MotionModel.from_dict(setting, "motion_model")
+    if any(size not in (1, fitted) for size, fitted in zip(grid, model.grid, strict=True)):
+        raise ConfigError(
+            f"The motion model was fitted for (grid_rx, grid_tx) = {model.grid}, not {grid}. "
+            "Use that grid, or fit a model for this one."
+        )
+    aoa, aod = (
+        axis if size > 1 else STILL for axis, size in zip((model.aoa, model.aod), grid, strict=True)
+    )
+    return replace(model, aoa=aoa, aod=aod, grid=grid)
 
 
 def _axis(name: str, stored: object) -> AxisModel:

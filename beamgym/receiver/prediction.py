@@ -6,9 +6,10 @@ path is found again as soon as a pilot meets it.
 
 import numpy as np
 
-from beamgym.channel.chain import fill_row
-from beamgym.compiled import kernel
-from beamgym.typing import Floats, Ints
+from beamgym.radio.chain import fill_row
+from beamgym.receiver.motion_model import AxisModel
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Ints
 
 FLOOR = 1e-200
 
@@ -49,9 +50,7 @@ def predict_matrices(
 
 
 @kernel
-def advance_axis(
-    axis: tuple[Floats, Floats, Floats], jump: float, marginal: Floats, states: Floats
-) -> Floats:
+def advance_axis(axis: AxisModel, jump: float, marginal: Floats, states: Floats) -> Floats:
     """One axis of a `MotionModel`: its transition matrix, given P(state | beam) in `states`.
 
     `states` (grid, S) is moved on to the next block in place. Moves stop at the grid's edges.
@@ -81,8 +80,8 @@ def advance_axis(
 @kernel
 def predict_velocity(
     rows: Ints,
-    aoa: tuple[Floats, Floats, Floats],
-    aod: tuple[Floats, Floats, Floats],
+    aoa: AxisModel,
+    aod: AxisModel,
     jump: float,
     aoa_states: Floats,  # (rows, paths, grid_rx, S)
     aod_states: Floats,

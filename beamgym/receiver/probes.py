@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym.channel.arrays import Link, beam_phase
-from beamgym.compiled import inline, kernel
-from beamgym.typing import Complexes, Floats, Ints, Shorts
+from beamgym.radio.arrays import Link, beam_phase
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Complexes, Floats, Ints, Shorts
 
 
 class Probes(NamedTuple):
@@ -28,15 +28,15 @@ class Combiner:
         counts, sums = np.zeros((rows, pilots)), np.zeros((rows, pilots), np.complex128)
         self.probes = Probes(np.zeros(rows, np.int64), aoa, aod, counts, sums, slot)
         rx, tx = beam_phase(link.n_rx, link.grid_rx), beam_phase(link.n_tx, link.grid_tx)
-        self.arguments = rx.copy(), tx.conj(), self.probes  # the last ones of `combine`
+        self._rx, self._tx = rx.copy(), tx.conj()
 
     def combine(self, rows: Ints, pilots: Ints, samples: Complexes) -> Probes:
-        combine(rows, pilots, samples, *self.arguments)
+        _combine(rows, pilots, samples, self._rx, self._tx, self.probes)
         return self.probes
 
 
 @kernel
-def combine(
+def _combine(
     rows: Ints, pilots: Ints, samples: Complexes, rx: Complexes, tx: Complexes, probes: Probes
 ) -> None:
     sizes, aoa, aod, counts, sums, slots = probes
@@ -60,8 +60,3 @@ def combine(
             aoa[row, m], aod[row, m], counts[row, m] = k, i, repeats[m + 1]
             sums[row, m] = totals[m + 1] * rx[k] * tx[i]
             slot_of[held[m + 1]], repeats[m + 1], totals[m + 1] = 0, 0.0, 0j
-
-
-@inline
-def power(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag

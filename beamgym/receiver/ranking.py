@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym.compiled import aligned_empty, inline, kernel
-from beamgym.simd import (
+from beamgym.support.compiled import aligned_empty, inline, kernel
+from beamgym.support.simd import (
     at_least,
     count_above,
     highest_lane,
@@ -21,7 +21,7 @@ from beamgym.simd import (
     store,
     sum_lanes,
 )
-from beamgym.typing import Floats, Ints
+from beamgym.support.typing import Floats, Ints
 
 LOW = (1 << 20) - 1  # the bits that hold a pair number
 HALF = 1 << 19

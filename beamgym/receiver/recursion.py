@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.compiled import aligned_empty, inline, kernel
 from beamgym.receiver.prediction import FLOOR
 from beamgym.receiver.ranking import Candidates, new_scratch, rank
-from beamgym.simd import (
+from beamgym.support.compiled import aligned_empty, inline, kernel
+from beamgym.support.simd import (
     WIDTH,
     Lanes,
     load,
@@ -25,7 +25,7 @@ from beamgym.simd import (
     sum_lanes,
     transpose,
 )
-from beamgym.typing import Floats, Ints
+from beamgym.support.typing import Floats, Ints
 
 
 @inline

@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from beamgym import checks
 from beamgym.errors import BeamGymError
-from beamgym.typing import Floats
+from beamgym.support import checks
+from beamgym.support.typing import Floats
 
 
 def checked_prior(prior: ArrayLike, axes: int | None = -1) -> Floats:

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.channel.arrays import pattern
-from beamgym.compiled import kernel
+from beamgym.radio.arrays import pattern
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory.inputs import checked_grids, checked_snr
-from beamgym.typing import Floats, Ints
 
 # Stands for an exact null of an overlapped pattern, so that the formula takes its limit.
 NULL = 1e-15

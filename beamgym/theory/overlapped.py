@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.channel.arrays import pattern
+from beamgym.radio.arrays import pattern
+from beamgym.support.typing import Floats
 from beamgym.theory.inputs import checked_grids, checked_snr
-from beamgym.typing import Floats
 
 _LARGE = 40.0  # the amplitude, in noise deviations, above which an expansion replaces Marcum's Q
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from beamgym.compiled import exp, inline, kernel, log
 from beamgym.receiver.ranking import largest
-from beamgym.typing import Floats
+from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.typing import Floats
 
 MAP, POWER, OMP, ML = range(4)
 

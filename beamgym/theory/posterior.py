@@ -12,9 +12,9 @@ in s = log(t / t0).
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.compiled import exp, kernel, log
+from beamgym.support.compiled import exp, kernel, log
+from beamgym.support.typing import Floats
 from beamgym.theory.inputs import split_probed
-from beamgym.typing import Floats
 
 NODES, WEIGHTS = np.polynomial.laguerre.laggauss(16)
 WEIGHTS = WEIGHTS * np.exp(NODES)

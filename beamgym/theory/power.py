@@ -9,8 +9,8 @@ Every function takes:
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beamgym.support.typing import Floats
 from beamgym.theory.inputs import split_probed
-from beamgym.typing import Floats
 
 
 def power_nodes(most: float, step: float) -> tuple[Floats, Floats]:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import beamgym_agents
-from beamgym import BeamGymError, BeamGymWarning, files, load_traces
+from beamgym import BeamGymError, BeamGymWarning, load_traces
+from beamgym.support import files
 from helpers import infos, make, play, vector
 
 HEADER = "trace,step,path,aoa_deg,aod_deg,gain_re,gain_im"

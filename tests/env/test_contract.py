@@ -138,6 +138,7 @@ CHANGES = {
     "motion": "drift",
     "trace": "street",
     "motion_model": "velocity",
+    "likelihood": "off-grid",
 }
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import oracle
 from beamgym import BeliefTracker
-from helpers import decoded, make, play
+from helpers import decoded, make
 
 # (n_rx, grid_rx, n_tx, grid_tx). Grids that are multiples of 8 take the recursive prediction.
 LINKS = [
@@ -84,7 +84,9 @@ def test_samples_and_link_quality_come_from_the_channel_matrix(link, motion):
             info["samples"] - noise, signal * (1 - 10 ** (-103 / 20)), atol=1e-9
         )
         powers = abs(oracle.clean_samples(loud.config, range(loud.config.link.pairs), *paths)) ** 2
-        chosen, best = core.sounder.link_snr(core.receiver.estimates)
+        sounder, pair, best = core.links.sounder, np.zeros((1, 2), np.int64), np.zeros(1)
+        sounder.strongest(core.rows, pair, best)
+        chosen = abs(sounder.fields(core.receiver.estimates)).max(axis=1) ** 2
         assert best[0] == pytest.approx(powers.max())
         assert chosen[0] == pytest.approx(powers[info["estimate"] @ [link[3], 1]].max())
 
@@ -169,14 +171,3 @@ def test_grid_layout_holds_the_whole_prior():
         np.testing.assert_allclose(
             seen.grid[0], oracle.grid_prior((3, 50), 0.4), rtol=1e-5, atol=1.1e-12
         )
-
-
-def test_the_single_compiled_call_plays_as_the_separate_kernels_do():
-    express, staged = make(snr_db=-25), make(snr_db=-25)
-    staged._core._express = None
-    for one, other in zip(play(express, 30), play(staged, 30), strict=True):
-        np.testing.assert_allclose(one[0], other[0], atol=1e-6)
-        assert one[1:-1] == other[1:-1]
-        for key, value in one[-1].items():
-            np.testing.assert_allclose(value, other[-1][key], atol=1e-12)
-    assert express._core._express

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import beamgym_agents
-from beamgym import BeamGymError, MotionModel, files
+from beamgym import BeamGymError, MotionModel
+from beamgym.support import files
 from beamgym_agents import Policy
 from beamgym_agents.learned import shipped
 from helpers import make, play

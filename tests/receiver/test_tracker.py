@@ -8,7 +8,7 @@ import pytest
 import beamgym
 import oracle
 from beamgym import BeamGymError, BeliefTracker, MotionModel
-from beamgym.compiled import exp, log
+from beamgym.support.compiled import exp, log
 from helpers import SMALL, Z, assert_mean, make
 
 

@@ -30,4 +30,5 @@ def test_results(env_id):
     assert list(played) == list(stored)
     for row, scores in stored.items():
         for key, expected in scores.items():
-            assert played[row][key] == pytest.approx(expected, rel=1e-8, abs=1e-10), (row, key)
+            close = None if expected is None else pytest.approx(expected, rel=1e-8, abs=1e-10)
+            assert played[row][key] == close, (row, key)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from beamgym import files
+from beamgym.support import files
 from beamgym_agents.commands import shared
 from beamgym_agents.experiments import comparison, results, tables
 from beamgym_agents.experiments.evaluation import BLOCK_SYMBOLS

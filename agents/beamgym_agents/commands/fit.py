@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from beamgym import files, fit_motion_model
+from beamgym import fit_motion_model
+from beamgym.support import files
 from beamgym_agents.commands import shared
 
 

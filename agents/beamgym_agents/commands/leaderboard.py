@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from beamgym import BeamGymError, files, load_traces
+from beamgym import BeamGymError, load_traces
 from beamgym.errors import FormatError
+from beamgym.support import files
 from beamgym_agents.commands import shared
 from beamgym_agents.experiments import results
 from beamgym_agents.experiments.benchmark import machine

@@ -43,6 +43,7 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "motion": (str, "markov, drift, or a JSON mapping."),
     "trace": (str, "A file to replay, or a JSON mapping."),
     "motion_model": (str, "velocity, or a file from `beamgym fit`."),
+    "likelihood": (str, "on-grid or off-grid: where the belief expects paths."),
 }
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from beamgym import BeamGymError, files
+from beamgym import BeamGymError
+from beamgym.support import files
 from beamgym_agents.commands import shared
 from beamgym_agents.experiments.animation import animate
 from beamgym_agents.experiments.comparison import plan

@@ -7,7 +7,8 @@ import numpy as np
 
 from beamgym.envs.actions import action_space
 from beamgym.envs.core import Core
-from beamgym.envs.viewer import FPS, Viewer
+from beamgym.envs.screen import FPS
+from beamgym.envs.viewer import Viewer
 from beamgym_agents.experiments.evaluation import Progress, Run, checked_answer
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.experiments.style import plain
@@ -24,7 +25,7 @@ def animate(runs: Sequence[Run], progress: Progress) -> bytes:
         core, agent = Core(run.config, 1), make(run.source, run.config)
         viewer, shape = Viewer(core, 0), (1, *action_space(run.config).shape)
         viewer.title = f"{plain(run.agent)[-16:]} ({run.config.observation})"
-        core.seed(0, stream_seed(run.purpose, run.seed))
+        core.links.seed(0, stream_seed(run.purpose, run.seed))
         panels.append([])
         for picture in range(run.frames * blocks):
             if picture % blocks == 0:

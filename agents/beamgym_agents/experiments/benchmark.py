@@ -21,8 +21,8 @@ import gymnasium
 import numpy as np
 
 from beamgym import Observation, decode, make_config
-from beamgym.channel.arrays import Link
-from beamgym.channel.chain import transition_matrix
+from beamgym.radio.arrays import Link
+from beamgym.radio.chain import transition_matrix
 from beamgym_agents import reference
 from beamgym_agents.experiments.evaluation import Progress
 from beamgym_agents.experiments.plain_step import PlainStep

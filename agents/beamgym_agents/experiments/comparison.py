@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from beamgym import BeamGymError, Config, checks, make_config
+from beamgym import BeamGymError, Config, make_config
 from beamgym.channel.traces import STREET, Replay
 from beamgym.config import OBSERVATIONS
 from beamgym.envs.core import Core
 from beamgym.errors import AgentError, ConfigError
+from beamgym.support import checks
 from beamgym_agents.experiments.evaluation import BLOCK_SYMBOLS, Progress, Run, Tally, evaluate
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.results import Result, paired, summarise

@@ -15,9 +15,9 @@ from beamgym import BeamGymWarning, Config
 from beamgym.channel.traces import STREET, Replay
 from beamgym.envs.actions import action_space, checked_action
 from beamgym.envs.core import Core
+from beamgym.envs.rewards import beam_gain
 from beamgym.errors import ActionError, AgentError
-from beamgym.receiver.assumption import assumption
-from beamgym.typing import Floats, Ints
+from beamgym.support.typing import Floats, Ints
 from beamgym_agents.agent import Agent
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.seeds import stream_seed
@@ -91,7 +91,7 @@ def _portable(run: Run) -> Run:
     trace = {"file": trace} if isinstance(trace, str) else trace
     if trace and trace.get("file", STREET) != STREET:
         trace = trace | {"file": str(Path(trace["file"]).absolute())}
-    model = assumption(run.config).model if run.config.motion_model else None
+    model = run.config.assumption().model if run.config.motion_model else None
     return replace(
         run, config=replace(run.config, trace=trace, motion_model=model, reward=run.reward)
     )
@@ -123,7 +123,7 @@ def _new_player(run: Run) -> tuple[Core, Agent]:
         warnings.simplefilter("ignore", BeamGymWarning)  # given once, when the run was planned
         core = Core(config, max(min(BATCH, run.frames, 2**22 // cells), 1))
         agent = make(run.source, config)
-    core.seed(slice(None), stream_seed(run.purpose, run.seed))
+    core.links.seed(slice(None), stream_seed(run.purpose, run.seed))
     if isinstance(run.source, str):  # keep compilation out of the time per decision
         core.reset(core.rows[:1])
         agent.predict(core.observation[:1])
@@ -174,10 +174,12 @@ def checked_answer(run: Run, answer: object, shape: tuple[int, ...]) -> tuple[An
 def _link_quality(run: Run, core: Core, rows: Ints) -> list[Any]:
     """The `SCORES` from the gain on, for the block just played."""
     estimates, config = core.receiver.estimates, run.config
-    chosen, best = (snr[rows] for snr in core.sounder.link_snr(estimates))
+    sounder, best = core.links.sounder, np.zeros(len(estimates))
+    sounder.strongest(rows, np.zeros((len(estimates), 2), np.int64), best)
+    chosen, best = np.abs(sounder.fields(estimates)[rows]).max(axis=1) ** 2, best[rows]
     loss = -10 * np.log10(np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10)))
     rates = (
         max(1 - pilots / run.block_symbols, 0) * np.log2(1 + snr)
         for pilots, snr in ((config.pilots, chosen), (config.link.pairs, best))
     )
-    return [core.sounder.gain(rows, estimates), loss, loss > OUTAGE_DB, *rates]
+    return [beam_gain(core.links, estimates)[rows], loss, loss > OUTAGE_DB, *rates]

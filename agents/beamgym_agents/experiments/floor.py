@@ -10,12 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from beamgym import Config
-from beamgym.channel.arrays import Link
-from beamgym.channel.chain import transition_matrix
 from beamgym.config import RANGES
-from beamgym.receiver.assumption import assumption
+from beamgym.radio.arrays import Link
+from beamgym.radio.chain import transition_matrix
+from beamgym.support.typing import Floats
 from beamgym.theory import astp_map
-from beamgym.typing import Floats
 from beamgym_agents.reference import bayes
 
 _MATTERS = (*Link._fields, *RANGES, "pilots", "blocks", "motion")  # the keywords it depends on
@@ -38,7 +37,7 @@ def floor(config: Config) -> float | None:
 def _floor(keywords: str) -> float | None:
     config = Config(**json.loads(keywords))
     chains = zip(
-        assumption(config).matrices,
+        config.assumption()[:2],
         (config.beta_aoa, config.beta_aod),
         config.link[2:],
         strict=True,

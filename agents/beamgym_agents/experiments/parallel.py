@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from beamgym import BeamGymError, checks
+from beamgym import BeamGymError
+from beamgym.support import checks
 
 T = TypeVar("T")
 PATIENCE = 4  # seconds, for the scheduler and again for its first worker

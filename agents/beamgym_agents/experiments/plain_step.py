@@ -3,8 +3,8 @@
 import numpy as np
 
 from beamgym import Config
-from beamgym.channel.chain import transition_matrix
-from beamgym.typing import Floats, Floats32, Ints
+from beamgym.radio.chain import transition_matrix
+from beamgym.support.typing import Floats, Floats32, Ints
 
 CONFIG = Config()
 GRID, SNR = CONFIG.grid_tx, CONFIG.link.aligned_snr(CONFIG.snr_db)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from beamgym import files
 from beamgym.errors import FormatError
+from beamgym.support import files
 from beamgym_agents.experiments.evaluation import Run, Tally
 from beamgym_agents.experiments.floor import floor
 from beamgym_agents.experiments.statistics import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamgym import checks
+from beamgym.support import checks
 
 PURPOSES = ("test", "tuning", "training")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beamgym.typing import Floats
+from beamgym.support.typing import Floats
 
 
 def t_quantile(samples: int) -> float:

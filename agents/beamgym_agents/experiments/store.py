@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beamgym import __version__, files
+from beamgym import __version__
+from beamgym.support import files
 from beamgym_agents.experiments.evaluation import Progress, Run, Tally, evaluate
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.learned import shipped

@@ -5,7 +5,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beamgym import files
+from beamgym.support import files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

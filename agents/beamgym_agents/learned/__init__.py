@@ -6,7 +6,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beamgym import BeamGymError, files
+from beamgym import BeamGymError
+from beamgym.support import files
 
 if TYPE_CHECKING:
     from beamgym_agents.experiments.parallel import Workers

@@ -12,8 +12,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from beamgym.channel.streams import bits, gaussians, uniform
-from beamgym.compiled import kernel, log
-from beamgym.typing import Complexes, Floats, Ints, Keys
+from beamgym.support.compiled import kernel, log
+from beamgym.support.typing import Complexes, Floats, Ints, Keys
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 REPLAYS = 6
@@ -39,7 +39,7 @@ class Hindsight(VecEnvWrapper):
     def step_wait(self) -> Any:
         core = self._inner.core
         core.spend(core.rows, self.policy.action_dist.mode().numpy())  # of the latest forward pass
-        self._usual = core.pilots.copy()
+        self._usual = core.links.pilots.copy()
         self._pairs = core.candidates.pairs[:, 0].copy()
         self._prior = core.candidates.prior[:, 0].copy()
         observations, _, *rest = self.venv.step_wait()
@@ -47,7 +47,8 @@ class Hindsight(VecEnvWrapper):
 
     def _replay(self) -> None:
         core = self._inner.core
-        channel, fields = core.channel, core.sounder.fields(self._pairs)
+        beams = np.stack(np.divmod(self._pairs, core.config.grid_tx), axis=-1)
+        channel, fields = core.channel, core.links.sounder.fields(beams)
         fades = channel.gains.shape[1] == 1 and core.config.channel_kind != "trace"
         fields /= channel.gains if fades else 1
         truth = channel.truth[:, 0, 0] * core.config.grid_tx + channel.truth[:, 0, 1]
@@ -59,7 +60,7 @@ class Hindsight(VecEnvWrapper):
             fades,
             channel.snr,
             truth,
-            core.pilots,
+            core.links.pilots,
             self._usual,
         )
 

@@ -10,8 +10,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from beamgym import files
 from beamgym.errors import ConfigError, FormatError
+from beamgym.support import files
 from beamgym_agents.learned.hindsight import Hindsight, replayable
 from beamgym_agents.learned.lead import Lead
 from beamgym_agents.learned.networks import SharedPolicy

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import Config, files
-from beamgym.compiled import kernel
+from beamgym import Config
 from beamgym.envs.actions import action_space
 from beamgym.envs.observations import OBSERVATION_VERSION, PER_PATH, SHARED, observation_space
 from beamgym.errors import AgentError, FormatError
-from beamgym.typing import Floats, Floats32
+from beamgym.support import files
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Floats32
 from beamgym_agents.agent import StatelessAgent
 
 FORMAT, VERSION = "beamgym-policy", 1

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from beamgym import Config, checks, files
+from beamgym import Config
 from beamgym.errors import ConfigError
+from beamgym.support import checks, files
 from beamgym_agents.learned.shipped import nearest_id
 
 ALGORITHMS = ("ppo", "sac", "td3", "a2c")

@@ -14,7 +14,8 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from beamgym import BeamGymError, files
+from beamgym import BeamGymError
+from beamgym.support import files
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.plots import plot_learning_curve
 from beamgym_agents.experiments.seeds import stream_seed

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import Config, Observation, action_from_counts, checks, decode
-from beamgym.receiver.assumption import assumption
+from beamgym import Config, Observation, action_from_counts, decode
 from beamgym.receiver.memoryless import priors_around
-from beamgym.typing import Floats, Ints
+from beamgym.support import checks
+from beamgym.support.typing import Floats, Ints
 from beamgym_agents import reference
 from beamgym_agents.agent import StatelessAgent
 from beamgym_agents.reference.exhaustive import check_feasible
@@ -113,7 +113,7 @@ def _exhaustive(ratios: bytes, pilots: int, snr: float) -> Ints:
 
 def omp_bound(config: Config) -> Rule:
     """The rivals reach beyond the candidates, so the whole prior is rebuilt from the estimate."""
-    link, (aoa, aod) = config.link, assumption(config).matrices
+    link, (aoa, aod, *_) = config.link, config.assumption()
     fixed = {
         name: getattr(config, name)
         for name in ("beta_aoa", "beta_aod")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym import checks
-from beamgym.config import MAX_PILOTS
 from beamgym.errors import BeamGymError
+from beamgym.radio.limits import MAX_PILOTS
+from beamgym.support import checks
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory.inputs import checked_prior, checked_snr
-from beamgym.typing import Floats, Ints
 
 # Descending priors (rows, pairs), the budget, and r0 (rows,), to counts (rows, pairs).
 Solver = Callable[[Floats, int, Floats], Ints]

@@ -7,9 +7,9 @@ propose the moves, and only the true objective accepts them.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.compiled import exp, inline, kernel, log
+from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory.posterior import NODES, WEIGHTS, map_error
-from beamgym.typing import Floats, Ints
 from beamgym_agents.reference.batch import allocate
 
 MARGIN = 3.0  # the SNR at which a pair is found half of the time, in the greedy start

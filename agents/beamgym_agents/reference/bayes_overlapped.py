@@ -9,13 +9,13 @@ projected out. Pilots go one by one to wherever they cut the sum of
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym import checks
-from beamgym.channel.arrays import Link, pattern
-from beamgym.compiled import kernel
 from beamgym.config import MAX_PILOTS
 from beamgym.errors import BeamGymError
+from beamgym.radio.arrays import Link, pattern
+from beamgym.support import checks
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Floats32, Ints
 from beamgym.theory.inputs import checked_prior, checked_snr
-from beamgym.typing import Floats, Floats32, Ints
 from beamgym_agents.reference.batch import likeliest_first
 from beamgym_agents.reference.bayes import at_stake
 

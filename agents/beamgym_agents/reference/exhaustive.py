@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.compiled import kernel
 from beamgym.errors import AgentError
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory.power import power_nodes
-from beamgym.typing import Floats, Ints
 from beamgym_agents.reference.batch import allocate
 
 MOST_PARTITIONS = 1_000_000  # a budget of 60 has 966,467

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.compiled import exp, inline, kernel, log
-from beamgym.rounding import round_quotas
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.rounding import round_quotas
+from beamgym.support.typing import Floats, Ints
 from beamgym_agents.reference.batch import allocate
 from beamgym_agents.reference.p3 import objective
 

@@ -11,13 +11,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym import checks
-from beamgym.channel.arrays import Link
 from beamgym.config import MAX_PILOTS
 from beamgym.errors import BeamGymError
+from beamgym.radio.arrays import Link
+from beamgym.support import checks
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory import astp_omp_bound
 from beamgym.theory.inputs import checked_grids, checked_snr
-from beamgym.typing import Floats, Ints
 from beamgym_agents.reference.batch import likeliest_first
 from beamgym_agents.reference.kkt import kkt
 from beamgym_agents.reference.omp_search import search, true_pairs

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from beamgym.channel.arrays import Link
-from beamgym.compiled import kernel
-from beamgym.rounding import round_quotas
+from beamgym.radio.arrays import Link
+from beamgym.support.compiled import kernel
+from beamgym.support.rounding import round_quotas
+from beamgym.support.typing import Floats, Ints
 from beamgym.theory.omp import NULL, union_bound
 from beamgym.theory.pairwise import OMP, pairwise_error
-from beamgym.typing import Floats, Ints
 from beamgym_agents.reference.kkt import kkt
 
 TRUE_PAIRS, RIVALS = 45, 225

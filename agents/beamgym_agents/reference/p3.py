@@ -1,7 +1,7 @@
 """Problem (P3), which Algorithms 1 and 2 both solve one number of probed pairs N at a time."""
 
-from beamgym.compiled import inline
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import inline
+from beamgym.support.typing import Floats, Ints
 
 
 @inline

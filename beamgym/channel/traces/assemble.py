@@ -1,67 +1,64 @@
 """From columns to checked, ordered traces on a given grid."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from beamgym.channel.arrays import position_of
+from beamgym.channel.traces import headings
 from beamgym.channel.traces.columns import Columns
+from beamgym.channel.traces.powers import linear_powers
+from beamgym.channel.traces.recording import Traces
 from beamgym.errors import FormatError
-from beamgym.typing import Complexes, Floats, Ints
+from beamgym.radio.arrays import position_of
+from beamgym.support.typing import Complexes, Floats, Ints
 
 MAX_TRACE_PATHS = 1024
 
 
-@dataclass(frozen=True)
-class Traces:
-    """Traces laid end to end. Trace t has the steps `first_step[t]` to `first_step[t + 1] - 1`,
-    and step s the paths `first_path[s]` to `first_path[s + 1] - 1`."""
-
-    source: str
-    names: tuple[str, ...]
-    first_step: Ints
-    first_path: Ints
-    positions: Floats  # (paths of all steps, 2): aoa, aod, in beams
-    gains: Complexes | None  # the strongest path has mean power 1 along each trace
-    on_grid: bool
-    one_sided: bool  # no AoA was given
-    chosen: Ints  # the traces that `split` and `names` left
-
-    def strongest(self, trace: int) -> Floats:
-        """The position of each step's strongest path (without gains, its first), (steps, 2)."""
-        edges = self.first_path[self.first_step[trace] : self.first_step[trace + 1] + 1]
-        if self.gains is None:
-            return self.positions[edges[:-1]]
-        steps = np.repeat(np.arange(edges.size - 1), np.diff(edges))
-        order = np.lexsort((-np.abs(self.gains[edges[0] : edges[-1]]), steps))
-        return np.asarray(self.positions[edges[0] + order[edges[:-1] - edges[0]]])
-
-
-def assemble(table: Columns, grid_rx: int, grid_tx: int) -> Traces:
+def assemble(table: Columns, grid_rx: int, grid_tx: int, unit: str | None = None) -> Traces:
     if not table.traces:
         raise FormatError(f"{table.source} has no rows of data. Check the file.")
+    on_grid = "aod_beam" in table.numbers or table.powers is not None
+    table = table if on_grid else headings.unpadded(table)
     for name, values in table.numbers.items():
-        table.refuse(~np.isfinite(values), name, "must be finite; mend or remove the row")
-    on_grid = "aod_beam" in table.numbers
-    read = _beams if on_grid else _angles
-    positions = np.column_stack([read(table, "aoa", grid_rx), read(table, "aod", grid_tx)])
+        silent = (values == -np.inf) & (name == "gain_db")
+        table.refuse(~np.isfinite(values) & ~silent, name, "must be finite; mend or remove the row")
+    gains = elevations = powers = None
+    present = np.ones(len(table.traces), np.bool_)
+    if table.powers is not None:
+        powers, unit = linear_powers(table, table.powers, unit)
+        positions = np.column_stack([np.zeros(len(powers)), powers.argmax(axis=1)])
+        present = np.asarray(powers.any(axis=1))
+    elif on_grid:
+        positions = np.column_stack([_beams(table, "aoa", grid_rx), _beams(table, "aod", grid_tx)])
+    else:
+        positions, elevations = _angles(table, grid_rx, grid_tx)
+        gains, present = headings.complex_gains(table), table.numbers["padding"] == 0
     # Sorted by name, so that the order of the rows changes nothing.
     names = sorted(set(table.traces), key=_natural)
     code = {name: number for number, name in enumerate(names)}
     trace = np.fromiter(map(code.__getitem__, table.traces), np.int64, len(table.traces))
-    order, first_path = _order(table, trace)
-    first_step = np.searchsorted(trace[order][first_path[:-1]], np.arange(len(names) + 1))
+    order, first_row = _order(table, trace)
+    first_step = np.searchsorted(trace[order][first_row[:-1]], np.arange(len(names) + 1))
+    kept = present[order]
+    if gains is not None:
+        gains, audible = _scaled(gains[order] * kept, first_step, first_row)
+        kept &= audible
+    if not kept.any():
+        raise FormatError(f"{table.source}: no step has a path or any power. Check the file.")
     return Traces(
         table.source,
         tuple(names),
-        first_step,
-        first_path,
-        positions[order],
-        _gains(table, order, first_step, first_path),
+        first_step.astype(np.int64),
+        np.concatenate([[0], np.cumsum(kept, dtype=np.int64)])[first_row],
+        positions[order][kept],
+        None if gains is None else gains[kept],
         on_grid,
         on_grid and "aoa_beam" not in table.numbers,
-        np.arange(len(names)),
+        np.arange(len(names), dtype=np.int64),
+        None if elevations is None else elevations[order][kept],
+        None if powers is None else powers[order],
+        unit,
     )
 
 
@@ -80,11 +77,14 @@ def _beams(table: Columns, axis: str, grid: int) -> Floats:
     return beams.astype(np.float64)
 
 
-def _angles(table: Columns, axis: str, grid: int) -> Floats:
-    degrees = table.numbers[f"{axis}_deg"]
-    rule = "angles are in degrees from the array's broadside, -90 to 90; convert them"
-    table.refuse(np.abs(degrees) > 90, f"{axis}_deg", rule)
-    return position_of(degrees, grid)
+def _angles(table: Columns, grid_rx: int, grid_tx: int) -> tuple[Floats, Floats | None]:
+    """Each row's positions and, if either end has them, its elevations."""
+    (aoa, up_rx), (aod, up_tx) = (headings.directions(table, axis) for axis in headings.AXES)
+    headings.warn_if_radians(table)
+    positions = np.column_stack([position_of(aoa, grid_rx), position_of(aod, grid_tx)])
+    if up_rx is None and up_tx is None:
+        return positions, None
+    return positions, np.column_stack([0 * aoa if up is None else up for up in (up_rx, up_tx)])
 
 
 def _order(table: Columns, trace: Ints) -> tuple[Ints, Ints]:
@@ -115,20 +115,12 @@ def _order(table: Columns, trace: Ints) -> tuple[Ints, Ints]:
     return order, first_path
 
 
-def _gains(table: Columns, order: Ints, first_step: Ints, first_path: Ints) -> Complexes | None:
-    given = [name for name in ("gain_re", "gain_im") if name in table.numbers]
-    if not given:
-        return None
-    if len(given) == 1:
-        raise FormatError(
-            f"{table.source} has only {given[0]}. Give gain_re and gain_im, or neither."
-        )
-    for name in given:
-        table.refuse(np.abs(table.numbers[name]) > 1e100, name, "gains must be below 1e100")
-    gains = (table.numbers["gain_re"] + 1j * table.numbers["gain_im"])[order]
-    strongest = np.maximum.reduceat(np.abs(gains) ** 2, first_path[:-1])
-    for at in np.flatnonzero(strongest < 1e-200)[:1]:
-        cause = "every gain of this step is zero. Cut the trace there, or give a weak path."
-        table.fail(order[first_path[at]], cause)
-    mean_power = np.add.reduceat(strongest, first_step[:-1]) / np.diff(first_step)
-    return np.asarray(gains / np.repeat(np.sqrt(mean_power), np.diff(first_path[first_step])))
+def _scaled(gains: Complexes, first_step: Ints, first_row: Ints) -> tuple[Complexes, np.ndarray]:
+    """Gains whose strongest has mean power 1 along each trace, blocked steps aside; and for each
+    row, whether its step has any power."""
+    strongest = np.maximum.reduceat(np.abs(gains) ** 2, first_row[:-1])
+    audible = strongest >= 1e-200
+    total, steps = (np.add.reduceat(own, first_step[:-1]) for own in (strongest, 1.0 * audible))
+    mean_power = np.divide(total, steps, out=np.ones_like(total), where=steps > 0)
+    scales = np.repeat(np.sqrt(mean_power), np.diff(first_row[first_step]))
+    return gains / scales, np.repeat(audible, np.diff(first_row))

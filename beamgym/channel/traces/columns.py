@@ -1,17 +1,25 @@
 """The form that every reader produces: named columns, and where each row came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from beamgym.errors import FormatError
-from beamgym.typing import Bools, Floats, Ints
+from beamgym.support.typing import Bools, Floats, Ints
 
-BEAM_COLUMNS = ("trace", "step", "aod_beam", "aoa_beam")
-ANGLE_COLUMNS = ("trace", "step", "path", "aoa_deg", "aod_deg", "gain_re", "gain_im")
-COLUMNS = tuple(dict.fromkeys(BEAM_COLUMNS + ANGLE_COLUMNS))
 MAX_ROWS = 5_000_000
+
+
+class Options(NamedTuple):
+    """What a reader is told besides the file's content. docs/channels.md explains the keys."""
+
+    link: Sequence[int] | None = None
+    broadside_rx: float = 0.0
+    broadside_tx: float = 0.0
+    carrier: float = 60e9
+    prefer_powers: bool = False  # where a file has both powers and beam numbers
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,8 @@ class Columns:
     numbers: dict[str, Floats]
     lines: Ints  # each row's place in the source
     unit: str = "line"
+    powers: Floats | None = None  # (rows, beams), as the file has them
+    powers_label: str = ""  # the headings and titles that may tell their unit
 
     def fail(self, row: int, cause: str) -> NoReturn:
         raise FormatError(f"{self.source}, {self.unit} {self.lines[row]}: {cause}")

@@ -2,58 +2,33 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from beamgym import checks
-from beamgym.channel.traces.columns import Columns
-from beamgym.errors import BeamGymWarning, FormatError
-from beamgym.typing import Floats
+from beamgym.channel.traces import qd
+from beamgym.channel.traces.columns import Columns, Options
+from beamgym.errors import FormatError, warn
+from beamgym.support import checks
+from beamgym.support.typing import Floats
 
 LINK_KEYS = ("TX", "RX", "PAA_TX", "PAA_RX")
-PATH_KEYS = ("Gain", "Phase", "AOAAZ", "AOAEL", "AODAZ", "AODEL")
+PATH_KEYS = qd.FIELDS[1:]  # a file may lack the delays
+_KEYS = {key.lower().replace("_", ""): key for key in (*LINK_KEYS, *qd.FIELDS)}
 
 
-def read_nist(
-    text: str,
-    source: str,
-    link: Sequence[int] | None = None,
-    broadside_rx: float = 0.0,
-    broadside_tx: float = 0.0,
-) -> Columns:
-    """One link's paths, as horizontal arrays see them whose broadsides have these azimuths."""
-    line, record = _choose(list(_records(text, source)), link, source)
+def read_nist(text: str, source: str, options: Options) -> Columns | None:
+    """One link's paths."""
+    if not re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return None
+    line, record = _choose(list(_records(text, source)), options.link, source)
     where = f"{source}, line {line}"
-    if len({len(record[key]) for key in PATH_KEYS}) > 1:
-        raise FormatError(f"{where}: {', '.join(PATH_KEYS)} differ in their number of steps.")
-    steps = [_step(record, step, where) for step in range(len(record["Gain"]))]
-    counts = np.array([step.shape[1] for step in steps], np.int64)
-    if not counts.any():
-        raise FormatError(f"{where}: this link has no paths. Choose another link.")
-    if not counts.all():
-        message = f"{where}: {(counts == 0).sum()} steps have no path; the trace is cut there."
-        warnings.warn(message, BeamGymWarning, stacklevel=2)
-    level, phase, aoa_az, aoa_el, aod_az, aod_el = np.hstack(steps)
-    gain = 10 ** (np.maximum(level / 20 - level.max() / 20, -100)) * np.exp(1j * phase)
-    numbers = {
-        "step": np.repeat(np.arange(counts.size), counts).astype(np.float64),
-        "path": np.concatenate([np.arange(count, dtype=np.float64) for count in counts]),
-        "aoa_deg": _from_broadside(aoa_el, aoa_az - broadside_rx),
-        "aod_deg": _from_broadside(aod_el, aod_az - broadside_tx),
-        "gain_re": gain.real,
-        "gain_im": gain.imag,
-    }
-    pieces = np.repeat(np.cumsum(counts == 0), counts)
-    return Columns(source, [str(piece) for piece in pieces], numbers, np.full(gain.size, line))
-
-
-def _from_broadside(zenith: Floats, azimuth: Floats) -> Floats:
-    return np.asarray(
-        np.degrees(np.arcsin(np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))))
-    )
+    keys = qd.FIELDS if "Delay" in record else PATH_KEYS
+    if len({len(record[key]) for key in keys}) > 1:
+        raise FormatError(f"{where}: {', '.join(keys)} differ in their number of steps.")
+    steps = [_step(record, keys, step, where) for step in range(len(record["Gain"]))]
+    return qd.from_steps(steps, [line] * len(steps), source, options)
 
 
 def _records(text: str, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -65,10 +40,11 @@ def _records(text: str, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
             value, end = decoder.raw_decode(text, start.start())
         except (ValueError, RecursionError) as error:
             raise FormatError(f"{source}, line {line}: not valid JSON ({error}).") from None
-        for record in value if isinstance(value, list) else [value]:
-            for key in (*LINK_KEYS[:2], *PATH_KEYS):
-                kind = list if key in PATH_KEYS else int | float
-                if not isinstance(record, dict) or not isinstance(record.get(key), kind):
+        for given in value if isinstance(value, list) else [value]:
+            items = given.items() if isinstance(given, dict) else ()
+            record = {_KEYS.get(key.lower().replace("_", ""), key): own for key, own in items}
+            for key in (*LINK_KEYS[:2], *(qd.FIELDS if "Delay" in record else PATH_KEYS)):
+                if not isinstance(record.get(key), list if key in qd.FIELDS else int | float):
                     raise FormatError(
                         f"{source}, line {line}: {key} is missing or of the wrong kind. "
                         "A JSON trace must be a qdOutput.json of NIST's Q-D software."
@@ -86,8 +62,7 @@ def _choose(
     listed = f"Its links, as [{', '.join(LINK_KEYS)}], are {', '.join(map(str, names[:12]))}."
     wanted = list(names[0] if link is None else link)
     if link is None and len(records) > 2:  # more than the two directions of one link
-        message = f"{source}: using the first link; set link to choose another. {listed}"
-        warnings.warn(message, BeamGymWarning, stacklevel=2)
+        warn(f"{source}: using the first link; set link to choose another. {listed}")
     found = [
         found for found, name in zip(records, names, strict=True) if name[: len(wanted)] == wanted
     ]
@@ -98,14 +73,15 @@ def _choose(
     return found[0]
 
 
-def _step(record: dict[str, Any], step: int, where: str) -> Floats:
-    """Shape (6, paths). MATLAB writes a lone path as a number, not as a list."""
+def _step(record: dict[str, Any], keys: Sequence[str], step: int, where: str) -> Floats:
+    """Shape (7, paths). MATLAB writes a lone path as a number, not as a list."""
     values = [
         np.atleast_1d(
             checks.reals(f"{where}: {key} at step {step}", record[key][step], FormatError)
         )
-        for key in PATH_KEYS
+        for key in keys
     ]
     if any(value.shape != (len(values[0]),) for value in values):
-        raise FormatError(f"{where}: at step {step}, {', '.join(PATH_KEYS)} differ in length.")
-    return np.array(values)
+        raise FormatError(f"{where}: at step {step}, {', '.join(keys)} differ in length.")
+    no_delays = [np.zeros(len(values[0]))] * (len(qd.FIELDS) - len(keys))
+    return np.array(no_delays + values)

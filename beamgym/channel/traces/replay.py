@@ -1,53 +1,57 @@
 """Traces cut into frames: every run of `blocks` steps within a trace is a window to replay."""
 
 import math
-import warnings
 
 import numpy as np
 
-from beamgym.channel.arrays import Link
 from beamgym.channel.motion import mark_strongest
 from beamgym.channel.state import Channel
 from beamgym.channel.streams import GAINS, gaussians, stream
-from beamgym.channel.traces.assemble import Traces
-from beamgym.compiled import kernel
-from beamgym.errors import BeamGymWarning, ConfigError, FormatError
-from beamgym.typing import Complexes, Floats, Ints, Keys
+from beamgym.channel.traces.recording import Traces
+from beamgym.errors import ConfigError, FormatError, warn
+from beamgym.radio.arrays import Link
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Complexes, Floats, Ints, Keys
 
 FEWEST_STRETCHES = 20
 
 
 class Replay:
-    """A `Motion` that plays traces.
+    """A `Motion` that plays traces. With `blocks=None`, each whole trace is a window.
 
     A row's successive frames stride through the windows by the golden ratio, so any number of
     them is spread evenly over the traces, and as many as there are windows meet each one once.
+
+    Block 0 is a window's first step or, with `lead`, the step before that. A trace's first step
+    stands in for the one before it.
     """
 
-    def __init__(self, traces: Traces, link: Link, rows: int, blocks: int, tracked: int) -> None:
-        if traces.one_sided and link.grid_rx > 1:
-            raise ConfigError(
-                f"{traces.source} has no aoa_beam column, so its link is one-sided. "
-                "Set n_rx=1 and grid_rx=1 (--n-rx 1 --grid-rx 1), or add the column."
-            )
-        self.traces, self.on_grid = traces, traces.on_grid
+    def __init__(
+        self,
+        traces: Traces,
+        link: Link,
+        rows: int,
+        blocks: int | None,
+        tracked: int,
+        lead: bool = False,
+    ) -> None:
+        self.traces, self.on_grid, self._lead = traces, traces.on_grid, int(lead)
         self.paths = int(np.diff(traces.first_path).max())
-        if self.paths < tracked:
-            raise ConfigError(
-                f"{traces.source} has at most {self.paths} paths in a step, but paths={tracked}. "
-                "Lower paths."
-            )
+        _check_fit(traces, link, self.paths, tracked)
         lengths = np.diff(traces.first_step)[traces.chosen]
-        counts = _count_windows(traces, lengths, blocks)
-        first_window = np.cumsum(counts) - counts
-        place = np.arange(counts.sum()) - np.repeat(first_window, counts)
-        self.windows = np.repeat(traces.first_step[traces.chosen], counts) + place
-        self.stretch = _stretches(counts, place, blocks)
+        counts = _count_windows(traces, lengths, blocks or 1)
+        counts = counts if blocks else np.minimum(counts, 1)
+        place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        self._origins = np.repeat(traces.first_step[traces.chosen], counts)
+        self.windows = self._origins + place
+        self.lengths = np.full(place.size, blocks) if blocks else lengths
+        self.stretch = _stretches(counts, place, blocks or 1)
         self._stride = round(self.windows.size * (math.sqrt(5) - 1) / 2)
         while math.gcd(self._stride, self.windows.size) != 1:
             self._stride += 1
         self.window = np.zeros(rows, np.int64)  # of each row's frame
         self._gains = np.empty(0, np.complex128) if traces.gains is None else traces.gains
+        self._elevations = np.empty((0, 2)) if traces.elevations is None else traces.elevations
 
     def start(self, channel: Channel, rows: Ints, pairs: Ints | None) -> None:
         size = self.windows.size
@@ -56,15 +60,50 @@ class Replay:
         self.advance(channel, rows)
 
     def advance(self, channel: Channel, rows: Ints) -> None:
-        c, t = channel, self.traces
-        steps = self.windows[self.window] + c.block
-        recorded = t.first_path, t.positions, self._gains
-        _play(rows, c.keys, c.block, steps, *recorded, c.positions, c.gains)
+        c, window = channel, self.window[rows]
+        ahead = c.block[rows] - self._lead
+        c.step[rows] = np.maximum(self.windows[window] + ahead, self._origins[window])
+        _play(
+            rows,
+            c.keys,
+            c.block,
+            c.step,
+            self.traces.first_path,
+            self.traces.positions,
+            self._elevations,
+            self._gains,
+            c.positions,
+            c.elevations,
+            c.gains,
+        )
         mark_strongest(c, rows)
+
+
+def _check_fit(traces: Traces, link: Link, paths: int, tracked: int) -> None:
+    if traces.one_sided and link.grid_rx > 1:
+        raise ConfigError(
+            f"{traces.source} has no aoa_beam column, so its link is one-sided. "
+            "Set n_rx=1 and grid_rx=1 (--n-rx 1 --grid-rx 1), or add the column."
+        )
+    if traces.powers is not None and traces.powers.shape[1] != link.grid_tx:
+        raise ConfigError(
+            f"{traces.source} has {traces.powers.shape[1]} beams, but grid_tx={link.grid_tx}. "
+            "Set n_tx and grid_tx to that number, or use BeamLink-v0, which plays the powers."
+        )
+    if paths < tracked:
+        raise ConfigError(
+            f"{traces.source} has at most {paths} paths in a step, but paths={tracked}. "
+            "Lower paths."
+        )
 
 
 def _count_windows(traces: Traces, lengths: Ints, blocks: int) -> Ints:
     short = traces.chosen[lengths < blocks]
+    if lengths.max() == 1:
+        raise FormatError(
+            f"{traces.source} holds one instant, and no motion: no trace has a second step. "
+            "Give successive steps of a moving device."
+        )
     if short.size == lengths.size:
         raise FormatError(
             f"{traces.source}: no trace is as long as a frame of {blocks} blocks (the longest has "
@@ -72,11 +111,9 @@ def _count_windows(traces: Traces, lengths: Ints, blocks: int) -> Ints:
         )
     if short.size:
         examples = ", ".join(repr(traces.names[trace]) for trace in short[:3])
-        warnings.warn(
+        warn(
             f"{traces.source}: {short.size} of {lengths.size} traces are shorter than a frame of "
-            f"{blocks} blocks and are not replayed ({examples}{', ...' * (short.size > 3)}).",
-            BeamGymWarning,
-            stacklevel=2,
+            f"{blocks} blocks and are not replayed ({examples}{', ...' * (short.size > 3)})."
         )
     return np.maximum(lengths - blocks + 1, 0)
 
@@ -99,8 +136,10 @@ def _play(
     steps: Ints,
     first_path: Ints,
     recorded_positions: Floats,
+    recorded_elevations: Floats,  # may be empty
     recorded_gains: Complexes,  # empty: draw Rayleigh gains
     positions: Floats,
+    elevations: Floats,
     gains: Complexes,
 ) -> None:
     for row in rows:
@@ -108,10 +147,13 @@ def _play(
         if recorded_gains.size == 0:
             gaussians(stream(keys[row], block[row], GAINS), gains[row])
         for path in range(gains.shape[1]):
-            entry = first + path if first + path < end else first  # pad with silent copies
+            silent = first + path >= end  # such a copy of the first path pads the step
+            entry = min(first if silent else first + path, len(recorded_positions) - 1)
             for axis in range(2):
                 positions[row, path, axis] = recorded_positions[entry, axis]
-            if first + path >= end:
+                if recorded_elevations.size:
+                    elevations[row, path, axis] = recorded_elevations[entry, axis]
+            if silent:
                 gains[row, path] = 0
             elif recorded_gains.size:
                 gains[row, path] = recorded_gains[entry]

@@ -1,24 +1,25 @@
 """The `trace` keyword: a file or arrays, and which of its traces to use."""
 
 import os
-import re
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from beamgym.channel.traces import formats
+from beamgym.channel.traces.arrays import checked_column, from_arrays
+from beamgym.channel.traces.assemble import assemble
+from beamgym.channel.traces.cells import trace_names
+from beamgym.channel.traces.columns import Options
+from beamgym.channel.traces.headings import COLUMNS
+from beamgym.channel.traces.powers import UNITS
+from beamgym.channel.traces.recording import Traces, cut_where_blocked, take_part
+from beamgym.errors import ConfigError
+from beamgym.support import checks, files
 
-from beamgym import checks, files
-from beamgym.channel.traces.assemble import Traces, assemble
-from beamgym.channel.traces.columns import ANGLE_COLUMNS, BEAM_COLUMNS, COLUMNS, MAX_ROWS, Columns
-from beamgym.channel.traces.nist import read_nist
-from beamgym.channel.traces.table import read_table
-from beamgym.errors import ConfigError, FormatError
-
-STREET = "street"  # the name of the shipped drives
-NIST_KEYS = ("link", "broadside_rx", "broadside_tx")
-KEYS = ("file", "columns", "split", "names", *NIST_KEYS)
+STREET = "street"
+SHIPPED = (STREET, "street-3d")  # the names of the drives that come with the package
+QD_KEYS = ("link", "broadside_rx", "broadside_tx", "carrier")
+KEYS = ("file", "columns", "split", "names", "part", "unit", *QD_KEYS)
 
 
 def trace_settings(trace: object) -> str | dict[str, Any]:
@@ -36,11 +37,23 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
             settings[key] = os.fspath(value)
         elif key == "columns":
             columns = checks.mapping(name, value, COLUMNS)
-            settings[key] = {column: _listed(column, cells) for column, cells in columns.items()}
+            settings[key] = {n: checked_column(n, own).tolist() for n, own in columns.items()}
         elif key == "split":
             checks.choice(name, value, ("train", "test", "all"))
         elif key == "names":
-            settings[key] = _listed("trace", value)
+            settings[key] = trace_names(checked_column("trace", value).tolist())
+        elif key == "part":
+            ends = checks.reals(name, value)
+            if ends.shape != (2,) or not 0 <= ends[0] < ends[1] <= 1:
+                raise ConfigError(f"{name} must be two fractions, such as [0, 0.75].")
+            settings[key] = ends.tolist()
+        elif key == "unit":
+            spelled = {"db": "dB", "dbm": "dB", "linear": "linear"}.get(str(value).lower(), value)
+            settings[key] = checks.choice(name, spelled, UNITS)
+        elif key == "carrier":
+            settings[key] = checks.number(name, value, 0, 1e13)
+            if 0 < settings[key] < 1e6:
+                raise ConfigError(f"{name} is in Hz: write 60e9 for 60 GHz, not {value!r}.")
         elif key == "link":
             link = checks.indices(name, value, 10**9)
             if link.shape not in ((2,), (4,)):
@@ -51,13 +64,49 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
     return settings
 
 
+def trace_file(trace: Any) -> str | None:
+    """The file that checked settings name, or the name of shipped drives."""
+    file: str | None = trace.get("file") if isinstance(trace, dict) else trace
+    return file
+
+
 def load_traces(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Traces:
-    """Read whatever the `trace` keyword takes. A file's format is told by its content."""
+    """Read whatever the `trace` keyword takes, as the BeamTrack ids play it: cut where blocked."""
+    return _load(trace, grid_rx, grid_tx, whole=False)
+
+
+def load_recording(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Traces:
+    """Read a trace as the BeamLink ids play it: blocked steps stay, and powers are preferred."""
+    return _load(trace, grid_rx, grid_tx, whole=True)
+
+
+def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     checked = trace_settings(trace)
     settings = {"file": checked} if isinstance(checked, str) else checked
-    traces = assemble(_read(settings), grid_rx, grid_tx)
+    options = {key: settings[key] for key in QD_KEYS if key in settings}
+    if "columns" in settings:
+        table, ray_traced = from_arrays(settings["columns"], "trace['columns']"), False
+    else:
+        source = settings["file"]
+        path = Path(__file__).with_name(f"{source}.npz") if source in SHIPPED else source
+        reading = Options(**options, prefer_powers=whole)
+        table, (*_, ray_traced) = formats.read(files.read_bytes(path), source, reading)
+    if options and not ray_traced:
+        raise ConfigError(f"{', '.join(options)}: only Q-D files take this. Drop it.")
+    if "unit" in settings and table.powers is None:
+        raise ConfigError("unit: only tables of powers take this. Drop it.")
+    traces = assemble(table, grid_rx, grid_tx, settings.get("unit"))
+    if ray_traced and not whole:  # the file is one trace, so `split` and `names` take its pieces
+        traces = cut_where_blocked(traces, "{piece}")
+    traces = _choose(traces, settings)
+    if "part" in settings:
+        traces = take_part(traces, *settings["part"])
+    return traces if whole else cut_where_blocked(traces)
+
+
+def _choose(traces: Traces, settings: dict[str, Any]) -> Traces:
     chosen = traces.chosen
-    split = settings.get("split", "train" if settings.get("file") == STREET else "all")
+    split = settings.get("split", "train" if settings.get("file") in SHIPPED else "all")
     if split != "all":
         chosen = chosen[(chosen % 4 == 3) == (split == "test")]
     if "names" in settings:
@@ -68,61 +117,7 @@ def load_traces(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Traces:
     if not chosen.size:
         raise ConfigError(
             f"No trace of {traces.source} is left (every fourth of its {len(traces.names)} is in "
-            "the test split). Use split 'all', or other names."
+            "the test split). Use split 'all' or other names; or split each trace in time, with "
+            '"part": [0, 0.75] and [0.75, 1].'
         )
     return replace(traces, chosen=chosen)
-
-
-def _read(settings: Mapping[str, Any]) -> Columns:
-    options = {key: settings[key] for key in NIST_KEYS if key in settings}
-    if "columns" in settings:
-        table = _from_arrays(settings["columns"], "trace['columns']")
-    else:
-        source = settings["file"]
-        data = files.read_bytes(
-            Path(__file__).with_name("street.npz") if source == STREET else source
-        )
-        if data.startswith(b"PK\x03\x04"):
-            table = _from_arrays(files.parse_npz(data, source), source)
-        elif re.match(r'\s*(\[\s*)?\{\s*"', text := files.decode(data, source)):
-            return read_nist(text, source, **options)
-        else:
-            table = read_table(text, source)
-    if options:
-        raise ConfigError(f"{', '.join(options)}: only NIST Q-D files take this. Drop it.")
-    return table
-
-
-def _listed(name: str, cells: object) -> list[Any]:
-    try:
-        array = np.asarray(cells)
-    except ValueError:
-        array = np.asarray(None)
-    if array.ndim != 1 or array.size > MAX_ROWS:
-        raise FormatError(f"The {name} values must be one flat list of at most {MAX_ROWS:,}.")
-    if name == "trace":
-        return [str(cell) for cell in array.tolist()]
-    if array.dtype.kind not in "iuf":
-        raise FormatError(f"The {name} values must be real numbers, not {array.dtype}.")
-    return list(array.tolist())
-
-
-def _from_arrays(arrays: Mapping[str, Any], source: str) -> Columns:
-    """Arrays named as the CSV columns. Without `trace`, `step` or `path`: one, in order, one."""
-    beams = "aod_beam" in arrays
-    needed = {"aod_beam"} if beams else {"aoa_deg", "aod_deg"}
-    if not needed <= set(arrays) <= set(BEAM_COLUMNS if beams else ANGLE_COLUMNS):
-        raise FormatError(
-            f"{source} has the arrays {', '.join(arrays)}. Give aod_beam[,aoa_beam], or "
-            "aoa_deg,aod_deg[,path,gain_re,gain_im], each with trace and step if needed."
-        )
-    columns = {name: _listed(name, cells) for name, cells in arrays.items()}
-    lengths = {len(cells) for cells in columns.values()}
-    if len(lengths) > 1:
-        raise FormatError(f"{source}: the arrays differ in length. Give one value for each row.")
-    rows = np.arange(lengths.pop())
-    traces = columns.pop("trace", ["0"] * rows.size)
-    numbers = {
-        name: np.array(cells, np.float64) for name, cells in ({"step": rows} | columns).items()
-    }
-    return Columns(source, traces, numbers, rows, unit="row")

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from beamgym import files
 from beamgym.errors import FormatError
+from beamgym.support import files
 
 Choice = tuple[Any, dict[str, Any]]  # an agent, and keywords for it
 

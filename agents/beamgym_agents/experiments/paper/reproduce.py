@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beamgym import files
+from beamgym.support import files
 from beamgym_agents.experiments import results, style
 from beamgym_agents.experiments.evaluation import Progress
 from beamgym_agents.experiments.paper.claims import Verdict, verdicts

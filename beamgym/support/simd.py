@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from beamgym.typing import Floats
+from beamgym.support.typing import Floats
 
 WIDTH = 8
 Lanes = Any  # in annotations

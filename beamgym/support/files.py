@@ -3,10 +3,10 @@
 import codecs
 import itertools
 import json
+import math
 import os
 import tomllib
 import uuid
-import warnings
 import zipfile
 from io import BytesIO
 from pathlib import Path
@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym.errors import BeamGymError, BeamGymWarning, FormatError
+from beamgym.errors import BeamGymError, FormatError, warn
 
 MAX_BYTES = 256 * 2**20
+_NESTED = ("cell", "struct", "object", "sparse", "function", "opaque")  # MATLAB's classes
 PathLike = str | os.PathLike[str]
 
 
@@ -53,11 +54,9 @@ def decode(data: bytes, path: PathLike) -> str:
             raise FormatError(
                 f"{path} is not readable text (byte {error.start}). Save it as UTF-8."
             ) from None
-    warnings.warn(
+    warn(
         f"{path} is not UTF-8 and was read as Windows-1252. Numbers are unaffected; "
-        "save it as UTF-8 if names look wrong.",
-        BeamGymWarning,
-        stacklevel=2,
+        "save it as UTF-8 if names look wrong."
     )
     return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
 
@@ -99,6 +98,34 @@ def parse_npz(data: bytes, path: PathLike) -> dict[str, NDArray[Any]]:
         raise FormatError(
             f"{path} is not a sound .npz archive of plain arrays ({error}). Make it anew."
         ) from None
+
+
+def parse_arrays(data: bytes, path: PathLike) -> dict[str, NDArray[Any]] | None:
+    """The arrays of an .npz, .npy or .mat file; None if it is none of those."""
+    if data.startswith(b"PK\x03\x04"):
+        return parse_npz(data, path)
+    if not data.startswith((b"\x93NUMPY", b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+        return None
+    try:
+        if data.startswith(b"MATLAB"):
+            return _parse_mat(data)
+        return {"array": np.lib.format.read_array(BytesIO(data), allow_pickle=False)}
+    except Exception as error:  # the parsers raise a dozen kinds
+        remedy = "Save it with save(..., '-v7')" if data.startswith(b"MATLAB") else "Make it anew"
+        raise FormatError(
+            f"{path} is not a sound file of plain arrays ({error}). {remedy}."
+        ) from None
+
+
+def _parse_mat(data: bytes) -> dict[str, NDArray[Any]]:
+    """MATLAB has no flat arrays, so a single row or column becomes one."""
+    from scipy import io
+
+    shapes = {n: shape for n, shape, kind in io.whosmat(BytesIO(data)) if kind not in _NESTED}
+    if 8 * sum(map(math.prod, shapes.values())) > MAX_BYTES:
+        raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
+    stored = io.loadmat(BytesIO(data), variable_names=list(shapes))
+    return {name: np.atleast_1d(stored[name].squeeze()) for name in shapes}
 
 
 def check_format(header: object, kind: str, version: int, path: PathLike) -> dict[str, Any]:

@@ -5,25 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym import checks
-from beamgym.config import MAX_PILOTS, Config
+from beamgym.config import Config
 from beamgym.errors import BeamGymError
-from beamgym.receiver.assumption import assumption
+from beamgym.radio.limits import MAX_PILOTS
 from beamgym.receiver.beliefs import Beliefs
 from beamgym.receiver.probes import Combiner
-from beamgym.typing import Floats, Ints
+from beamgym.support import checks
+from beamgym.support.typing import Floats, Ints
 
 _ROW = np.zeros(1, np.int64)
 
 
-def start_pairs(start: object, config: Config) -> Ints:
+def start_pairs(start: object, paths: int, grid: tuple[int, int]) -> Ints:
     """A checked start, shape (paths, 2)."""
     shape = checks.reals("start", start).shape
-    if shape != (config.paths, 2) and (shape, config.paths) != ((2,), 1):
-        raise BeamGymError(
-            f"start must be (aoa, aod) for each of {config.paths} path(s), not {start!r}."
-        )
-    return checks.indices("start", start, config.link[2:]).reshape(config.paths, 2)
+    if shape != (paths, 2) and (shape, paths) != ((2,), 1):
+        raise BeamGymError(f"start must be (aoa, aod) for each of {paths} path(s), not {start!r}.")
+    return checks.indices("start", start, grid).reshape(paths, 2)
 
 
 class BeliefTracker:
@@ -46,8 +44,9 @@ class BeliefTracker:
             raise BeamGymError(
                 "observation='estimate' keeps no belief; use 'belief' or 'detection'."
             )
+        off_grid = off_grid or config.likelihood == "off-grid"
         self._beliefs = Beliefs(
-            config.link, 1, config.paths, 1, assumption(config), off_grid, config.false_alarm
+            config.link, 1, config.paths, 1, config.assumption(), off_grid, config.false_alarm
         )
         self._snr = np.array([config.link.aligned_snr(config.snr_db)])
         self._betas = np.array([[config.beta_aoa, config.beta_aod]])
@@ -55,10 +54,9 @@ class BeliefTracker:
 
     def reset(self, start: ArrayLike | None = None) -> None:
         """Forget everything, and begin at `start`."""
-        unknown = np.zeros((self.config.paths, 2), np.int64)
-        self._beliefs.start(
-            _ROW, (unknown if start is None else start_pairs(start, self.config))[None]
-        )
+        paths, grid = self.config.paths, self.config.link[2:]
+        pairs = np.zeros((paths, 2), np.int64) if start is None else start_pairs(start, paths, grid)
+        self._beliefs.start(_ROW, pairs[None])
         if start is None:
             self._beliefs.weights[:] = 1.0
         self._end_block()

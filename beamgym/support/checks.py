@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from beamgym.errors import BeamGymError, ConfigError
-from beamgym.typing import Floats, Ints
+from beamgym.support.typing import Floats, Ints
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:

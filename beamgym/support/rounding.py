@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beamgym.compiled import inline
-from beamgym.typing import Floats, Ints
+from beamgym.support.compiled import inline
+from beamgym.support.typing import Floats, Ints
 
 
 @inline

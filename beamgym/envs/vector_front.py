@@ -1,0 +1,151 @@
+"""What every native vector environment of this package does, whatever its game."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from beamgym.envs.front import C, Configured
+from beamgym.envs.game import Game
+from beamgym.envs.options import read_options
+from beamgym.envs.screen import FPS, Screen
+from beamgym.errors import ConfigError, FrameOverError
+from beamgym.support import checks
+from beamgym.support.typing import Bools, Floats, Floats32, Ints
+
+
+class VectorFront(Configured[C], VectorEnv[Floats32, NDArray[Any], NDArray[Any]]):
+    """`num_envs` environments in one batch, with the results of `SyncVectorEnv`.
+
+    Row i is seeded `seed + i`. In the default next-step autoreset mode, the call after a frame's
+    end only resets: leave it out of averages. `max_episode_steps` truncates frames. `threads`
+    share the rows of each step, and change no result.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": FPS}  # noqa: RUF012
+
+    def __init__(
+        self,
+        config: C,
+        core: Game,
+        screen: Callable[..., Screen],
+        autoreset_mode: AutoresetMode | str,
+        render_mode: str | None,
+        max_episode_steps: int | None,
+        threads: int,
+    ) -> None:
+        self._config, self._core, self.num_envs = config, core, len(core.rows)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode and checks.choice("render_mode", render_mode, ["rgb_array"])
+        self._limit = 2**62
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say none
+            self._limit = checks.whole("max_episode_steps", max_episode_steps, 1, 2**62)
+        self._threads = checks.whole("threads", threads, 1, 1024)
+        self.single_observation_space = core.observation_space
+        self.single_action_space = core.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._viewers = [screen(core, row) for row in range(self.num_envs if render_mode else 0)]
+        self._begun, self._live = (np.zeros(self.num_envs, np.bool_) for _ in range(2))
+        self._elapsed = np.zeros(self.num_envs, np.int64)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Floats32, dict[str, Any]]:
+        core = self._core
+        start, number = read_options(options, core)
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise ConfigError(f"reset_mask must be {self.num_envs} booleans, one for each row.")
+        seeds, rows = self._seeds(seed), core.rows[mask]
+        super().reset(seed=seed if isinstance(seed, int) else None)
+        for row in rows.tolist():
+            if (own := seeds[row]) is not None or not self._begun[row]:
+                core.links.seed(row, int(self.np_random.integers(2**63)) if own is None else own)
+        self._reset(rows, start, number)
+        self._begun |= mask
+        return core.observation.copy(), _masked(core.info(..., stepped=False), mask)
+
+    def step(self, actions: NDArray[Any]) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        core, live = self._core, self._live.copy()
+        all_live = bool(live.all())
+        resets_now = self.autoreset_mode == AutoresetMode.NEXT_STEP
+        if not all_live and not (resets_now and self._begun.all()):
+            raise FrameOverError(
+                f"Row {np.argmin(live)} has no frame in progress (it ended, or never began); "
+                "call reset()."
+            )
+        actions = core.checked_action(actions, self.action_space.shape or ())
+        rows, rewards = core.rows if all_live else core.rows[live], np.zeros(self.num_envs)
+        if rows.size:
+            rewards[rows] = self._play(rows, actions)
+        self._record(rows)
+        self._elapsed += live
+        terminated, truncated = live & core.ended(), live & (self._elapsed >= self._limit)
+        ended = terminated | truncated
+        self._live &= ~ended
+        if not all_live:
+            self._reset(core.rows[~live])
+        final = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
+            last = np.full(self.num_envs, None, dtype=object)
+            for row in np.flatnonzero(ended):
+                last[row] = core.observation[row].copy()
+            final = {"final_obs": last, "final_info": _masked(core.info(..., stepped=True), ended)}
+            final |= {f"_{key}": ended.copy() for key in final}
+            self._reset(core.rows[ended])
+            live &= ~ended
+        always = () if live.all() else tuple(core.info(slice(0), stepped=False))
+        info = _masked(core.info(..., stepped=bool(live.any())), live, always)
+        return core.observation.copy(), rewards, terminated, truncated, info | final
+
+    def _play(self, rows: Ints, actions: NDArray[Any]) -> Floats:
+        """The threads live for one step only, so there is none to be forked or pickled."""
+        if (threads := min(self._threads, rows.size)) == 1:
+            return self._core.step(rows, actions)
+        own, *others = np.array_split(rows, threads)
+        with ThreadPoolExecutor(threads - 1) as pool:
+            rest = [pool.submit(self._core.step, part, actions) for part in others]
+            return np.concatenate([self._core.step(own, actions), *(r.result() for r in rest)])
+
+    def render(self) -> tuple[Any, ...] | None:
+        return tuple(viewer.render() for viewer in self._viewers) or None
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = checks.whole("seed", seed, 0, 2**256)
+            return [first + row for row in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ConfigError(f"Give one seed, or {self.num_envs} of them, not {len(seed)}.")
+        return [None if own is None else checks.whole("seed", own, 0, 2**256) for own in seed]
+
+    def _reset(self, rows: Ints, start: Ints | None = None, number: int | None = None) -> None:
+        self._core.reset(rows, start, number)
+        self._live[rows], self._elapsed[rows] = True, 0
+        self._record(rows)
+
+    def _record(self, rows: Ints) -> None:
+        for row in rows if self._viewers else ():
+            self._viewers[row].record()
+
+
+def _masked(info: dict[str, Any], mask: Bools, always: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Gymnasium's form: `_key` says which rows have `key`, and the other rows hold zeros."""
+    everywhere = mask.all()
+    for key in list(info):
+        info[f"_{key}"] = mask | True if key in always else mask.copy()
+        if not (everywhere or key in always):
+            info[key][~mask] = 0
+    return info

@@ -1,0 +1,29 @@
+"""Fitting a receiver's model to a trace."""
+
+import numpy as np
+
+from beamgym.channel.traces import load_recording
+from beamgym.channel.traces.recording import cut_where_blocked
+from beamgym.errors import FormatError
+from beamgym.radio.limits import MAX_BEAMS
+from beamgym.receiver.fitting import Fit, fit_moves
+from beamgym.support import checks
+
+
+def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit:
+    """Fit the moves of the pair nearest to the strongest path. `trace` is as the keyword."""
+    checks.whole("grid_rx", grid_rx, 1, MAX_BEAMS)
+    checks.whole("grid_tx", grid_tx, 1, MAX_BEAMS)
+    traces = cut_where_blocked(load_recording(trace, grid_rx, grid_tx))
+    beams = int(grid_tx) if traces.powers is None else traces.powers.shape[1]
+    grid = (1 if traces.one_sided else int(grid_rx), beams)
+    paths = [
+        np.floor(traces.strongest(t) + 0.5).astype(np.int64).clip(0, np.subtract(grid, 1))
+        for t in traces.chosen
+    ]
+    if max(map(len, paths)) < 2:
+        raise FormatError(
+            f"{traces.source} holds one instant, and no motion: no trace has two steps. "
+            "Give longer traces."
+        )
+    return fit_moves(paths, grid)

@@ -1,0 +1,147 @@
+"""The beams of one end of a link.
+
+A *direction* is a pair of sines: (cos(elevation) sin(azimuth), sin(elevation)), with the azimuth
+taken from the array's broadside. A linear array sees only the first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamgym.support.typing import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook:
+    """Beams 0 to `narrow - 1` are the narrow ones, and wider ones follow.
+
+    Attributes:
+        weights: (beams, antennas), each of unit norm. None for a table of measured powers.
+        widths: (beams,): 1 for a narrow beam, and w for one that is w times as wide.
+        directions: (beams, 2): where each beam points.
+        elements: (antennas, 3): across, up and forward, in wavelengths. None without weights.
+        shape: how many narrow beams it takes to span all directions, across and up.
+    """
+
+    weights: Complexes | None
+    widths: Ints
+    directions: Floats
+    elements: Floats | None
+    shape: tuple[int, int]
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    @cached_property
+    def narrow(self) -> int:
+        """The number of narrow beams."""
+        return int((self.widths == 1).sum())
+
+    @property
+    def antennas(self) -> int:
+        return 1 if self.elements is None else len(self.elements)
+
+    @cached_property
+    def places(self) -> Floats:
+        """`directions` in units of beams, (beams, 2). On a linear array beam n is at (n, 0)."""
+        return np.asarray(np.round((self.directions + 1) * self.shape / 2 - 0.5, 9))
+
+    def response(self, places: ArrayLike) -> Complexes:
+        """w^H a / sqrt(antennas) of each beam towards `places` (..., 2), shape (..., beams).
+
+        Its size is 1 on the axis of a full narrow beam. A pilot on (r, t) gives
+        `sqrt(aligned_snr) * gain * rx.response(aoa)[r] * conj(tx.response(aod)[t])`, plus noise.
+        """
+        return self.towards((2 * np.asarray(places, np.float64) + 1) / self.shape - 1)
+
+    def towards(self, directions: Floats) -> Complexes:
+        """`response`, for directions."""
+        if self.weights is None or self.elements is None:
+            raise TypeError("A table of measured powers has no weights, and so no response.")
+        phases = steering(self.elements, directions)
+        return np.asarray(phases @ self.weights.conj().T / np.sqrt(self.antennas))
+
+    def near(self, place: ArrayLike, count: int, width: int = 1) -> Ints:
+        """The `count` beams of this width that point nearest to `place`, nearest first."""
+        beams = np.flatnonzero(self.widths == width)
+        distances = ((self.places[beams] - place) ** 2).sum(axis=1)
+        return np.asarray(beams[np.argsort(distances, kind="stable")[:count]])
+
+    def cover(self, width: int = 1, spacing: int | None = None) -> Ints:
+        """Beams of this width, `spacing` narrow beams apart, that together face every direction.
+
+        The spacing is the width by default. A level with few beams is given whole.
+        """
+        beams, step = np.flatnonzero(self.widths == width), spacing or width
+        if len(beams) < self.narrow or step == 1:
+            return beams
+        sizes = np.array(self.shape)
+        offset = ((sizes - 1) % step + 1) // 2  # as much room at one edge as at the other
+        chosen = beams[(np.rint(self.places[beams]) % step == offset).all(axis=1)]
+        return chosen if chosen.size else beams
+
+
+def steering(elements: Floats, directions: Floats) -> Complexes:
+    """a: each element's phase towards `directions` (..., 2) in front of it, (..., antennas)."""
+    forward = np.sqrt(np.maximum(1 - (directions**2).sum(axis=-1, keepdims=True), 0))
+    return np.asarray(np.exp(2j * np.pi * (np.concatenate([directions, forward], -1) @ elements.T)))
+
+
+def lattice(columns: int, rows: int = 1) -> Floats:
+    """Evenly spread directions, (columns * rows, 2), row after row."""
+    up, across = np.divmod(np.arange(columns * rows), columns)
+    return np.column_stack([(2 * across + 1) / columns - 1, (2 * up + 1) / rows - 1])
+
+
+def planar_elements(columns: int, rows: int = 1) -> Floats:
+    """Half a wavelength apart, row after row."""
+    up, across = np.divmod(np.arange(columns * rows), columns)
+    return np.column_stack([across, up, 0 * up]) / 2
+
+
+def resolution(elements: Floats) -> tuple[int, int]:
+    """How many directions an array tells apart, across and up."""
+    across, up = np.rint(2 * np.ptp(elements[:, :2], axis=0)) + 1
+    return int(across), int(up)
+
+
+def dft_codebook(
+    elements: Floats, widths: Sequence[int] = (1,), shape: tuple[int, int] | None = None
+) -> Codebook:
+    """A level of evenly spread beams for each width that the array is large enough for.
+
+    A beam of width w uses the elements in the first w-th of the array, along each axis.
+    """
+    spans = np.array(resolution(elements))
+    shape = shape or resolution(elements)
+    directions, levels = lattice(*shape), {}
+    along = 2 * (elements[:, :2] - elements[:, :2].min(axis=0))  # in half wavelengths
+    for width in widths:
+        used = (along < np.maximum(spans // width, 1) - 0.5).all(axis=1) | (width == 1)
+        if width <= spans.max() and used.any():
+            levels[width] = steering(elements, directions) * used / np.sqrt(used.sum())
+    return Codebook(
+        np.vstack(list(levels.values())),
+        np.repeat(np.array(list(levels), np.int64), len(directions)),
+        np.tile(directions, (len(levels), 1)),
+        elements,
+        shape,
+    )
+
+
+def own_codebook(weights: Complexes, widths: Ints, elements: Floats) -> Codebook:
+    """The user's weights, scaled to unit norm. Each beam's direction is found at its peak."""
+    weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
+    shape = resolution(elements)
+    codebook = Codebook(weights, widths, np.zeros((len(weights), 2)), elements, shape)
+    points = 15 if min(shape) == 1 else 5
+    tried = lattice(*(size * points if size > 1 else 1 for size in shape))
+    return replace(codebook, directions=tried[np.abs(codebook.towards(tried)).argmax(axis=0)])
+
+
+def measured_codebook(beams: int) -> Codebook:
+    """The columns of a table of powers, taken to lie side by side."""
+    return Codebook(None, np.ones(beams, np.int64), lattice(beams), None, (beams, 1))

@@ -1,0 +1,65 @@
+"""What a tracker knows of its link, and what it must do. docs/trackers.md is the tutorial."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from beamgym.radio.codebook import Codebook
+from beamgym.support.typing import Ints
+
+MEASUREMENTS = ("complex", "power", "rsrp")
+RSRP_RANGE_DB, RSRP_FLOOR_DB = 96, -20  # the floor is against the noise power
+
+
+@dataclass(frozen=True, eq=False)
+class Radio:
+    """All that the two ends of a link know. Nothing in it leads to the truth.
+
+    Attributes:
+        rx, tx: the beams of the device and of the base station.
+        pilots: how many a block may use, in all its rounds.
+        rounds: how often in a block the tracker may probe.
+        delay: the pair that is served takes effect this many blocks later.
+        measurement: what a sample is: "complex", "power" (linear) or "rsrp" (whole dB).
+        aligned_snr: the mean SNR of one pilot on a perfectly aligned narrow pair, as a ratio. The
+            noise power is 1. It is infinite for measured powers to which no noise is added.
+    """
+
+    rx: Codebook
+    tx: Codebook
+    pilots: int = 40
+    rounds: int = 1
+    delay: int = 0
+    measurement: str = "complex"
+    aligned_snr: float = 100.0
+
+    def power(self, samples: ArrayLike) -> NDArray[np.float64]:
+        """Samples as linear powers, whatever the measurement."""
+        values = np.asarray(samples)
+        if self.measurement == "complex":
+            return np.asarray(values.real**2 + values.imag**2, np.float64)
+        return np.asarray(10 ** (values / 10) if self.measurement == "rsrp" else values, np.float64)
+
+
+class Tracker(Protocol):
+    """A plain class that keeps one link's beams on its path.
+
+    In each block `probe` and `observe` take turns, up to `radio.rounds` times, and then `serve` is
+    called once. A pair is always (rx, tx): a beam of `radio.rx` and a beam of `radio.tx`.
+    """
+
+    def __init__(self, radio: Radio) -> None: ...
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        """Begin a frame. `start` is the best pair of the block before it, if that is known."""
+
+    def probe(self) -> ArrayLike:
+        """The pairs to send pilots on, (n, 2), at most the pilots left. Empty ends the rounds."""
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        """That round's pairs, and one sample for each. It is not called for an empty round."""
+
+    def serve(self) -> ArrayLike:
+        """The pair to send data on."""

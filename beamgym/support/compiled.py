@@ -1,0 +1,106 @@
+"""The decorators that compile every kernel, and an exp and a log that, unlike libm's, vectorise."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching
+
+from beamgym.support.simd import WIDTH, floor, larger, smaller, two_to
+from beamgym.support.typing import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def source_digest(package: str) -> str:
+    """Of every Python file of an imported package or, for a lone script, of nothing."""
+    digest = hashlib.sha256()
+    for folder in getattr(sys.modules.get(package), "__path__", ()):
+        for path in sorted(Path(folder).rglob("*.py")):
+            digest.update(path.relative_to(folder).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+class _PackageCache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's cache watches only a kernel's own file, though the kernel holds copies of all that
+    it calls. This one watches the whole package, and carries on if the disk refuses it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        packages = ("beamgym", function.__module__.partition(".")[0])
+        # The index's version is read first. The rest may name types that no longer exist.
+        self._cache_file._version = (numba.__version__, *map(source_digest, packages))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+def _compile(function: F, **options: Any) -> F:
+    if numba.config.DISABLE_JIT:
+        return cast(F, np.errstate(all="ignore")(function))
+    # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+    options |= {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written: compile in each run
+        compiled._cache = _PackageCache(function)
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and keep the result on disk. Division by zero follows NumPy."""
+    return _compile(function)
+
+
+def inline(function: F) -> F:
+    """Like `kernel`, for a small function that must dissolve into its caller's loop."""
+    return _compile(function, forceinline=True)
+
+
+@inline
+def aligned_empty(size: int) -> Floats:
+    """Scratch that begins on a cache line."""
+    buffer = np.empty(size + WIDTH)
+    skip = -np.int64(buffer.ctypes.data) % 64 // 8
+    return buffer[skip : skip + size]
+
+
+@inline
+def power(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inline
+def exp(x: Any) -> Any:
+    """e^x to about 1e-13, for a number or lanes, clamped to [-700, 700]."""
+    x = smaller(larger(x, -700.0), 700.0)
+    twos = floor(x * 1.4426950408889634 + 0.5)
+    r = x - twos * 0.6931471805599453
+    z = r * r
+    even = 1 + z * (1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320 + z * (1 / 3628800)))))
+    series = even + r * (1 + z * (1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880)))))
+    return series * two_to(twos)
+
+
+@inline
+def log(x: float) -> float:
+    """The natural logarithm, to about 1e-13, of a positive normal number."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa in [1 / sqrt 2, sqrt 2)
+    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    z = s * s
+    high = 1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15)))
+    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * high)))
+    return float(np.int32(twos) * 0.6931471805599453 + 2 * s * series)
