@@ -4,25 +4,36 @@ from beamgym.channel.traces import load_traces
 from beamgym.config import Config
 from beamgym.envs.actions import action_from_counts
 from beamgym.envs.belief_tracker import BeliefTracker
+from beamgym.envs.link.env import BeamLinkEnv, BeamLinkVectorEnv
 from beamgym.envs.observations import Observation, decode
-from beamgym.envs.registration import ENV_IDS, make_config, register_ids
+from beamgym.envs.registration import ENV_IDS, LINK_IDS, make_config, register_ids
 from beamgym.envs.single import BeamTrackEnv
 from beamgym.envs.vector import BeamTrackVectorEnv
 from beamgym.errors import BeamGymError, BeamGymWarning
 from beamgym.fit import fit_motion_model
+from beamgym.link_config import LinkConfig
+from beamgym.radio.codebook import Codebook
+from beamgym.radio.tracker import Radio, Tracker
 from beamgym.receiver.motion_model import MotionModel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ENV_IDS",
+    "LINK_IDS",
     "BeamGymError",
     "BeamGymWarning",
+    "BeamLinkEnv",
+    "BeamLinkVectorEnv",
     "BeamTrackEnv",
     "BeamTrackVectorEnv",
     "BeliefTracker",
+    "Codebook",
     "Config",
+    "LinkConfig",
     "MotionModel",
     "Observation",
+    "Radio",
+    "Tracker",
     "action_from_counts",
     "decode",
     "fit_motion_model",

@@ -1,17 +1,24 @@
 """Fitting a receiver's model to a trace."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from beamgym.channel.traces import load_recording
 from beamgym.channel.traces.recording import cut_where_blocked
 from beamgym.errors import FormatError
 from beamgym.radio.limits import MAX_BEAMS
-from beamgym.receiver.fitting import Fit, fit_moves
+from beamgym.receiver.fitting import Fit, fit_moves, fit_occupancy
+from beamgym.receiver.profile import fit_profile
 from beamgym.support import checks
 
 
 def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit:
-    """Fit the moves of the pair nearest to the strongest path. `trace` is as the keyword."""
+    """Fit the moves of the pair nearest to the strongest path. `trace` is as the keyword.
+
+    The model also learns where paths tend to lie or, from a table of powers, how the power falls
+    off around each best beam. Such a table sets the grid by itself.
+    """
     checks.whole("grid_rx", grid_rx, 1, MAX_BEAMS)
     checks.whole("grid_tx", grid_tx, 1, MAX_BEAMS)
     traces = cut_where_blocked(load_recording(trace, grid_rx, grid_tx))
@@ -26,4 +33,10 @@ def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit
             f"{traces.source} holds one instant, and no motion: no trace has two steps. "
             "Give longer traces."
         )
-    return fit_moves(paths, grid)
+    fit = fit_moves(paths, grid)
+    if traces.powers is None:
+        learnt = replace(fit.model, occupancy=fit_occupancy(np.vstack(paths), grid))
+    else:
+        rows = [traces.powers[traces.steps(t)] for t in traces.chosen]
+        learnt = replace(fit.model, profile=fit_profile(rows))
+    return fit._replace(model=learnt)

@@ -1,9 +1,23 @@
-"""Reference agents, learned policies and fair comparisons for beamgym."""
+"""Trackers, reference agents, learned policies and fair comparisons for beamgym."""
 
 from beamgym_agents.agent import Agent, StatelessAgent
 from beamgym_agents.experiments.comparison import compare
+from beamgym_agents.experiments.replay import play_frame, replay
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.reference.agents import Allocator
 from beamgym_agents.registry import NAMES, make, tracks
+from beamgym_agents.tracking import TRACKERS
 
-__all__ = ["NAMES", "Agent", "Allocator", "Policy", "StatelessAgent", "compare", "make", "tracks"]
+__all__ = [
+    "NAMES",
+    "TRACKERS",
+    "Agent",
+    "Allocator",
+    "Policy",
+    "StatelessAgent",
+    "compare",
+    "make",
+    "play_frame",
+    "replay",
+    "tracks",
+]

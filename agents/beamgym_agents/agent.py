@@ -28,6 +28,7 @@ class StatelessAgent(ABC):
     def __init__(self, config: Config) -> None:
         self.config = config
         self._shape = observation_space(config).shape
+        self._action_shape = () if config.action == "menu" else (-1,)
 
     @abstractmethod
     def act(self, observations: NDArray[np.floating]) -> NDArray[np.generic]:
@@ -47,4 +48,4 @@ class StatelessAgent(ABC):
                 f"{self._shape}. Make the agent for the environment that it plays in."
             )
         actions = self.act(values.reshape(-1, *self._shape))
-        return actions.reshape(*values.shape[:-1], -1), None
+        return actions.reshape(values.shape[:-1] + self._action_shape), None

@@ -9,13 +9,14 @@ import click
 from numba.core import event
 
 from beamgym import BeamGymError, BeamGymWarning, __version__
-from beamgym_agents.commands import bench, compare, fit, leaderboard, reproduce, train, watch
-from beamgym_agents.commands.shared import say
+from beamgym_agents.commands import bench, compare, fit, leaderboard, plot, reproduce, train, watch
+from beamgym_agents.commands.output import say
 
 
 @click.group(
     commands=[
         compare.compare,
+        plot.plot,
         train.train,
         reproduce.reproduce,
         fit.fit,
@@ -64,6 +65,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(error.exit_code)
     except BeamGymError as error:
         say(f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        say("Error: out of memory. Use fewer --jobs, smaller grids or a shorter trace.")
         sys.exit(2)
     except click.Abort:
         say("Interrupted.")

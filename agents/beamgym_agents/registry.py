@@ -1,19 +1,19 @@
 """Agents by name."""
 
-import importlib
 import inspect
 import os
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from beamgym import BeamTrackEnv, Config
+from beamgym import BeamTrackEnv, Config, LinkConfig
+from beamgym.channel.traces import SHIPPED
 from beamgym.errors import AgentError
 from beamgym.support import checks
 from beamgym_agents.agent import Agent
 from beamgym_agents.learned import shipped
+from beamgym_agents.learned.link_agents import link_agent
 from beamgym_agents.learned.policy import Policy, PolicyAgent
+from beamgym_agents.naming import check_options, import_named, read_options
 from beamgym_agents.reference.agents import BOTH, REFERENCE, Allocator
 
 NAMES = (*REFERENCE, *shipped.ALGORITHMS)
@@ -27,10 +27,16 @@ def make(name: Source, env: Any, **options: Any) -> Agent:
     `name` is one of `NAMES`, a policy file, or `"module:factory"` for a function that takes an
     environment and returns an agent. `options` go to the agent, as `threshold` to `kkt-fallback`;
     a name can carry them too: `"kkt-fallback@threshold=8"`.
+
+    For a BeamLink environment the names are `search`, `ppo` and policy files. Other trackers do
+    not go through Gymnasium; `compare` and `play_frame` play them.
     """
-    config, source = _config_of(env), resolve(name)
+    config = _config_of(env)
+    if isinstance(config, LinkConfig):
+        return link_agent(name, config)
+    source = resolve(name)
     if isinstance(source, str):
-        source, options = source.partition("@")[0], _options(source) | options
+        source, options = source.partition("@")[0], read_options(source) | options
         if config.observation not in (own := tracks(source)):
             raise AgentError(
                 f"{source} does not play on the {config.observation} track. Use "
@@ -38,15 +44,17 @@ def make(name: Source, env: Any, **options: Any) -> Agent:
             )
         if source in REFERENCE:
             build = REFERENCE[source][0]
-            _check_options(source, options, list(inspect.signature(build).parameters)[1:])
+            check_options(source, options, list(inspect.signature(build).parameters)[1:])
             return Allocator(config, build(config, **options))
         source = shipped.policy_for(source, config)
     if isinstance(source, Policy):
-        _check_options("A policy", options, [])
+        check_options("A policy", options, [])
         return PolicyAgent(source, config)
     # A factory gets an environment of its own, so it cannot reach the truth of the one in play.
     ready = hasattr(source, "predict") and not isinstance(source, type)
-    agent: Any = source if ready else source(BeamTrackEnv(**config.to_dict()), **options)
+    agent: Any = (
+        source if ready else source(BeamTrackEnv(**_without_test_traces(config)), **options)
+    )
     if not callable(getattr(agent, "predict", None)):
         raise AgentError(f"{name} made {agent!r}, which has no predict method. See docs/agents.md.")
     return agent  # type: ignore[no-any-return]
@@ -74,46 +82,27 @@ def resolve(name: Source) -> Any:
     if name.lower().endswith(".npz"):
         return Policy.load(name)
     if ":" in name:
-        return _import(name)
+        return resolve(import_named(name))
     raise AgentError(
         f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} "
         "Or give FILE.npz, or module:factory."
     )
 
 
-def _import(name: str) -> Any:
-    module, _, attribute = name.partition(":")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        factory = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise AgentError(
-            f"Cannot load {name}: {error}. "
-            "Give module:factory, with the module installed or in this folder."
-        ) from None
-    return resolve(factory)
+def _without_test_traces(config: Config) -> dict[str, Any]:
+    """The keywords of a factory's environment. It gets training traces, or else none."""
+    trace: Any = {"file": config.trace} if isinstance(config.trace, str) else config.trace or {}
+    split = trace.get("split", "train" if trace.get("file") in SHIPPED else "all")
+    apart = split == "test" or (split == "train" and trace.get("file") in SHIPPED)
+    keep = apart and "file" in trace and "names" not in trace
+    return config.to_dict() | {"trace": trace | {"split": "train"} if keep else None}
 
 
-def _options(name: str) -> dict[str, float]:
-    try:
-        return {
-            key: float(value) for key, value in (part.split("=") for part in name.split("@")[1:])
-        }
-    except ValueError:
-        raise AgentError(f"Cannot read {name!r}. Write options as name@key=number.") from None
-
-
-def _check_options(who: str, options: dict[str, Any], known: list[str]) -> None:
-    for key in options.keys() - set(known):
-        raise AgentError(f"{who} has no option {key!r}. It takes: {', '.join(known) or 'none'}.")
-
-
-def _config_of(env: Any) -> Config:
+def _config_of(env: Any) -> Config | LinkConfig:
     base = getattr(env, "unwrapped", env)
-    config = env if isinstance(env, Config) else getattr(base, "config", None)
-    if not isinstance(config, Config) and hasattr(base, "get_attr"):
+    config = env if isinstance(env, Config | LinkConfig) else getattr(base, "config", None)
+    if config is None and hasattr(base, "get_attr"):
         config = base.get_attr("config")[0]
-    if not isinstance(config, Config):
+    if not isinstance(config, Config | LinkConfig):
         raise AgentError(f"{env!r} is not a beamgym environment. Make one with gymnasium.make.")
     return config

@@ -1,4 +1,4 @@
-"""The environment ids. Each is only a set of keyword defaults for the same class."""
+"""The environment ids. Each is only a set of keyword defaults for the class of its family."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import gymnasium
 from beamgym.channel.traces import STREET
 from beamgym.config import Config
 from beamgym.errors import ConfigError
+from beamgym.link_config import LinkConfig
 from beamgym.support import checks
 
 ENV_IDS: dict[str, dict[str, Any]] = {
@@ -16,22 +17,38 @@ ENV_IDS: dict[str, dict[str, Any]] = {
     "BeamTrackDrift-v0": {"motion": "drift", "beta_aoa": 0.35, "beta_aod": 0.35},
     "BeamTrackStreet-v0": {"trace": STREET, "beta_aoa": 0.35, "beta_aod": 0.35},
 }
+LINK_IDS: dict[str, dict[str, Any]] = {
+    "BeamLink-v0": {},
+    "BeamLinkStreet-v0": {"trace": STREET},
+    "BeamLinkPanel-v0": {
+        "trace": "street-3d",
+        "array_tx": [8, 4],
+        "array_rx": [4, 1],
+        "measurement": "rsrp",
+        "snr_db": 0.0,
+        "pilots": 8,
+    },
+}
+_FAMILIES = (
+    (ENV_IDS, "beamgym.envs.single:BeamTrackEnv", "beamgym.envs.vector:BeamTrackVectorEnv"),
+    (LINK_IDS, "beamgym.envs.link.env:BeamLinkEnv", "beamgym.envs.link.env:BeamLinkVectorEnv"),
+)
 
 
 def register_ids() -> None:
-    for env_id, keywords in ENV_IDS.items():
-        if env_id not in gymnasium.registry:
-            gymnasium.register(
-                env_id,
-                entry_point="beamgym.envs.single:BeamTrackEnv",
-                vector_entry_point="beamgym.envs.vector:BeamTrackVectorEnv",
-                kwargs=dict(keywords),
-            )
+    for ids, single, vector in _FAMILIES:
+        for env_id, keywords in ids.items():
+            if env_id not in gymnasium.registry:
+                gymnasium.register(env_id, single, vector_entry_point=vector, kwargs=dict(keywords))
 
 
-def make_config(env_id: str = "BeamTrack-v0", **keywords: Any) -> Config:
-    """The configuration that `gymnasium.make(env_id, **keywords)` would have."""
-    name = env_id.removeprefix("beamgym:")
-    if name not in ENV_IDS:
-        raise ConfigError(f"Unknown environment {env_id!r}. {checks.suggestion(name, ENV_IDS)}")
-    return Config.from_keywords(ENV_IDS[name] | keywords)
+def is_link(env_id: str) -> bool:
+    return env_id.removeprefix("beamgym:") in LINK_IDS
+
+
+def make_config(env_id: str = "BeamTrack-v0", **keywords: Any) -> Any:
+    """The `Config` or `LinkConfig` that `gymnasium.make(env_id, **keywords)` would have."""
+    name, ids = env_id.removeprefix("beamgym:"), ENV_IDS | LINK_IDS
+    if name not in ids:
+        raise ConfigError(f"Unknown environment {env_id!r}. {checks.suggestion(name, ids)}")
+    return (LinkConfig if is_link(name) else Config).from_keywords(ids[name] | keywords)

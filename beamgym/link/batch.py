@@ -96,9 +96,9 @@ class Links:
         self.sounder.sound(rows, self.spans, self.pilots, self.samples)
 
     def measured(self, samples: np.ndarray) -> np.ndarray:
-        """What the radio reports of these complex samples, as a new array."""
+        """What the radio reports of these complex samples."""
         if self.radio.measurement == "complex":
-            return samples.copy()
+            return samples
         powers: np.ndarray = samples.real**2 + samples.imag**2
         if self.radio.measurement == "power":
             return powers

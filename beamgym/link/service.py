@@ -9,7 +9,7 @@ from beamgym.support.typing import Complexes, Floats, Ints
 OUTAGE_DB, MOST_LOSS_DB = 3.0, 40.0
 BLOCK_SYMBOLS = 10_000  # by default; each pilot takes one of them from the data
 # The columns of `Service.scores`. A block with no path has SCORED 0, and no loss and no rate.
-SCORED, LOSS_DB, TOP1, PILOTS, RATE, SWEEP_RATE = range(6)
+SCORED, LOSS_DB, TOP1, PILOTS, RATE, SWEEP_RATE, BEST_SNR = range(7)
 
 
 class Service:
@@ -24,7 +24,7 @@ class Service:
         size, self._links = len(links.rows), links
         self._known, self._symbols = known_start, float(block_symbols)
         self.best, self.in_use = np.zeros((size, 2), np.int64), np.zeros((size, 2), np.int64)
-        self.scores = np.zeros((size, 6))
+        self.scores = np.zeros((size, BEST_SNR + 1))
         self._best_snr = np.zeros(size)
         self._queue = np.zeros((size, links.radio.delay + 1, 2), np.int64)
 
@@ -93,5 +93,6 @@ def _serve(
         top1 = best > 0 and share > 1 - 1e-9 and r < narrow_rx and t < narrow_tx
         scores[row, SCORED], scores[row, TOP1], scores[row, PILOTS] = best > 0, top1, used
         scores[row, LOSS_DB] = 0.0 if top1 else abs(10 * np.log10(share))
+        scores[row, BEST_SNR] = best
         scores[row, RATE] = max(1 - used / symbols, 0) * np.log2(1 + served)
         scores[row, SWEEP_RATE] = max(1 - narrow_rx * narrow_tx / symbols, 0) * np.log2(1 + best)

@@ -11,6 +11,7 @@ from beamgym.support.compiled import kernel
 from beamgym.support.typing import Bools, Floats, Ints
 
 ITERATIONS = 30
+PARTS = 32  # of each axis, in the table of where paths lie
 PRIOR = 3.0  # imagined moves from the default model in each row, so that few data do no harm
 MIRRORED = 0.1  # the weight of each trace's mirror image, so that no direction is ruled out
 
@@ -54,6 +55,16 @@ def fit_moves(paths: Sequence[Ints], grid: tuple[int, int]) -> Fit:
         )
         scores = (_likelihood(_fit(known, grid), unseen), chain)
     return Fit(_fit(moves, grid), _betas(moves, grid), len(paths), owner.size, *scores)
+
+
+def fit_occupancy(pairs: Ints, grid: tuple[int, int]) -> Floats:
+    """A smoothed histogram of pairs and their mirror images, of which a tenth is spread evenly."""
+    from scipy.ndimage import gaussian_filter
+
+    bins = np.minimum(grid, PARTS)
+    counts = np.histogram2d(*(pairs + 0.5).T, bins, [(0, size) for size in grid])[0]
+    smooth = gaussian_filter(counts + MIRRORED * np.flip(counts), 0.8)
+    return np.asarray((0.9 * smooth / smooth.mean() + 0.1).round(3))
 
 
 def _chain_likelihood(beta: float, moves: _Moves, axis: int, grid: int) -> float:

@@ -10,10 +10,11 @@ import numpy as np
 
 from beamgym.errors import ConfigError, FormatError
 from beamgym.radio.chain import beta_of
+from beamgym.receiver.profile import Profile, checked_profile
 from beamgym.support import checks, files
 from beamgym.support.typing import Floats
 
-FORMAT, VERSION = "beamgym-motion-model", 1
+FORMAT, VERSION = "beamgym-motion-model", 2
 MAX_STATES, MAX_REACH = 64, 128
 REACH = 12  # beams; a longer move is a jump
 SPEEDS = (0.25, 0.6, 1.1, 1.8, 2.7, 4.0)  # beams a block, in either direction
@@ -53,13 +54,16 @@ def velocity_axis(speeds: tuple[float, ...] = SPEEDS) -> AxisModel:
 class MotionModel:
     """What a receiver assumes of each angle, and the chance of a jump to any pair at all.
 
-    Moves are in beams, so a model belongs to its `grid` (grid_rx, grid_tx).
+    Moves are in beams, so a model belongs to its `grid` (grid_rx, grid_tx). Version 2 of the
+    format adds two tables, which only the links' receivers use.
     """
 
     aoa: AxisModel
     aod: AxisModel
     jump: float
     grid: tuple[int, int]
+    occupancy: Floats | None = None  # how often paths lie in each part of the grid: (aoa, aod)
+    profile: Profile | None = None  # of measured powers
 
     @classmethod
     def velocity(cls, grid_rx: int = 64, grid_tx: int = 64) -> "MotionModel":
@@ -79,12 +83,21 @@ class MotionModel:
             name: {key: table.tolist() for key, table in axis._asdict().items()}
             for name, axis in (("aoa", self.aoa), ("aod", self.aod))
         }
-        return {
-            "format": FORMAT,
-            "version": VERSION,
-            "grid": list(self.grid),
-            "jump": self.jump,
-        } | axes
+        tables: dict[str, Any] = {}
+        if self.occupancy is not None:
+            tables["occupancy"] = self.occupancy.tolist()
+        if self.profile is not None:
+            tables["profile"] = {key: own.tolist() for key, own in self.profile._asdict().items()}
+        return (
+            {
+                "format": FORMAT,
+                "version": VERSION if tables else 1,
+                "grid": list(self.grid),
+                "jump": self.jump,
+            }
+            | axes
+            | tables
+        )
 
     @classmethod
     def from_dict(cls, stored: object, source: files.PathLike) -> "MotionModel":
@@ -95,11 +108,22 @@ class MotionModel:
                 raise ConfigError("grid must be [grid_rx, grid_tx].")
             aoa, aod = (_axis(name, data.get(name)) for name in ("aoa", "aod"))
             jump = checks.number("jump", data.get("jump"), 0, 1)
+            occupancy = _occupancy(data.get("occupancy"))
+            profile = checked_profile(data["profile"], grid[1]) if "profile" in data else None
         except ConfigError as error:
             raise FormatError(
                 f"{source} is damaged: {error} Make it anew with `beamgym fit`."
             ) from None
-        return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])))
+        return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])), occupancy, profile)
+
+
+def _occupancy(stored: object) -> Floats | None:
+    if stored is None:
+        return None
+    table = checks.reals("occupancy", stored)
+    if table.ndim != 2 or not table.size or table.min() < 0 or table.max() > 1e9:
+        raise ConfigError("occupancy must be a table of numbers from 0 to 1e9.")
+    return table
 
 
 def model_setting(model: object) -> str | dict[str, Any] | None:

@@ -4,13 +4,14 @@ import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import caching
+from numba.core.types import unliteral
 
 from beamgym.support.simd import WIDTH, floor, larger, smaller, two_to
 from beamgym.support.typing import Floats
@@ -52,9 +53,17 @@ def _compile(function: F, **options: Any) -> F:
         return cast(F, np.errstate(all="ignore")(function))
     # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     options |= {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    outer = numba.njit(no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written: compile in each run
-        compiled._cache = _PackageCache(function)
+        outer._cache = _PackageCache(function)
+    # Other kernels call a second form, which compiles sooner: it needs no way in from Python, and
+    # it is not compiled anew for each constant that it is passed.
+    inner = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
+    template = inner.get_call_template
+    inner.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    compiled: Any = update_wrapper(partial(outer), function)
+    compiled._numba_type_ = numba.typeof(inner)
+    compiled.inner = inner  # its type holds it only weakly
     return cast(F, compiled)
 
 

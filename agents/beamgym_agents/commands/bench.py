@@ -4,12 +4,12 @@ import click
 from rich import box
 from rich.table import Column, Table
 
-from beamgym_agents.commands import shared
+from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments import results
 from beamgym_agents.experiments.benchmark import YARDSTICK, benchmark, machine
 
 
-@click.command()
+@flags.command()
 @click.option(
     "--seconds",
     type=click.FloatRange(0, 600),
@@ -20,7 +20,7 @@ from beamgym_agents.experiments.benchmark import YARDSTICK, benchmark, machine
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def bench(seconds: float, as_json: bool) -> None:
     """Measure speed and memory, beside Gymnasium's CartPole."""
-    with shared.progress_bar("Measuring") as progress:
+    with output.progress_bar("Measuring") as progress:
         rows = benchmark(seconds, progress)
     if as_json:
         click.echo(results.dumps(rows, machine=machine()), nl=False)
@@ -36,4 +36,4 @@ def bench(seconds: float, as_json: bool) -> None:
             row["unit"],
             f"{row['ratio']:.2f}" if "ratio" in row else "",
         )
-    shared.show(table)
+    output.show(table)

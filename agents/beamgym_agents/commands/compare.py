@@ -1,83 +1,119 @@
 """`beamgym compare`."""
 
 import itertools
+import shutil
 from pathlib import Path
 from typing import Any
 
 import click
 
+from beamgym.envs.registration import is_link
+from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym.support import files
-from beamgym_agents.commands import shared
-from beamgym_agents.experiments import comparison, results, tables
-from beamgym_agents.experiments.evaluation import BLOCK_SYMBOLS
+from beamgym_agents.commands import flags, output
+from beamgym_agents.experiments import comparison, results, terminal
 from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.plots import plot_comparison
-from beamgym_agents.registry import NAMES
+from beamgym_agents.experiments.report import Report
+from beamgym_agents.experiments.results import Result
+from beamgym_agents.experiments.run import Run
+from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.tracking import NAMES
 
-
-@click.command()
-@click.option("--agents", help=f"Comma-separated: {', '.join(NAMES)}, FILE.npz, module:factory.")
-@click.option("--frames", type=int, help="[default: 4096; of a trace, every window]")
-@click.option("--seed", default=0, show_default=True, help="Names the test frames.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-@click.option("--out", type=shared.FOLDER, help="Also write results.json, .csv and .png here.")
-@click.option(
-    "--block-symbols", default=BLOCK_SYMBOLS, show_default=True, help="For the pilots' overhead."
+BOTH = ("BeamTrack-v0", "BeamTrackOverlap-v0")
+# What the bare command shows: the paper's own comparison, and then what a belief adds to it.
+SHOWN = (
+    ("BeamTrack-v0", "estimate", ["kkt", "uniform", "proportional"]),
+    ("BeamTrackOverlap-v0", "estimate", ["kkt", "uniform"]),
+    ("BeamTrack-v0", "belief", ["kkt", "pomdp", "bayes", "ppo"]),
 )
-@shared.worker_options
-@shared.environment_options
+
+
+@flags.command()
+@click.option("--agents", help=f"Comma-separated: {', '.join(NAMES)}, FILE.npz, module:Class.")
+@click.option("--frames", type=flags.Numbers(int), help="[default: 4096; 128 of BeamLink-v0]")
+@click.option("--seed", type=flags.Numbers(int), help="Names the test frames.  [default: 0]")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option("--details", is_flag=True, help="On a link, show further scores.")
+@click.option("--out", type=flags.FOLDER, help="Also write results.json, .csv and figures here.")
+@click.option(
+    "--block-symbols",
+    type=flags.Numbers(int),
+    help=f"For the pilots' overhead.  [default: {BLOCK_SYMBOLS}]",
+)
+@flags.worker_options
+@flags.environment_options(lists=True)
 def compare(
     agents: str | None,
-    frames: int | None,
-    seed: int,
     as_json: bool,
+    details: bool,
     out: Path | None,
-    block_symbols: int,
     jobs: int,
     scheduler: str | None,
     env: str | None,
-    **flags: Any,
+    **given: Any,
 ) -> None:
-    """Compare agents on the same frames, each on every track that it has.
+    """Compare agents or trackers on the same frames.
 
-    With no agents and no settings, the built-in agents play BeamTrack-v0 and BeamTrackOverlap-v0.
+    With no agents and no settings it shows the paper's comparison; with --json or --out, that of
+    every built-in agent. Up to two numbers may be lists (-25,-20,-15) or ranges (8:40:8), which
+    gives curves.
     """
-    keywords, workers = shared.given(flags), Workers(jobs, scheduler)
-    both = not env and agents is None and keywords.keys() <= {"observation"}
-    names = None if agents is None else shared.agent_list(agents)
-    ids = ["BeamTrack-v0", "BeamTrackOverlap-v0"] if both else [env or "BeamTrack-v0"]
-    runs = [
-        run
-        for own in ids
-        for run in comparison.plan(names, own, keywords, frames, seed, "test", block_symbols)
-    ]
+    keywords, workers = flags.given(given), Workers(jobs, scheduler)
+    runs = _plan(agents, env, keywords, everything=as_json or out is not None)
     if out:
         files.make_folder(out)
-    done, stem = [], None
-    with shared.progress_bar("Playing") as progress:
-        for result in comparison.play(runs, workers, progress):
-            done.append(result)
-            if out:  # after every agent, so that an interrupt loses none that has finished
-                stem = stem or _claim(out)
-                files.write_atomic(stem.with_suffix(".json"), results.dumps(done))
-    if as_json:
-        click.echo(results.dumps(done), nl=False)
-    for table in () if as_json else tables.terminal_tables(done):
-        shared.show(table)
-    if stem:
-        files.write_atomic(stem.with_suffix(".csv"), tables.results_csv(done))
-        plot_comparison(done, stem.with_suffix(".png"))
-        shared.say(f"Wrote {stem}.json, .csv and .png")
+    _say_what_was_read(runs[0])
+    kept = out / ".unfinished" if out and "swept" in runs[0].facts else None
+    report, done = Report(out), list[Result]()
+    with output.progress_bar("Playing") as bar:
+        played = comparison.play(runs, workers, bar, kept)
+        for _, table in itertools.groupby(runs, key=lambda run: run.env):
+            first = len(done)
+            for _run, result in zip(table, played, strict=False):
+                done.append(result)
+                report.keep(done)
+            if not as_json:
+                bar.echo(terminal.table(done[first:], details) + "\n")
+        next(played, None)  # lets the workers go
+    click.echo(results.dumps(done) if as_json else _next_step(done[-1], out), nl=not as_json)
+    if written := report.finish(done):
+        output.say(f"Wrote {', '.join(map(str, written))}")
+    if kept:
+        shutil.rmtree(kept, ignore_errors=True)
 
 
-def _claim(folder: Path) -> Path:
-    """The first free one of results, results-2, ..., taken so that no other run can have it."""
-    for number in itertools.count(1):
-        stem = folder / ("results" if number == 1 else f"results-{number}")
-        try:
-            if not any(folder.glob(f"{stem.name}.*")):
-                stem.with_suffix(".json").touch(exist_ok=False)
-                break
-        except FileExistsError:
-            continue
-    return stem
+def _plan(
+    agents: str | None, env: str | None, keywords: dict[str, Any], everything: bool
+) -> list[Run]:
+    names = None if agents is None else flags.agent_list(agents)
+    setting = {
+        key: own for key, own in keywords.items() if key not in ("frames", "seed", "block_symbols")
+    }
+    swept = any(isinstance(own, list) for own in keywords.values())
+    if env or names is not None or swept or setting.keys() - {"observation"}:
+        return comparison.plan(names, env or default_env(setting), keywords)
+    if everything or setting:
+        return [run for own in BOTH for run in comparison.plan(None, own, keywords)]
+    return [
+        run
+        for own, track, shown in SHOWN
+        for run in comparison.plan(shown, own, keywords | {"observation": track})
+    ]
+
+
+def _say_what_was_read(run: Run) -> None:
+    if run.on_link and run.config.measured:
+        output.say(output.describe(run.config.recording))
+
+
+def _next_step(result: Result, out: Path | None) -> str:
+    if not is_link(result["env"]):
+        return "Next, a link that runs on and gets lost: beamgym compare --env BeamLink-v0"
+    if "swept" in result:
+        return (
+            f"Next, to draw it again: beamgym plot {out}/results.json"
+            if out
+            else "Next, for a figure: add --out out"
+        )
+    curve = "--pilots 2,4,8" if result["measured"] else "--snr-db -25:-10:5"
+    return f"Next, for a curve: add {curve} --out out"

@@ -5,23 +5,31 @@ from pathlib import Path
 import click
 
 from beamgym import fit_motion_model
+from beamgym.channel.traces import load_recording
 from beamgym.support import files
-from beamgym_agents.commands import shared
+from beamgym_agents.commands import flags, output
 
 
-@click.command()
+@flags.command()
 @click.argument("trace")
-@click.option("--out", type=shared.FILE, required=True, help="The model, for --motion-model.")
+@click.option("--out", type=flags.FILE, required=True, help="The model, for --motion-model.")
 @click.option("--grid-tx", default=64, show_default=True, help="Transmit beams.")
 @click.option(
     "--grid-rx", default=64, show_default=True, help="Receive beams; 1 if the trace has no AoA."
 )
 @click.option("--n-tx", "--n-rx", "antennas", type=int, hidden=True, expose_value=False)
 def fit(trace: str, out: Path, grid_tx: int, grid_rx: int) -> None:
-    """Learn the receiver's motion model from TRACE: a file, or a JSON mapping as for --trace."""
-    fitted = fit_motion_model(shared.mapping_or_text("TRACE", trace), grid_rx, grid_tx)
+    """Learn the receiver's motion model from TRACE: a file, or a JSON mapping as for --trace.
+
+    From a table of powers it also learns how the power falls off around the best beam. For a
+    planar array, the grids are its numbers of columns.
+    """
+    source = flags.mapping_or_text("TRACE", trace)
+    fitted = fit_motion_model(source, grid_rx, grid_tx)
+    if fitted.model.profile is not None:
+        output.say(output.describe(load_recording(source)))
     if kept := files.set_aside(out):
-        shared.say(f"The earlier {out} is now {kept}")
+        output.say(f"The earlier {out} is now {kept}")
     fitted.model.save(out)
     click.echo(f"{fitted.moves:,} moves in {fitted.traces:,} traces")
     for name, beta, size in zip(
@@ -36,4 +44,4 @@ def fit(trace: str, out: Path, grid_tx: int, grid_rx: int) -> None:
             f"held-out log-likelihood per move: {fitted.held_out:.3f} "
             f"(the paper's chain at its best betas: {fitted.held_out_chain:.3f})"
         )
-    shared.say(f"Wrote {out}")
+    output.say(f"Wrote {out}")

@@ -7,7 +7,7 @@ import click
 from beamgym import BeamGymError, load_traces
 from beamgym.errors import FormatError
 from beamgym.support import files
-from beamgym_agents.commands import shared
+from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments import results
 from beamgym_agents.experiments.benchmark import machine
 from beamgym_agents.experiments.leaderboard.page import page
@@ -16,14 +16,14 @@ from beamgym_agents.experiments.leaderboard.running import Leaderboard
 from beamgym_agents.experiments.parallel import Workers
 
 
-@click.command()
+@flags.command()
 @click.option(
-    "--from", "stored", type=shared.FILE, help="Only print the page of this leaderboard.json."
+    "--from", "stored", type=flags.FILE, help="Only print the page of this leaderboard.json."
 )
-@click.option("--out", type=shared.FOLDER, help="Train, tune and test into this folder.")
+@click.option("--out", type=flags.FOLDER, help="Train, tune and test into this folder.")
 @click.option("--deepsense", metavar="FILE", help="Measured traces for the DeepSense board.")
-@click.option("--protocol", type=shared.FILE, help="A protocol of your own, in TOML.")
-@shared.worker_options
+@click.option("--protocol", type=flags.FILE, help="A protocol of your own, in TOML.")
+@flags.worker_options
 def leaderboard(
     stored: Path | None,
     out: Path | None,
@@ -47,7 +47,7 @@ def leaderboard(
         )
     if deepsense:
         load_traces(deepsense)  # a bad file is refused before the training, not after it
-    with shared.progress_bar("Training and playing") as progress:
+    with output.progress_bar("Training and playing") as progress:
         board = Leaderboard(
             load_protocol(protocol), out, Workers(jobs, scheduler), progress, deepsense
         )
@@ -56,4 +56,4 @@ def leaderboard(
     files.set_aside(out / "leaderboard.json")
     files.write_atomic(out / "leaderboard.json", text)
     files.write_atomic(out / "leaderboard.md", page(results.load(out / "leaderboard.json")))
-    shared.say(f"Wrote leaderboard.json, leaderboard.md and the chosen policies, in {out}")
+    output.say(f"Wrote leaderboard.json, leaderboard.md and the chosen policies, in {out}")

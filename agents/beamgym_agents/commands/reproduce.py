@@ -6,15 +6,15 @@ import click
 from rich import box
 from rich.table import Table
 
-from beamgym_agents.commands import shared
+from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments.paper import reproduce as paper
 from beamgym_agents.experiments.parallel import Workers
 
 
-@click.command()
+@flags.command()
 @click.option(
     "--out",
-    type=shared.FOLDER,
+    type=flags.FOLDER,
     required=True,
     help="Gets figures, their numbers, and the verdicts.",
 )
@@ -23,16 +23,16 @@ from beamgym_agents.experiments.parallel import Workers
     "--frames", type=click.IntRange(2), help=f"For each point.  [default: {paper.FRAMES}]"
 )
 @click.option("--seed", type=click.IntRange(0, 2**64), default=0, show_default=True)
-@shared.worker_options
+@flags.worker_options
 def reproduce(
     out: Path, quick: bool, frames: int | None, seed: int, jobs: int, scheduler: str | None
 ) -> None:
     """Draw the paper's figures and test its claims. Run it again to go on after an interrupt."""
     frames = frames or (paper.QUICK_FRAMES if quick else paper.FRAMES)
-    with shared.progress_bar("Playing") as progress:
+    with output.progress_bar("Playing") as progress:
         folder, verdicts = paper.reproduce(out, frames, seed, Workers(jobs, scheduler), progress)
     table = Table("figure", "claim", "verdict", box=box.SIMPLE_HEAD)
     for verdict in verdicts:
         table.add_row(*verdict[:3])
-    shared.show(table)
-    shared.say(f"Wrote the figures, and the report {folder / 'README.md'}")
+    output.show(table)
+    output.say(f"Wrote the figures, and the report {folder / 'README.md'}")

@@ -1,21 +1,25 @@
 """`beamgym train`."""
 
+import json
+import shlex
 from pathlib import Path
 from typing import Any
 
 import click
 
-from beamgym_agents.commands import shared
+from beamgym.envs.registration import is_link
+from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.learned import train as train_one
 from beamgym_agents.learned import train_many
+from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.recipe import ALGORITHMS
 
 
-@click.command()
+@flags.command()
 @click.option(
     "--out",
-    type=shared.FOLDER,
+    type=flags.FOLDER,
     required=True,
     help="Gets policy.npz, a checkpoint, logs and a plot.",
 )
@@ -31,8 +35,8 @@ from beamgym_agents.learned.recipe import ALGORITHMS
     "--seeds", type=click.IntRange(1, 1000), help="Train this many seeds, into OUT/seed-N."
 )
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in OUT.")
-@shared.worker_options
-@shared.environment_options
+@flags.worker_options
+@flags.environment_options()
 def train(
     out: Path,
     seed: int | None,
@@ -40,13 +44,13 @@ def train(
     resume: bool,
     jobs: int,
     scheduler: str | None,
-    **flags: Any,
+    **given: Any,
 ) -> None:
     """Train a policy with stable-baselines3. Ctrl-C stops it and keeps the work."""
-    options, workers = shared.given(flags), Workers(jobs, scheduler)
+    options, workers = flags.given(given), Workers(jobs, scheduler)
     folders = [out]
     try:
-        with shared.progress_bar("Training") as progress:
+        with output.progress_bar("Training") as progress:
             if seeds is None and scheduler is None:
                 train_one(out, seed=seed, resume=resume, progress=progress, **options)
             else:
@@ -57,8 +61,29 @@ def train(
                 folders = list(runs)
                 train_many(runs, resume, workers, progress)
     except KeyboardInterrupt:
-        shared.say(f"The work so far is in {out}. Add --resume to go on.")
+        output.say(f"The work so far is in {out}. Add --resume to go on.")
         raise
+    output.say(f"Done. Next: {_comparison(folders, options)}")
+
+
+def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
+    """The command that compares the new policies, in the setting that they were trained for."""
+    env = Policy.load(folders[0] / "policy.npz").metadata["env"]
+    words = ["beamgym", "compare", *["--env", env] * (env != "BeamTrack-v0")]
+    for name, value in options.items():
+        if name not in ("env", "algo", "recipe", "steps", "reward", "vary"):
+            if name == "trace" and isinstance(value, dict) and value.get("split") == "train":
+                value = value | {"split": "test"}
+            text = json.dumps(value) if isinstance(value, dict | list) else str(value)
+            words += [f"--{name.replace('_', '-')}", text]
     policies = ",".join(str(folder / "policy.npz") for folder in folders)
-    env = f" --env {options['env']}" if "env" in options else ""
-    shared.say(f"Done. Next: beamgym compare{env} --agents kkt,{policies}")
+    dqn = options.get("algo") == "dqn" and not is_link(env)
+    rival = "search," if is_link(env) else "kkt," * (not dqn)
+    return shlex.join(
+        [
+            *words,
+            *["--action", "menu"] * (dqn and "action" not in options),
+            "--agents",
+            rival + policies,
+        ]
+    )

@@ -1,35 +1,41 @@
-"""Agents side by side on the same frames, as a GIF."""
+"""Agents side by side on the same frames."""
 
+import itertools
 from collections.abc import Sequence
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 
-from beamgym.envs.actions import action_space
 from beamgym.envs.core import Core
-from beamgym.envs.screen import FPS
+from beamgym.envs.link.timeline import draw_timeline
+from beamgym.envs.screen import FPS, new_figure, pixels
 from beamgym.envs.viewer import Viewer
-from beamgym_agents.experiments.evaluation import Progress, Run, checked_answer
+from beamgym_agents.experiments.frame_play import checked_answer
+from beamgym_agents.experiments.replay import blocks_of
+from beamgym_agents.experiments.run import Progress, Run
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.experiments.style import plain
 from beamgym_agents.registry import make
 
+STILLS = 6  # of each frame of a link, in a GIF
 
-def animate(runs: Sequence[Run], progress: Progress) -> bytes:
+
+def animate(runs: Sequence[Run], frames: Sequence[int], progress: Progress) -> bytes:
     from PIL import Image
 
     panels: list[list[np.ndarray]] = []
     blocks = runs[0].config.blocks
-    total = sum(run.frames for run in runs) * blocks
+    total = len(runs) * len(frames) * blocks
     for run in runs:
         core, agent = Core(run.config, 1), make(run.source, run.config)
-        viewer, shape = Viewer(core, 0), (1, *action_space(run.config).shape)
+        viewer, shape = Viewer(core, 0), (1, *(core.action_space.shape or ()))
         viewer.title = f"{plain(run.agent)[-16:]} ({run.config.observation})"
         core.links.seed(0, stream_seed(run.purpose, run.seed))
         panels.append([])
-        for picture in range(run.frames * blocks):
+        for picture in range(len(frames) * blocks):
             if picture % blocks == 0:
-                core.reset(core.rows)
+                core.reset(core.rows, numbers=frames[picture // blocks])
                 state = None
             else:
                 first = np.array([picture % blocks == 1])
@@ -49,3 +55,40 @@ def animate(runs: Sequence[Run], progress: Progress) -> bytes:
         gif, "GIF", save_all=True, append_images=images[1:], duration=1600 // FPS, loop=0
     )
     return gif.getvalue()
+
+
+def timelines(runs: Sequence[Run], frames: Sequence[int], suffix: str, progress: Progress) -> bytes:
+    """Trackers on a link, one under the other: a GIF that runs through the frames one after
+    another, or one picture with the frames side by side."""
+    from PIL import Image
+
+    played = [[blocks_of(run, frame) for run in runs] for frame in frames]
+
+    def picture(columns: Sequence[int], shown: int | None = None) -> Any:
+        figure = new_figure((8.0 * len(columns), 3.6 * len(runs)))
+        figure.set_layout_engine("constrained")
+        parts = figure.subfigures(len(runs), len(columns), squeeze=False)
+        for (n, run), (column, own) in itertools.product(enumerate(runs), enumerate(columns)):
+            blocks, title = played[own][n], f"{plain(run.agent)}, frame {frames[own]}"
+            draw_timeline(parts[n, column], blocks[:shown], run.config.radio, title)
+            parts[n, column].axes[0].set_xlim(0.5, len(blocks) + 0.5)
+        return figure
+
+    out = BytesIO()
+    if suffix != ".gif":
+        picture(range(len(frames))).savefig(out, format=suffix[1:])
+        return out.getvalue()
+    cuts = [
+        (n, cut)
+        for n, own in enumerate(played)
+        for cut in np.unique(np.linspace(0, len(own[0]), STILLS + 1).astype(int))
+        if cut
+    ]
+    images = []
+    for n, cut in cuts:
+        images.append(
+            Image.fromarray(pixels(picture([n], cut))).quantize(64, Image.Quantize.FASTOCTREE)
+        )
+        progress(len(images), len(cuts))
+    images[0].save(out, "GIF", save_all=True, append_images=images[1:], duration=700, loop=0)
+    return out.getvalue()

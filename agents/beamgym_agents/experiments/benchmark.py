@@ -24,8 +24,8 @@ from beamgym import Observation, decode, make_config
 from beamgym.radio.arrays import Link
 from beamgym.radio.chain import transition_matrix
 from beamgym_agents import reference
-from beamgym_agents.experiments.evaluation import Progress
 from beamgym_agents.experiments.plain_step import PlainStep
+from beamgym_agents.experiments.run import Progress
 
 ROWS, ROUNDS = 256, 7
 YARDSTICK = "CartPole-v1"

@@ -1,146 +1,87 @@
-"""Which agent plays on which track, and the paired comparison of them all."""
+"""The paired comparison of agents."""
 
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
-from beamgym import BeamGymError, Config, make_config
-from beamgym.channel.traces import STREET, Replay
-from beamgym.config import OBSERVATIONS
-from beamgym.envs.core import Core
-from beamgym.errors import AgentError, ConfigError
-from beamgym.support import checks
-from beamgym_agents.experiments.evaluation import BLOCK_SYMBOLS, Progress, Run, Tally, evaluate
+from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym_agents.experiments.evaluation import evaluate
 from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.results import Result, paired, summarise
-from beamgym_agents.experiments.seeds import stream_seed
-from beamgym_agents.registry import Source, make, resolve, tracks
+from beamgym_agents.experiments.planning import Agents, plan
+from beamgym_agents.experiments.results import Result, headline, paired, summarise
+from beamgym_agents.experiments.run import Progress, Run, Tally
+from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.experiments.store import kept_tallies
 
-DEFAULT_AGENTS = (
-    "kkt",
-    "uniform",
-    "proportional",
-    "nbb",
-    "omp-bound",
-    "kkt-fallback",
-    "pomdp",
-    "bayes",
-    "ppo",
-)
-FRAMES = 4096
-TRACKS = ("estimate", "belief", "detection")
-Agents = Iterable[Source] | Mapping[str, Source] | None
+__all__ = ["compare", "plan", "play"]
 
 
 def compare(
     agents: Agents = None,
-    env: str = "BeamTrack-v0",
+    env: str | None = None,
     *,
-    frames: int | None = None,
-    seed: int = 0,
+    frames: int | Sequence[int] | None = None,
+    seed: int | Sequence[int] = 0,
     jobs: int = 1,
     scheduler: str | None = None,
     purpose: str = "test",
-    block_symbols: int = BLOCK_SYMBOLS,
+    block_symbols: int | Sequence[int] = BLOCK_SYMBOLS,
     **keywords: Any,
 ) -> list[Result]:
     """Play agents on the same frames, and return the results of `beamgym compare --json`.
 
     Args:
-        agents: whatever `make` takes, as a list or as a mapping from the names to show.
-        frames: by default 4,096; for a trace, every window equally often.
+        agents: a list, or a mapping from the names to show. On a BeamTrack id, whatever `make`
+            takes. On a link: names, trackers' classes or other callables of the radio, policy
+            files, and models with `predict`.
+        env: by default BeamTrack-v0, or BeamLink-v0 for a table of powers.
+        frames: by default 4,096, or 38,400 blocks of a link; of a trace, each part equally often.
         purpose: "test", or "tuning" for frames that no test shares.
         keywords: the environment's. Without `observation`, each agent plays every track it has.
+            Up to two numbers may be lists, which gives a result for each agent and value.
     """
-    runs = plan(agents, env, keywords, frames, seed, purpose, block_symbols)
+    runs = plan(
+        agents, env or default_env(keywords), keywords, frames, seed, purpose, block_symbols
+    )
     return list(play(runs, Workers(jobs, scheduler)))
 
 
-def plan(
-    agents: Agents,
-    env: str,
-    keywords: Mapping[str, Any],
-    frames: int | None = None,
-    seed: int = 0,
-    purpose: str = "test",
-    block_symbols: int = BLOCK_SYMBOLS,
-) -> list[Run]:
-    """The runs of a comparison, by track. Bad input is refused here, before anything is played."""
-    stream_seed(purpose, seed)
-    checks.whole("block_symbols", block_symbols, 1, 10**12)
-    configs = _configs(env, keywords, purpose)
-    motion = Core(next(iter(configs.values())), 1).motion
-    if frames is None:
-        windows = motion.windows.size if isinstance(motion, Replay) else FRAMES
-        frames = windows * -(-FRAMES // windows)
-    frames = checks.whole("frames", frames, 1, 10**12)
-    named, runs = _named(DEFAULT_AGENTS if agents is None else agents), []
-    for name, source in named.items():
-        own = [track for track in configs if track in tracks(source)] or list(configs)[:1]
-        if name == "uniform" and "pomdp" in named and len(own) > 1 and "belief" in own:
-            own.remove("belief")  # there it is `pomdp`, and listed once
-        refusals = []
-        for track in own:
-            try:
-                make(source, configs[track])
-                runs.append(
-                    Run(name, source, env, configs[track], frames, seed, purpose, block_symbols)
-                )
-            except AgentError as error:
-                refusals.append(error)
-        if agents is not None and len(refusals) == len(own):
-            raise AgentError(f"{name}: {refusals[-1]}".replace(f"{name}: {name} ", f"{name} "))
-    return sorted(runs, key=lambda run: (TRACKS.index(run.config.observation), run.agent != "kkt"))
-
-
 def play(
-    runs: Sequence[Run], workers: Workers, progress: Progress | None = None
+    runs: Sequence[Run],
+    workers: Workers,
+    progress: Progress | None = None,
+    folder: Path | None = None,
 ) -> Iterator[Result]:
-    """Each run's result, with its paired difference from `kkt` on the same track if that played."""
-    baselines: dict[tuple[str, str], Tally] = {}
-    for run, tally in zip(runs, evaluate(runs, workers, progress), strict=True):
-        baseline = baselines.get(track := (run.env, run.config.observation))
-        if run.agent == "kkt":
-            baselines[track] = tally
-        yield summarise(run, tally) | {"versus_kkt": paired(tally, baseline) if baseline else None}
+    """Each run's result, as soon as it is complete. With a `folder`, tallies are kept there.
+
+    The paired differences, `versus_kkt` and `versus_best`, are filled in when the last run with
+    that setting and track has ended.
+    """
+    tallies = (
+        kept_tallies(runs, folder, workers, progress)
+        if folder
+        else evaluate(runs, workers, progress)
+    )
+    for _, group in itertools.groupby(runs, key=lambda run: id(run.config)):
+        peers, rows = list(group), list[tuple[Result, Tally]]()
+        for run, tally in zip(peers, tallies, strict=False):
+            rows.append((summarise(run, tally) | {"versus_kkt": None, "versus_best": None}, tally))
+            _pair(rows, complete=run is peers[-1])
+            yield rows[-1][0]
+    next(tallies, None)  # lets the workers go
 
 
-def held_out(config: Config, purpose: str) -> dict[str, Any]:
-    """The keyword that tests the shipped drives on their test routes, unless a split was named."""
-    trace: Any = {"file": config.trace} if isinstance(config.trace, str) else config.trace
-    if trace and trace.get("file") == STREET and not trace.keys() & {"split", "names"}:
-        return {"trace": trace | {"split": "test" if purpose == "test" else "train"}}
-    return {}
-
-
-def _configs(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Config]:
-    """A configuration for each track that the keywords allow."""
-    configs, refusals = {}, []
-    for track in [keywords["observation"]] if "observation" in keywords else OBSERVATIONS:
-        own = {**keywords, "observation": track}
-        try:
-            configs[track] = make_config(env, **own | held_out(make_config(env, **own), purpose))
-        except ConfigError as error:
-            refusals.append(error)
-    if not configs:
-        raise refusals[0]
-    return configs
-
-
-def _named(agents: Iterable[Source] | Mapping[str, Source]) -> dict[str, Any]:
-    if not isinstance(agents, Mapping):
-        listed = [agents] if isinstance(agents, str) else list(agents)
-        agents = {_name_of(agent): agent for agent in listed}
-        if len(agents) < len(listed):
-            raise AgentError(
-                "Two agents have the same name. List each once, or pass a mapping from names."
+def _pair(rows: Sequence[tuple[Result, Tally]], complete: bool) -> None:
+    score = headline(rows[0][0])
+    kkt = next((tally for result, tally in rows if result["agent"] == "kkt"), None)
+    entrants = [row for row in rows if not row[0].get("reference")]
+    best = min(entrants, key=lambda row: row[0][score]) if complete and entrants else None
+    for result, tally in rows:
+        if kkt and tally is not kkt:
+            result["versus_kkt"] = paired(
+                tally, kkt, score if result["track"] == "link" else "atep"
             )
-    if not agents:
-        raise BeamGymError("No agents were given. Name at least one.")
-    return {str(name): resolve(agent) for name, agent in agents.items()}
-
-
-def _name_of(agent: Source) -> str:
-    if isinstance(agent, str | os.PathLike):
-        return os.fspath(agent)
-    return str(getattr(agent, "__name__", type(agent).__name__))
+        if best:
+            result["versus_best"] = {"agent": best[0]["agent"], "score": score}
+            result["versus_best"] |= paired(tally, best[1], score)

@@ -1,6 +1,7 @@
 """Spreading tasks over cores with joblib, or over a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -36,7 +37,15 @@ class Workers:
                 stack.enter_context(joblib.parallel_config(backend="dask", client=client))
             jobs = self.jobs if self.scheduler is None else -1
             parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1)
-            yield from parallel(joblib.delayed(function)(*task) for task in tasks)
+            try:
+                yield from parallel(joblib.delayed(function)(*task) for task in tasks)
+            except BrokenExecutor as error:
+                if "unexpectedly terminated" not in str(error):
+                    raise
+                raise BeamGymError(
+                    "A worker was killed, most likely because memory ran out. Use fewer --jobs, "
+                    "smaller grids or a shorter trace."
+                ) from None
 
 
 def _connect(address: str) -> Any:

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from beamgym import BeamGymError
 from beamgym.support.typing import Floats
+
+FEWEST_GROUPS = 5  # under which there is no interval: the widest possible one stands in for it
 
 
 def t_quantile(samples: int) -> float:
@@ -15,17 +18,23 @@ def t_quantile(samples: int) -> float:
 
 def mean_and_error(sums: Floats, frames: Floats) -> tuple[float, float, int]:
     """The mean over frames, its standard error over the groups, and their number."""
-    groups, mean = int(np.count_nonzero(frames)), sums.sum() / frames.sum()
+    groups, mean = int(np.count_nonzero(frames)), sums.sum() / max(frames.sum(), 1e-300)
+    if not groups:
+        raise BeamGymError("No block of these frames has a path, so there is nothing to score.")
     variance = ((sums - mean * frames) ** 2).sum() * groups / max(groups - 1, 1)
     return float(mean), float(np.sqrt(variance) / frames.sum()), groups
 
 
-def rate_interval(sums: Floats, frames: Floats) -> list[float]:
-    """Wilson's interval at the effective sample size, which holds for rare errors too."""
+def rate_interval(sums: Floats, frames: Floats, independent: float | None = None) -> list[float]:
+    """Wilson's interval at the effective sample size, which holds for rare errors too.
+
+    Where all groups agree, as with no error at all, that size is the number of `independent`
+    frames: by default, all of them.
+    """
     mean, error, groups = mean_and_error(sums, frames)
-    if groups < 2:
+    if groups < FEWEST_GROUPS:
         return [0.0, 1.0]
-    size = mean * (1 - mean) / error**2 if error > 1e-12 else groups
+    size = mean * (1 - mean) / error**2 if error > 1e-12 else independent or frames.sum()
     weight = t_quantile(groups) ** 2 / size
     centre, half = mean + weight / 2, np.sqrt(weight * mean * (1 - mean) + weight**2 / 4)
     return [
@@ -34,11 +43,11 @@ def rate_interval(sums: Floats, frames: Floats) -> list[float]:
     ]
 
 
-def difference_interval(sums: Floats, frames: Floats) -> list[float]:
-    """A t-interval for a difference of two rates, from the groups' differences."""
+def difference_interval(sums: Floats, frames: Floats, most: float = 1.0) -> list[float]:
+    """A t-interval for a mean, such as a difference of two rates, that is at most `most` in size."""
     mean, error, groups = mean_and_error(sums, frames)
-    if groups < 2:
-        return [-1.0, 1.0]
+    if groups < FEWEST_GROUPS:
+        return [-most, most]
     return [mean - t_quantile(groups) * error, mean + t_quantile(groups) * error]
 
 

@@ -1,6 +1,8 @@
 """One look for every figure: the Okabe-Ito palette, and one colour and marker for each agent."""
 
+import itertools
 import zlib
+from collections.abc import Iterable
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,13 +25,22 @@ _STYLES = {
     "ppo": ("#D55E00", "X"),
     "sac": ("#56B4E9", "h"),
     "floor": ("#555555", ""),
+    "scan": ("#999999", "x"),
+    "climb": ("#E69F00", "s"),
+    "hierarchy": ("#CC79A7", "v"),
+    "ekf": ("#56B4E9", "^"),
+    "particles": ("#117733", "D"),
+    "bandit": ("#882255", "<"),
+    "search": ("#000000", "o"),
+    "oracle": ("#555555", "1"),
+    "limit": ("#555555", "2"),
 }
+_OTHERS = ("#332288", "#44AA99", "#999933", "#AA4499")
 
 
 def style_of(agent: str) -> dict[str, Any]:
-    others = ("#332288", "#44AA99", "#999933", "#AA4499")
     colour, marker = _STYLES.get(
-        agent, (others[zlib.crc32(agent.encode(errors="replace")) % 4], "p")
+        agent, (_OTHERS[zlib.crc32(agent.encode(errors="replace")) % 4], "p")
     )
     return {
         "color": colour,
@@ -38,6 +49,28 @@ def style_of(agent: str) -> dict[str, Any]:
         "markerfacecolor": "none",
         "linewidth": 1.2,
     }
+
+
+def distinct_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A look for each curve of a figure. No two share both marker and dashes, so that they can be
+    told apart in grey."""
+    dashes = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+    spare = itertools.cycle(zip("p>dh8HP*X", itertools.cycle(_OTHERS), strict=False))
+    styles: dict[str, dict[str, Any]] = {}
+    for n, name in enumerate(dict.fromkeys(names)):
+        look = style_of(name.partition(" ")[0]) | {"linestyle": dashes[n % len(dashes)]}
+        if name.partition(" ")[0] not in _STYLES:
+            look["marker"], look["color"] = next(spare)
+        while (
+            any(
+                (o["marker"], o["linestyle"]) == (look["marker"], look["linestyle"])
+                for o in styles.values()
+            )
+            and n < 40
+        ):
+            look["marker"] = next(spare)[0]
+        styles[name] = look
+    return styles
 
 
 def plain(name: str) -> str:

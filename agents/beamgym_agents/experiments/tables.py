@@ -1,4 +1,4 @@
-"""Results as text: the terminal's table, CSV and Markdown."""
+"""Results as text: numbers with their intervals, CSV and Markdown."""
 
 import csv
 import io
@@ -6,12 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.table import Table
-from rich.text import Text
-
-from beamgym.channel.traces import STREET
-from beamgym_agents.experiments.results import Result
+from beamgym.channel.traces import SHIPPED
+from beamgym_agents.experiments.results import Result, has_intervals
 from beamgym_agents.experiments.style import plain
 
 COLUMNS = (
@@ -29,6 +25,8 @@ COLUMNS = (
     "floor",
     "decision_us",
 )
+LINK_COLUMNS = ("top1", "within_1db", "pilots_used", "pilots_saved", "recovery_blocks")
+PERCENTS = ("50", "90", "99")
 QUALITY = ("outage", "loss, dB", "bit/s/Hz")
 
 
@@ -46,6 +44,8 @@ def difference(versus: dict[str, Any] | None, atep: float) -> str:
     if not versus:
         return ""
     low, high = versus["ci"]
+    if (low, high) == (-1, 1):  # there were too few groups for an interval
+        return f"{versus['difference']:+.{decimals(atep)}f}"
     return with_margin(versus["difference"], (high - low) / 2, atep, "+")
 
 
@@ -55,30 +55,31 @@ def with_margin(value: float, margin: float, like: float, sign: str = "") -> str
     return f"{value:{sign}.{places}f} ±{margin:.{places}f}"
 
 
-def terminal_tables(results: Sequence[Result]) -> list[Table]:
-    """One table for each id, and for real channels a second one with the link's quality."""
-    tables = []
-    for env in dict.fromkeys(result["env"] for result in results):
-        rows = [result for result in results if result["env"] == env]
-        tables.append(_errors(rows))
-        if is_real(rows[0]):
-            note = f"Loss and outage (over 3 dB) are against the best pair. {sweep_note(rows[0])}"
-            tables.append(_table("Link quality", note, QUALITY, rows, [quality(r) for r in rows]))
-    return tables
-
-
 def setting_name(result: Result) -> str:
     """The id, with the name of a trace file that it was given."""
     trace = result["config"]["trace"]
     file = trace.get("file", "arrays") if isinstance(trace, dict) else trace
-    return str(result["env"]) + ("" if file in (None, STREET) else f" on {plain(Path(file).name)}")
+    return str(result["env"]) + (
+        "" if file in (None, *SHIPPED) else f" on {plain(Path(file).name)}"
+    )
 
 
 def is_real(result: Result) -> bool:
     """Whether the channel is other than a Markov chain on the grid."""
     motion = result["config"]["motion"]
-    kind = motion if isinstance(motion, str) else motion["kind"]
+    kind = motion["kind"] if isinstance(motion, dict) else motion
     return bool(result["config"]["trace"]) or kind != "markov"
+
+
+def estimate(result: Result, score: str, places: int | None = None) -> str:
+    """A score with its margin, or alone where there is no interval."""
+    value, interval = result.get(score), result.get(f"{score}_ci")
+    if value is None:
+        return "-"
+    places = places or (2 if score == "loss_db" else decimals(value))
+    if not interval or not has_intervals(result):
+        return f"{value:.{places}f}"
+    return f"{value:.{places}f} ±{max(interval[1] - value, value - interval[0]):.{places}f}"
 
 
 def quality(result: Result) -> tuple[str, ...]:
@@ -92,52 +93,6 @@ def sweep_note(result: Result) -> str:
         f"With {result['block_symbols']:,} symbols to a block, a full sweep of all pairs gives "
         f"at most {result['sweep_spectral_efficiency']:.2f} bit/s/Hz."
     )
-
-
-def _errors(rows: Sequence[Result]) -> Table:
-    note = "ATEP: the share of blocks missed. Intervals are 95%; differences are paired."
-    if floor := rows[0]["floor"]:
-        note += f"\nFloor, with the previous pair known (best found): {floor:.{decimals(floor)}f}"
-    cells = [
-        (
-            with_interval(r["atep"], r["atep_ci"]),
-            f"{r['gain']:.3f}",
-            difference(r["versus_kkt"], r["atep"]),
-            f"{r['decision_us']:.0f}",
-        )
-        for r in rows
-    ]
-    title = f"{setting_name(rows[0])}, {rows[0]['frames']:,} frames"
-    return _table(title, note, ("ATEP", "gain", "minus kkt", "µs/decision"), rows, cells)
-
-
-def _table(
-    title: str,
-    note: str,
-    heads: Sequence[str],
-    rows: Sequence[Result],
-    cells: Sequence[Sequence[str]],
-) -> Table:
-    table = Table(
-        "track",
-        "agent",
-        title=Text(title),
-        caption=Text(note),
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    table.title_justify = table.caption_justify = "left"
-    for head in heads:
-        table.add_column(head, justify="right")
-    for row, own, following in zip(rows, cells, [*rows[1:], rows[-1]], strict=True):
-        table.add_row(
-            row["track"],
-            Text(plain(row["agent"])),
-            *own,
-            end_section=following["track"] != row["track"],
-        )
-    return table
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -155,10 +110,28 @@ def _inert(cell: str) -> str:
 
 
 def results_csv(results: Sequence[Result]) -> str:
-    return to_csv(
-        (*COLUMNS, "atep_low", "atep_high"),
-        ([*(r[key] for key in COLUMNS), *r["atep_ci"]] for r in results),
-    )
+    """Tidy: a row for each result, and a column for each score and each setting that varies."""
+    swept = [name for name in results[0].get("swept", ()) if name not in COLUMNS]
+    link = results[0]["track"] == "link"
+    columns = (*COLUMNS, *LINK_COLUMNS * link)
+    bounded = ("atep", "outage", *["loss_db"] * link)
+    header = [*columns, *(f"{key}_{end}" for key in bounded for end in ("low", "high")), *swept]
+    header += [f"loss_db_p{percent}" for percent in PERCENTS * link]
+    rows = [
+        [
+            *(result[key] for key in columns),
+            *(end for key in bounded for end in result[f"{key}_ci"] or (None, None)),
+            *(setting_of(result, name) for name in swept),
+            *(result["loss_percentiles"][percent] for percent in PERCENTS * link),
+        ]
+        for result in results
+    ]
+    return to_csv(header, rows)
+
+
+def setting_of(result: Result, name: str) -> Any:
+    """The value of a keyword, or of `frames`, `seed` or `block_symbols`."""
+    return result[name] if name in ("frames", "seed", "block_symbols") else result["config"][name]
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 def _require_extra() -> None:
     missing = [
-        name for name in ("torch", "stable_baselines3", "tensorboard") if not find_spec(name)
+        name
+        for name in ("torch", "stable_baselines3", "tensorboard", "filelock")
+        if not find_spec(name)
     ]
     if missing:
         raise BeamGymError(

@@ -23,7 +23,8 @@ def replayable(env: BeamTrackVecEnv) -> bool:
     """A replay imitates the MAP rule for one path, orthogonal codebooks and the paper's chain."""
     config = env.config
     plain = config.paths == 1 and config.link.orthogonal and config.motion_model is None
-    return plain and config.observation == "belief"
+    plain = plain and config.likelihood != "off-grid"
+    return bool(plain and config.observation == "belief")
 
 
 class Hindsight(VecEnvWrapper):

@@ -3,9 +3,11 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-from beamgym import BeamGymError, make_config
+from beamgym import BeamGymError, Config, LinkConfig, make_config
+from beamgym.errors import warn
 from beamgym_agents.experiments.seeds import stream_seed
-from beamgym_agents.learned.recipe import Recipe, default_recipe, load_recipe
+from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.learned.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
 
 Job = dict[str, Any]  # env, config, recipe and seed, as plain values
 
@@ -20,21 +22,23 @@ def make_job(
     keywords: dict[str, Any],
 ) -> Job:
     """`old` is the job being resumed, or empty. Only its number of steps may change."""
-    env, keywords = env or old.get("env", "BeamTrack-v0"), old.get("config", {}) | keywords
+    if old:  # as this release would write it
+        old = old | {"recipe": asdict(Recipe(**old["recipe"]))}
+        old["config"] = make_config(old["env"], **old["config"]).to_dict()
+    env = env or old.get("env") or default_env(keywords)
+    keywords = old.get("config", {}) | keywords
     if recipe is None and old:
         recipe = Recipe(**old["recipe"])
     elif recipe is None:
-        recipe = default_recipe(algo or "ppo", make_config(env, **keywords))
+        setting = make_config(env, **keywords)
+        recipe = default_recipe(algo or "ppo", setting, keywords.get("observation"))
     chosen = load_recipe(recipe) if isinstance(recipe, str) else recipe
     if algo not in (None, chosen.algo):
         raise BeamGymError(
             f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe."
         )
-    config = make_config(env, **chosen.keywords | keywords)
-    if config.action != "shares":
-        raise BeamGymError(
-            "beamgym train needs action='shares'. For 'pairs', use stable-baselines3 itself."
-        )
+    config = make_config(env, **_recipe_keywords(chosen, env, keywords) | keywords)
+    _check_fit(chosen, config)
     if steps is None:
         steps = old["recipe"]["steps"] if old else chosen.steps
     seed = old.get("seed", 0) if seed is None else seed
@@ -52,3 +56,40 @@ def make_job(
             "Resume without changing it, or choose another folder."
         )
     return job
+
+
+def _recipe_keywords(recipe: Recipe, env: str, given: dict[str, Any]) -> dict[str, Any]:
+    if not recipe.orthogonal:
+        return recipe.keywords
+    asked = make_config(env, **given)
+    sizes = {f"n_{end}": getattr(asked, f"grid_{end}") for end in ("rx", "tx")}
+    if other := [
+        f"{n}={size}" for n, size in sizes.items() if n not in given and getattr(asked, n) != size
+    ]:
+        warn(
+            f"This recipe trains with {' and '.join(other)}, as many antennas as beams, because "
+            "its reward is exact only there. The policy then plays with overlap too. Give --n-rx "
+            "and --n-tx to train with other numbers."
+        )
+    return recipe.keywords | sizes
+
+
+def _check_fit(recipe: Recipe, config: Config | LinkConfig) -> None:
+    link = isinstance(config, LinkConfig)
+    actions = {
+        "shared": ["shares"] * (not link),
+        "context": ["tilts"] * link,
+        "lstm": ["pairs"] * link,
+    }
+    allowed = actions.get(recipe.network, ["menu"] if recipe.algo == "dqn" else ["shares", "tilts"])
+    if recipe.network == "mlp" and recipe.algo in ON_POLICY:
+        allowed.append("menu")
+    if not allowed:
+        raise BeamGymError(
+            f"The {recipe.network} network is not for this id. Choose another recipe."
+        )
+    if config.action not in allowed:
+        raise BeamGymError(
+            f"This recipe needs action={allowed[0]!r}, not {config.action!r}. Choose another "
+            "recipe, or use stable-baselines3 itself."
+        )

@@ -10,11 +10,13 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
+from beamgym import LinkConfig
 from beamgym.errors import ConfigError, FormatError
 from beamgym.support import files
+from beamgym_agents.learned.export import export
 from beamgym_agents.learned.hindsight import Hindsight, replayable
 from beamgym_agents.learned.lead import Lead
-from beamgym_agents.learned.networks import SharedPolicy
+from beamgym_agents.learned.networks import ContextFeatures, SampleFeatures, SharedPolicy
 from beamgym_agents.learned.recipe import ON_POLICY, Recipe
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
@@ -27,33 +29,49 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
     network: dict[str, Any] = {"net_arch": [recipe.width] * 2, "activation_fn": torch.nn.ReLU}
     if recipe.network == "shared":
         network = {"paths": env.config.paths, "width": recipe.width}
+    if recipe.network == "context":
+        network["features_extractor_class"] = ContextFeatures
+    if recipe.network == "lstm":
+        network |= {"net_arch": [recipe.width], "features_extractor_class": SampleFeatures}
+        network |= {"lstm_hidden_size": recipe.width, "ortho_init": False}
     if recipe.algo == "td3":
         size = env.action_space.shape or ()
         options["action_noise"] = NormalActionNoise(
             np.zeros(size), np.full(size, np.exp(recipe.log_std[0]))
         )
     network |= options.pop("policy_kwargs", {})
-    policy = SharedPolicy if recipe.network == "shared" else "MlpPolicy"
+    policy = {"shared": SharedPolicy, "lstm": "MlpLstmPolicy"}.get(recipe.network, "MlpPolicy")
+    kind = _recurrent_ppo() if recipe.network == "lstm" else getattr(sb3, recipe.algo.upper())
     shaped = _with_signal(env, recipe)
     try:
-        model = getattr(sb3, recipe.algo.upper())(
-            policy, shaped, policy_kwargs=network, seed=seed, device="cpu", **options
-        )
+        model = kind(policy, shaped, policy_kwargs=network, seed=seed, device="cpu", **options)
     except (TypeError, ValueError, AssertionError) as error:
         raise ConfigError(
             f"{recipe.algo} refuses the recipe's hyperparameters: {error}. Mend the recipe."
         ) from None
     if isinstance(shaped, Lead | Hindsight) and recipe.algo in ON_POLICY:
         shaped.policy = model.policy
-    if recipe.algo in ON_POLICY:
+    if hasattr(model.policy, "log_std"):
         model.policy.log_std.requires_grad_(False)  # it follows the recipe's schedule
-    if recipe.algo == "sac":
-        torch.nn.init.constant_(model.actor.log_std.bias, recipe.log_std[0])
+    if recipe.algo == "sac":  # with use_sde, the noise is a table and not a layer
+        noise = getattr(model.actor.log_std, "bias", model.actor.log_std)
+        torch.nn.init.constant_(noise, recipe.log_std[0])
+    export(model.policy)  # refuses now what could not be saved later
     return model
+
+
+def _recurrent_ppo() -> Any:
+    try:
+        from sb3_contrib import RecurrentPPO
+    except ImportError:
+        raise ConfigError('A recurrent policy needs sb3-contrib: pip install ".[train]".') from None
+    return RecurrentPPO
 
 
 def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
     """The recipe's signal where it applies, and else the environment's reward."""
+    if isinstance(env.config, LinkConfig) or env.config.action != "shares":
+        return env
     if recipe.signal == "hindsight" and recipe.algo in ON_POLICY and replayable(env):
         return Hindsight(env)
     if recipe.signal != "reward" and env.config.reward == "expected":

@@ -1,14 +1,16 @@
-"""The torch networks, and their export to the arrays of a policy file."""
+"""The torch networks."""
 
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
+from beamgym.envs.link import belief
 from beamgym.envs.observations import PER_PATH, SHARED
+from beamgym_agents.learned import recurrent
 from beamgym_agents.learned.policy import INPUT_GAIN
 
 
@@ -72,18 +74,22 @@ class SharedPolicy(ActorCriticPolicy):
         self.mlp_extractor = networks
 
 
-def export(policy: Any) -> tuple[str, dict[str, NDArray[np.floating]]]:
-    """The network's kind and its weights, from a policy with ReLU activations."""
-    if isinstance(policy, SharedPolicy):
-        kind, tensors = "shared", policy.mlp_extractor.forward_actor.state_dict()  # type: ignore[attr-defined]
-    else:
-        if isinstance(policy, ActorCriticPolicy):
-            kind, parts = "mlp", [policy.mlp_extractor.policy_net, policy.action_net]
-        else:  # SAC's actor has a trunk and a head; TD3's is one piece
-            trunk = getattr(policy.actor, "latent_pi", nn.Identity())
-            kind, parts = "mlp-tanh", [trunk, policy.actor.mu]
-        layers = [
-            module for part in parts for module in part.modules() if isinstance(module, nn.Linear)
-        ]
-        tensors = nn.ModuleList(layers).state_dict()
-    return kind, {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+class ContextFeatures(BaseFeaturesExtractor):
+    """Only the context of a link's belief. A network on it fits any number of candidates."""
+
+    def __init__(self, observation_space: Any) -> None:
+        super().__init__(observation_space, belief.CONTEXT)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return observations[:, -belief.CONTEXT :]
+
+
+class SampleFeatures(BaseFeaturesExtractor):
+    """`recurrent.features`. They have no weights, so no gradient need pass through them."""
+
+    def __init__(self, observation_space: Any) -> None:
+        size = recurrent.features(np.zeros((1, *observation_space.shape))).shape[1]
+        super().__init__(observation_space, size)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return torch.as_tensor(recurrent.features(observations.numpy()), dtype=torch.float32)

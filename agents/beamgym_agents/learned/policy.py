@@ -19,9 +19,16 @@ from beamgym.support import files
 from beamgym.support.compiled import kernel
 from beamgym.support.typing import Floats, Floats32
 from beamgym_agents.agent import StatelessAgent
+from beamgym_agents.learned.recurrent import lstm_step
 
-FORMAT, VERSION = "beamgym-policy", 1
-NETWORKS = ("shared", "mlp", "mlp-tanh")
+FORMAT, VERSION = "beamgym-policy", 2
+NETWORKS = ("shared", "mlp", "mlp-tanh")  # those of version 1, in which such a policy is written
+LATER_NETWORKS = ("mlp-choice", "context", "lstm")
+# A link's policy has these keys; None where it fits any value.
+LINK_INTERFACE = {
+    *("observation", "observation_version", "action", "candidates", "rounds", "pilots", "beams"),
+    *("observation_size", "action_size"),
+}
 INPUT_GAIN = 3.0  # of the shared network: observations use only the middle of [-1, 1]
 
 
@@ -35,8 +42,13 @@ def interface(config: Config) -> dict[str, Any]:
         "paths": config.paths,
         "candidates": config.candidates,
         "observation_size": observation_space(config).shape[0],
-        "action_size": action_space(config).shape[0],
+        "action_size": action_size(action_space(config)),
     }
+
+
+def action_size(space: Any) -> int:
+    """The number of outputs that a network needs for it."""
+    return int(np.sum(getattr(space, "nvec", getattr(space, "n", space.shape))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +60,13 @@ class Policy:
     def track(self) -> str:
         return str(self.metadata["interface"]["observation"])
 
+    @property
+    def on_link(self) -> bool:
+        return "rounds" in self.metadata["interface"]
+
     def save(self, path: files.PathLike) -> None:
-        header = json.dumps({"format": FORMAT, "version": VERSION} | self.metadata).encode()
+        later = self.on_link or self.metadata["network"] in LATER_NETWORKS
+        header = json.dumps({"format": FORMAT, "version": 1 + later} | self.metadata).encode()
         files.write_npz(path, {"metadata": np.frombuffer(header, np.uint8), **self.weights})
 
     @classmethod
@@ -66,14 +83,20 @@ class Policy:
 
     def _check(self) -> None:
         fits = self.metadata["interface"]
-        known = isinstance(fits, dict) and fits.keys() == interface(Config()).keys()
-        if not known or self.metadata["network"] not in NETWORKS:
+        known = isinstance(fits, dict) and fits.keys() in (
+            interface(Config()).keys(),
+            LINK_INTERFACE,
+        )
+        if not known or self.metadata["network"] not in NETWORKS + LATER_NETWORKS:
             raise ValueError("unknown network or interface")
         if not all(w.dtype.kind == "f" and (abs(w) < 1e30).all() for w in self.weights.values()):
             raise ValueError("a weight is not a finite number")
         if not 0 < fits["observation_size"] <= 2**24:
             raise ValueError("impossible observation size")
-        if self.forward(np.zeros((1, fits["observation_size"]))).shape != (1, fits["action_size"]):
+        zeros = np.zeros((1, fits["observation_size"]))
+        recurrent = self.metadata["network"] == "lstm"
+        outputs = lstm_step(self.weights, zeros, None)[0] if recurrent else self.forward(zeros)
+        if outputs.shape != (1, fits["action_size"]):
             raise ValueError("the weights do not match the spaces")
 
     def forward(self, observations: Floats) -> Floats:
@@ -83,8 +106,12 @@ class Policy:
         if network == "shared":
             return self._shared(observations).clip(-1, 1)
         values, layers = observations, len(self.weights) // 2
+        if network == "context":
+            values = values[:, -self.weights["0.weight"].shape[1] :]
         for layer in range(layers):
             values = self._linear(str(layer), _relu(values) if layer else values)
+        if network == "mlp-choice":  # a score for each choice
+            return values
         return np.tanh(values) if network == "mlp-tanh" else values.clip(-1, 1)
 
     def _linear(self, name: str, values: Floats) -> Floats:
@@ -158,21 +185,30 @@ def _relu(values: Floats) -> Floats:
     return np.maximum(values, 0, out=values)
 
 
+def check_fit(trained: dict[str, Any], here: dict[str, Any]) -> None:
+    differences = [
+        f"{key} is {trained[key]!r} in the policy and {here[key]!r} here"
+        for key in here
+        if trained[key] not in (None, here[key])
+    ]
+    if differences:
+        raise AgentError(
+            f"The policy does not fit this environment: {'; '.join(differences)}. "
+            "Change those keywords, or train a policy for this environment."
+        )
+
+
 class PolicyAgent(StatelessAgent):
     def __init__(self, policy: Policy, config: Config) -> None:
+        if policy.on_link:
+            raise AgentError("The policy was trained on a link. Add --env BeamLink-v0.")
         trained, here = policy.metadata["interface"], interface(config)
-        differences = [
-            f"{key} is {trained[key]!r} in the policy and {here[key]!r} here"
-            for key in here
-            if trained[key] != here[key]
-        ]
-        if differences:
-            raise AgentError(
-                f"The policy does not fit this environment: {'; '.join(differences)}. "
-                "Change those keywords, or train a policy for this environment."
-            )
+        check_fit(trained, here)
         super().__init__(config)
         self.policy = policy
 
     def act(self, observations: NDArray[np.floating]) -> NDArray[np.generic]:
-        return self.policy.forward(np.asarray(observations, np.float64)).astype(np.float32)
+        outputs = self.policy.forward(np.asarray(observations, np.float64))
+        return (
+            outputs.argmax(axis=1) if self.config.action == "menu" else outputs.astype(np.float32)
+        )

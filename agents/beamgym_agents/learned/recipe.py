@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from beamgym import Config
+from beamgym import Config, LinkConfig
 from beamgym.errors import ConfigError
 from beamgym.support import checks, files
 from beamgym_agents.learned.shipped import nearest_id
 
-ALGORITHMS = ("ppo", "sac", "td3", "a2c")
+ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn")
 ON_POLICY = ("ppo", "a2c")
 
 
@@ -18,20 +18,22 @@ class Recipe:
     algo: str
     steps: int
     envs: int
-    network: str  # "shared" or "mlp"
+    network: str  # "shared" or "mlp"; on a link also "context" or "lstm"
     width: int
     learning_rate: list[float]  # at the start and at the end; linear between
     log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
     signal: str = "reward"  # or "lead" or "hindsight": see the modules of those names
     emphasis: float = 0.0
+    orthogonal: bool = False  # train with as many antennas as beams, unless they are given
+    supervised: int = 0  # updates of a supervised start, for "lstm" on a table of powers
     keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
     hyperparameters: dict[str, Any] = field(default_factory=dict)  # of the algorithm
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
-        checks.choice(
-            "network", self.network, ("shared", "mlp") if self.algo in ON_POLICY else ("mlp",)
-        )
+        networks = ["mlp", *["shared", "context"] * (self.algo in ON_POLICY)]
+        checks.choice("network", self.network, networks + ["lstm"] * (self.algo == "ppo"))
+        checks.whole("supervised", self.supervised, 0, 10**9)
         for name, most in (("steps", 10**12), ("envs", 2**16), ("width", 4096)):
             checks.whole(name, getattr(self, name), 1, most)
         checks.choice("signal", self.signal, ("reward", "lead", "hindsight"))
@@ -65,11 +67,20 @@ def _table(name: str) -> dict[str, Any]:
     return base | table | nested
 
 
-def default_recipe(algo: str, config: Config) -> str:
-    """The name of the recipe for the nearest id and this track, else the algorithm's own."""
+def default_recipe(algo: str, config: Config | LinkConfig, observation: str | None = None) -> str:
+    """The name of the recipe for the nearest id and this track, else the algorithm's own.
+
+    `observation` is that keyword, if it was given.
+    """
+    checks.choice("algo", algo, ALGORITHMS)
+    if isinstance(config, LinkConfig):
+        if algo != "ppo":
+            return f"{algo}-link"
+        if observation == "samples" or (config.measured and observation is None):
+            return "ppo-recurrent"
+        return "ppo-link-rounds" if config.rounds > 1 else "ppo-link"
     setting = nearest_id(config).removeprefix("BeamTrack").removesuffix("-v0").lower()
     track = "estimate" if config.observation == "estimate" else ""
-    checks.choice("algo", algo, ALGORITHMS)
     names = (
         "-".join(filter(None, parts))
         for parts in ((algo, setting, track), (algo, setting), (algo, track))

@@ -1,20 +1,30 @@
 """The policies that come with the package, one file for each algorithm, id and track."""
 
 from pathlib import Path
+from typing import Any
 
-from beamgym import Config
+from beamgym import Config, LinkConfig, make_config
+from beamgym.channel.traces import trace_file
+from beamgym.errors import AgentError
 from beamgym_agents.learned.policy import Policy
 
 FOLDER = Path(__file__).with_name("pretrained")
+LINK_FOLDER = Path(__file__).with_name("pretrained_links")
 ALGORITHMS = {"ppo": ("estimate", "belief"), "sac": ("belief",)}
+# Keywords that do not change what a policy meets.
+_HARMLESS = ("reward", "blocks", "vary", "action", "candidates", "observation")
 
 
 def file_name(algo: str, env_id: str, track: str) -> str:
     return f"{algo}-{env_id}-{track}.npz"
 
 
-def nearest_id(config: Config) -> str:
+def nearest_id(config: Config | LinkConfig) -> str:
     """The registered id whose setting is most like this one."""
+    if isinstance(config, LinkConfig):
+        if max(config.radio.rx.shape[1], config.radio.tx.shape[1]) > 1:
+            return "BeamLinkPanel-v0"
+        return "BeamLink-v0" if config.trace is None else "BeamLinkStreet-v0"
     if config.paths > 1:
         return "BeamTrackMultipath-v0"
     if config.channel_kind == "trace":
@@ -24,9 +34,49 @@ def nearest_id(config: Config) -> str:
     return "BeamTrack-v0" if config.link.orthogonal else "BeamTrackOverlap-v0"
 
 
+def link_file_name(env_id: str, rounds: int) -> str:
+    return file_name("ppo", env_id, "rounds" if rounds > 1 else "belief")
+
+
+def _path(algo: str, config: Config | LinkConfig) -> Path:
+    """The policy of the nearest id or, if that has none of this kind, of the family's first id."""
+    if isinstance(config, LinkConfig):
+        ids = (nearest_id(config), "BeamLink-v0")
+        paths = [LINK_FOLDER / link_file_name(env_id, config.rounds) for env_id in ids]
+    else:
+        ids = (nearest_id(config), "BeamTrack-v0")
+        paths = [FOLDER / file_name(algo, env_id, config.observation) for env_id in ids]
+    return paths[0] if paths[0].exists() else paths[1]
+
+
 def policy_for(algo: str, config: Config) -> Policy:
-    """The policy of the nearest id or, if that has none on this track, of BeamTrack-v0."""
-    path = FOLDER / file_name(algo, nearest_id(config), config.observation)
-    return Policy.load(
-        path if path.exists() else FOLDER / file_name(algo, "BeamTrack-v0", config.observation)
-    )
+    return Policy.load(_path(algo, config))
+
+
+def link_policy_for(config: LinkConfig) -> Policy:
+    if config.measured:
+        raise AgentError("no policy is shipped for tables of powers. `beamgym train` makes one.")
+    return Policy.load(_path("ppo", config))
+
+
+def policies_behind(source: object) -> list[Policy]:
+    """Every shipped policy that a name may stand for."""
+    algo = source.partition("@")[0] if isinstance(source, str) else None
+    paths = [path for folder in (FOLDER, LINK_FOLDER) for path in sorted(folder.glob(f"{algo}-*"))]
+    return [Policy.load(path) for path in paths]
+
+
+def provenance(source: object, config: Config | LinkConfig) -> dict[str, Any]:
+    """The fields of a result that say which shipped policy a name stands for, if any."""
+    if not isinstance(source, str) or source not in ALGORITHMS:
+        return {}
+    metadata = Policy.load(path := _path(source, config)).metadata
+    trained, here = make_config(metadata["env"], **metadata["config"]).to_dict(), config.to_dict()
+    for keywords in (trained, here):
+        keywords["trace"] = keywords["trace"] and (trace_file(keywords["trace"]) or "arrays")
+    other = [name for name in here if name not in _HARMLESS and trained[name] != here[name]]
+    for name, (low, high) in (trained["vary"] or {}).items():
+        other = [own for own in other if own != name or not low <= here[name] <= high]
+    policy = {"file": path.name, "trained_on": metadata["env"], "differs_in": other}
+    note = f"{source} is the shipped policy {path.stem}, which was trained with another "
+    return {"policy": policy, "notes": [f"{note}{', '.join(other)}."] if other else []}

@@ -1,8 +1,10 @@
 """One training run in a folder: policy.npz, checkpoint.pt, curve.png and TensorBoard logs."""
 
+import itertools
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -11,19 +13,25 @@ from typing import Any
 
 import numpy as np
 import torch
+from filelock import FileLock, Timeout
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from beamgym import BeamGymError
+from beamgym import BeamGymError, BeamGymWarning, LinkConfig
 from beamgym.support import files
 from beamgym_agents.experiments.comparison import compare
+from beamgym_agents.experiments.link_play import frame_blocks
 from beamgym_agents.experiments.plots import plot_learning_curve
+from beamgym_agents.experiments.results import headline
 from beamgym_agents.experiments.seeds import stream_seed
+from beamgym_agents.experiments.splits import can_tune
 from beamgym_agents.learned import models
+from beamgym_agents.learned.export import export
 from beamgym_agents.learned.job import Job, make_job
-from beamgym_agents.learned.networks import export
+from beamgym_agents.learned.link_agents import link_interface
 from beamgym_agents.learned.policy import Policy, interface
 from beamgym_agents.learned.recipe import ON_POLICY, Recipe
+from beamgym_agents.learned.supervised import teach
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 LIBRARIES = ("beamgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -32,6 +40,7 @@ REFERENCES = {
     "belief": ["pomdp", "kkt", "bayes"],
     "estimate": ["uniform", "kkt", "kkt-fallback"],
     "detection": ["pomdp"],
+    "link": ["climb", "search"],
 }
 
 
@@ -60,9 +69,29 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are small, and results then do not depend on the cores
     try:
-        return _Run(folder, job, checkpoint, progress).finish()
+        run = _Run(folder, job, checkpoint, progress)
+        with _alone_in(folder):
+            if (latest := _checkpoint(folder, resume)) and latest["steps"] != run.first:
+                raise BeamGymError(f"Another run has just changed {folder}. Try again.")
+            return run.finish()
     finally:
         torch.set_num_threads(threads)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """The system frees the lock when its process ends, however that happens."""
+    lock = FileLock(files.make_folder(folder) / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise BeamGymError(
+            f"Another run is training into {folder}. Wait for it, or choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _checkpoint(folder: Path, resume: bool) -> dict[str, Any] | None:
@@ -96,43 +125,62 @@ class _Run(BaseCallback):
         empty = {"steps": 0, "seconds": 0.0, "curve": []}
         self._state: dict[str, Any] = {key: (checkpoint or empty)[key] for key in empty}
         self._env = BeamTrackVecEnv(job["env"], self._recipe.envs, infos=False, **job["config"])
-        self._first = self._state["steps"]
-        seed = stream_seed("training", job["seed"], self._first)  # a resumed run meets new frames
+        self.first = self._state["steps"]
+        seed = stream_seed("training", job["seed"], self.first)  # a resumed run meets new frames
         self._learner = models.build_model(self._recipe, self._env, seed % 2**32)
         self._env.seed(seed)
         if checkpoint:
             models.restore(self._learner, checkpoint)
         self._clock, self._saved = time.process_time(), time.monotonic()
         self._stop = False
-        files.make_folder(folder)
+        self._on_link = isinstance(self._env.config, LinkConfig)
 
     def finish(self) -> Policy:
         learner, recipe = self._learner, self._recipe
         learner.lr_schedule = lambda _: self._between(recipe.learning_rate)
         learner.set_logger(configure(str(self._folder / "tensorboard"), ["tensorboard"]))
-        learner.num_timesteps = self._first
-        if self._first and recipe.algo not in ON_POLICY:
+        learner.num_timesteps = self.first
+        if self.first and recipe.algo not in ON_POLICY:
             learner.learning_starts = 0  # the policy itself refills the replay buffer
         with _on_interrupt(lambda: setattr(self, "_stop", True)):
-            if not self._first:
-                self._save(score=True)  # the curve begins with the untrained policy
-            if recipe.steps > self._first:
-                learner.learn(recipe.steps - self._first, self, reset_num_timesteps=False)
+            if not self.first:
+                self._teach()
+                self._save(score=not self._stop)  # the curve begins here
+            if recipe.steps > self.first and not self._stop:
+                learner.learn(recipe.steps - self.first, self, reset_num_timesteps=False)
             policy = self._save(score=not self._stop)
         learner.logger.close()
         if self._stop:
             raise KeyboardInterrupt
-        references = self._tuning(REFERENCES[self._env.config.observation])
+        references = self._references()
         plot_learning_curve(
             self._state["curve"], recipe.algo, references, self._folder / "curve.png"
         )
         return policy
 
+    def _teach(self) -> None:
+        """The supervised start. It is no part of the steps, and an interrupt in it is begun anew."""
+        config, updates, done = self._env.config, self._recipe.supervised, itertools.count(1)
+
+        def tick() -> bool:
+            if self._progress:
+                self._progress(next(done), updates)
+            return not self._stop
+
+        if updates and self._recipe.network == "lstm" and config.measured:
+            teach(self._learner.policy, config, updates, self._job["seed"], tick)
+
+    def _references(self) -> list[dict[str, Any]]:
+        config = self._env.config
+        if self._on_link:
+            return self._tuning(REFERENCES["link"])
+        return self._tuning(REFERENCES[config.observation], action="shares")
+
     def _between(self, ends: list[float]) -> float:
         return float(np.interp(self._learner.num_timesteps, [0, self._recipe.steps], ends))
 
     def _on_rollout_start(self) -> None:
-        if self._recipe.algo in ON_POLICY:
+        if hasattr(self._learner.policy, "log_std"):
             self._learner.policy.log_std.data.fill_(self._between(self._recipe.log_std))
         part = self._recipe.steps / CHECKPOINTS
         due = self._learner.num_timesteps // part > self._state["steps"] // part
@@ -145,26 +193,31 @@ class _Run(BaseCallback):
             self._progress(min(self.num_timesteps, self._recipe.steps), self._recipe.steps)
         return not self._stop
 
-    def _tuning(self, agents: Any) -> list[dict[str, Any]]:
-        frames = min(max(self._recipe.steps // (30 * self._env.config.blocks), 64), 2048)
-        return compare(
-            agents,
-            self._job["env"],
-            frames=frames,
-            purpose="tuning",
-            **self._job["config"] | {"reward": "success"},
-        )
+    def _tuning(self, agents: Any, **changes: Any) -> list[dict[str, Any]]:
+        """On tuning frames or, where the whole of a user's trace is trained on, on that."""
+        config, job, steps = self._env.config, self._job, self._recipe.steps
+        if self._on_link:
+            frames = max(min(steps // 30, 14_400) // frame_blocks(config), 8)
+        else:
+            frames = min(max(steps // (30 * config.blocks), 64), 2048)
+        purpose = "tuning" if can_tune(job["env"], job["config"]) else "training"
+        keywords = job["config"] | {"reward": "success"} | changes
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BeamGymWarning)  # the environment has given them
+            return compare(agents, job["env"], frames=frames, purpose=purpose, **keywords)
 
     def _save(self, score: bool) -> Policy:
         state = self._state
         fresh = self._learner.num_timesteps > state["steps"]
-        state["seconds"] += (time.process_time() - self._clock) * fresh
+        state["seconds"] += (time.process_time() - self._clock) * (fresh or not state["curve"])
         state["steps"] = self._learner.num_timesteps
         self._clock, self._saved = time.process_time(), time.monotonic()
         network, weights = export(self._learner.policy)
         facts = {
             "network": network,
-            "interface": interface(self._env.config),
+            "interface": link_interface(self._env.core.view, network)
+            if self._on_link
+            else interface(self._env.config),
             "steps": state["steps"],
             "seconds": state["seconds"],
         }
@@ -174,10 +227,10 @@ class _Run(BaseCallback):
         policy.save(self._folder / "policy.npz")
         if score and (not state["curve"] or state["curve"][-1]["steps"] < state["steps"]):
             result = self._tuning({"policy": policy})[0]
-            state["curve"].append(
-                {"steps": state["steps"], "atep": result["atep"], "atep_ci": result["atep_ci"]}
-            )
-            self._learner.logger.record("tuning/atep", result["atep"])
+            key = headline(result) if self._on_link else "atep"
+            point = {"steps": state["steps"], key: result[key], f"{key}_ci": result[f"{key}_ci"]}
+            state["curve"].append(point)
+            self._learner.logger.record(f"tuning/{key}", result[key])
             self._learner.logger.dump(state["steps"])
         models.save_checkpoint(
             self._folder / "checkpoint.pt", self._learner, state | {"job": self._job}

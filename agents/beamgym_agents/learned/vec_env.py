@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from beamgym import BeamGymError, BeamTrackVectorEnv, make_config
+from beamgym import BeamGymError, BeamLinkVectorEnv, BeamTrackVectorEnv, make_config
+from beamgym.envs.registration import is_link
 
 
 class BeamTrackVecEnv(VecEnv):
-    """Behaves as a `DummyVecEnv` of `num_envs` environments, many times faster.
+    """Behaves as a `DummyVecEnv` of `num_envs` environments of any id, many times faster.
 
     `infos=False` leaves out all but `terminal_observation`, which is faster still.
     """
@@ -22,11 +23,15 @@ class BeamTrackVecEnv(VecEnv):
         num_envs: int = 256,
         render_mode: str | None = None,
         infos: bool = True,
+        threads: int = 1,
         **keywords: Any,
     ) -> None:
         self.config = make_config(env_id, **keywords)
-        self._env = BeamTrackVectorEnv(num_envs, "Disabled", render_mode, **self.config.to_dict())
-        self.preview, self.core = self._env.preview, self._env._core
+        kind: Any = BeamLinkVectorEnv if is_link(env_id) else BeamTrackVectorEnv
+        self._env = kind(
+            num_envs, "Disabled", render_mode, threads=threads, **self.config.to_dict()
+        )
+        self.core = self._env._core
         # Called after each block, before a reset can end it.
         self.before_reset: Callable[[], None] = lambda: None
         self._infos, self._actions = infos, np.empty(0)
@@ -47,7 +52,7 @@ class BeamTrackVecEnv(VecEnv):
             self.reset_infos = self._split(info)
         self._reset_seeds()
         self._reset_options()
-        return observations
+        return np.asarray(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
@@ -56,12 +61,20 @@ class BeamTrackVecEnv(VecEnv):
         observations, rewards, ended, _, info = self._env.step(self._actions)
         self.before_reset()
         infos = [own | {"TimeLimit.truncated": False} for own in self._split(info)]
-        if ended.all():  # frames are equally long, so they end together
-            for own, last in zip(infos, observations, strict=True):
-                own["terminal_observation"] = last
-            observations, info = self._env.reset()
-            self.reset_infos = self._split(info)
+        if ended.any():
+            fresh, info = self._env.reset(options={"reset_mask": ended})
+            started = self._split(info)
+            for row in np.flatnonzero(ended):
+                infos[row]["terminal_observation"], self.reset_infos[row] = (
+                    observations[row],
+                    started[row],
+                )
+            observations = fresh
         return observations, rewards.astype(np.float32), ended, infos
+
+    def preview(self, actions: NDArray[Any]) -> NDArray[np.float64]:
+        """See `BeamTrackVectorEnv.preview`."""
+        return self._env.preview(actions)  # type: ignore[no-any-return]
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         keys = [key for key in info if self._infos and not key.startswith("_")]
@@ -74,7 +87,16 @@ class BeamTrackVecEnv(VecEnv):
         return list(self._env.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+        """What a single environment would have under this name."""
+        if attr_name in ("observation_space", "action_space"):
+            value = getattr(self._env, f"single_{attr_name}")
+        elif attr_name == "metadata":
+            value = {key: own for key, own in self._env.metadata.items() if key != "autoreset_mode"}
+        elif attr_name in ("config", "render_mode", "spec"):
+            value = getattr(self._env, attr_name)
+        else:
+            raise AttributeError(f"The rows have no attribute {attr_name!r} of their own.")
+        return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise BeamGymError("The rows share one frozen configuration; make a new BeamTrackVecEnv.")
@@ -88,3 +110,10 @@ class BeamTrackVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+class BeamLinkVecEnv(BeamTrackVecEnv):
+    """The same, with the defaults of a link."""
+
+    def __init__(self, env_id: str = "BeamLink-v0", num_envs: int = 64, **keywords: Any) -> None:
+        super().__init__(env_id, num_envs, **keywords)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Config, Observation, action_from_counts, decode
+from beamgym.errors import AgentError
 from beamgym.receiver.memoryless import priors_around
 from beamgym.support import checks
 from beamgym.support.typing import Floats, Ints
@@ -19,9 +20,13 @@ Rule = Callable[[Observation, int, int], Ints]
 
 
 class Allocator(StatelessAgent):
-    """An agent from a rule that gives counts. It suits every layout, action and number of paths."""
+    """An agent from a rule that gives counts. It suits every layout and number of paths."""
 
     def __init__(self, config: Config, rule: Rule) -> None:
+        if config.action == "menu":
+            raise AgentError(
+                "An allocator gives counts, which a menu cannot take. Drop action='menu'."
+            )
         super().__init__(config)
         self._rule = rule
 

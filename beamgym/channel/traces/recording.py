@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamgym.errors import FormatError, warn
+from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support.typing import Bools, Complexes, Floats, Ints
 
 
@@ -48,6 +49,19 @@ class Traces:
         steps = np.repeat(np.arange(edges.size - 1), np.diff(edges))
         order = np.lexsort((-np.abs(self.gains[edges[0] : edges[-1]]), steps))
         return np.asarray(self.positions[edges[0] + order[edges[:-1] - edges[0]]])
+
+
+def on_grid_of(traces: Traces, grid: tuple[int, int]) -> Traces:
+    """Traces that were read for the largest grid, on this one."""
+    if not traces.on_grid:
+        return replace(traces, positions=(traces.positions + 0.5) * grid / MAX_BEAMS - 0.5)
+    for name, most, size in zip(("rx", "tx"), traces.positions.max(axis=0), grid, strict=True):
+        if most >= size:
+            raise FormatError(
+                f"{traces.source} has beam {most:.0f}, which is off the grid of beams 0 to "
+                f"{size - 1}. Mend it, or set grid_{name}."
+            )
+    return traces
 
 
 def cut_where_blocked(traces: Traces, name: str = "{trace}/{piece}") -> Traces:

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from beamgym_agents.experiments import tables
-from beamgym_agents.experiments.comparison import TRACKS
+from beamgym_agents.experiments.planning import TRACKS
 from beamgym_agents.experiments.results import Result
 from beamgym_agents.experiments.statistics import seed_margin
 from beamgym_agents.experiments.tables import is_real, markdown, with_margin

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from beamgym import fit_motion_model, load_traces, make_config
-from beamgym_agents.experiments.comparison import held_out
-from beamgym_agents.experiments.evaluation import Progress, Run, Tally
 from beamgym_agents.experiments.floor import has_closed_form
 from beamgym_agents.experiments.leaderboard.protocol import Board, Choice, Entry, Protocol
 from beamgym_agents.experiments.leaderboard.standings import Row, standing
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.results import Result, summarise
+from beamgym_agents.experiments.run import Progress, Run, Tally
+from beamgym_agents.experiments.splits import held_out
 from beamgym_agents.experiments.statistics import ratio_and_margin
 from beamgym_agents.experiments.store import stored_tallies
 from beamgym_agents.learned import shipped, train_many
@@ -83,9 +83,9 @@ class Leaderboard:
     def _runs(self, board: Board, entry: Entry, choice: Choice, purpose: str) -> list[Run]:
         """One run, or one for each fold."""
         source, keywords = choice[0], board.keywords | {"observation": entry.track} | choice[1]
-        keywords |= held_out(make_config(board.env, **keywords), purpose)
+        keywords |= held_out(board.env, keywords, purpose)
         frames = board.frames if purpose == "test" else board.tuning_frames
-        parts = [(keywords, frames, held_out(make_config(board.env), "tuning").get("trace"))]
+        parts = [(keywords, frames, held_out(board.env, board.keywords, "tuning").get("trace"))]
         runs = []
         for own, count, others in self._folds(board, keywords) if board.folds else parts:
             config = make_config(board.env, **own)

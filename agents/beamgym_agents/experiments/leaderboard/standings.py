@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym_agents.experiments.evaluation import Tally
 from beamgym_agents.experiments.leaderboard.protocol import Entry
 from beamgym_agents.experiments.results import Result, paired
+from beamgym_agents.experiments.run import Tally
 from beamgym_agents.experiments.statistics import seed_margin
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from beamgym.support import files
 from beamgym_agents.experiments import results, style
-from beamgym_agents.experiments.evaluation import Progress
 from beamgym_agents.experiments.paper.claims import Verdict, verdicts
 from beamgym_agents.experiments.paper.data import Data
 from beamgym_agents.experiments.paper.figures import FIGURES, SWEEPS, Figure
 from beamgym_agents.experiments.paper.report import report
 from beamgym_agents.experiments.parallel import Workers
+from beamgym_agents.experiments.run import Progress
 from beamgym_agents.experiments.tables import to_csv
 
 FRAMES, QUICK_FRAMES = 32_768, 128

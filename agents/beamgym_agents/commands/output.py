@@ -1,0 +1,86 @@
+"""What the subcommands print: messages, tables, and the progress bar."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+import numpy as np
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from beamgym.channel.traces import Traces
+from beamgym_agents.experiments.style import plain
+
+
+def say(text: str) -> None:
+    click.echo(text, err=True)
+
+
+def show(renderable: Any) -> None:
+    """Print a table at its own width, so that no number is cut."""
+    Console(width=max(Console().width, 200), highlight=False).print(renderable, "")
+
+
+class Bar:
+    """A `Progress` on stderr. Where that is no terminal, a line at every fifth of the way."""
+
+    def __init__(self, what: str) -> None:
+        self._what = self._title = what
+        self._console, self._fifths, self._began = (
+            Console(stderr=True),
+            set[int](),
+            time.monotonic(),
+        )
+        self.display = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(20),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            "left",
+            console=self._console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self.display.add_task(what, total=None)
+
+    def name(self, playing: str) -> None:
+        self._title = f"{self._what} {plain(playing)[-36:]}"
+        self.display.update(self._task, description=self._title)
+
+    def __call__(self, done: int, total: int) -> None:
+        self.display.update(self._task, completed=done, total=total)
+        if not self._console.is_terminal and (fifth := 5 * done // total) not in self._fifths:
+            self._fifths.add(fifth)
+            left = (time.monotonic() - self._began) * (total - done) / max(done, 1)
+            say(
+                f"{self._title}: {done / total:.0%}"
+                + f", about {left:.0f} s left" * (0 < fifth < 5)
+            )
+
+    def echo(self, text: str) -> None:
+        """Print to stdout, clear of the bar."""
+        if self._console.is_terminal:
+            self.display.stop()
+        click.echo(text)
+        if self._console.is_terminal:
+            self.display.start()
+
+
+@contextmanager
+def progress_bar(what: str) -> Iterator[Bar]:
+    bar = Bar(what)
+    with bar.display:
+        yield bar
+
+
+def describe(traces: Traces) -> str:
+    """Says how a table of powers was read."""
+    assert traces.powers is not None
+    steps, count = np.diff(traces.first_step)[traces.chosen].sum(), len(traces.chosen)
+    return (
+        f"Read {plain(traces.source)}: {count:,} trace{'s' * (count > 1)}, {steps:,} steps, "
+        f"{traces.powers.shape[1]} beams, {'in dB' if traces.unit == 'dB' else 'as linear powers'}."
+    )

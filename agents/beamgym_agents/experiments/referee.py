@@ -1,0 +1,139 @@
+"""One tracker on one link: the plain protocol, with every answer checked."""
+
+import copy
+import hashlib
+import reprlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from beamgym import LinkConfig, Radio, Tracker
+from beamgym.errors import AgentError
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Ints
+from beamgym_agents.trackers.references import Told
+
+METHODS = ("reset", "probe", "observe", "serve")
+
+
+def make_tracker(name: str, factory: Callable[[Radio], Tracker], radio: Radio) -> Tracker:
+    """Each tracker gets a copy of the radio, so nothing that it changes reaches another."""
+    tracker = factory(copy.deepcopy(radio))
+    if lacking := [method for method in METHODS if not callable(getattr(tracker, method, None))]:
+        raise AgentError(
+            f"{name} is no tracker: it has no method {', '.join(lacking)}. See docs/trackers.md."
+        )
+    return tracker
+
+
+class Referee:
+    """Plays the frames of an environment seed. `seconds` adds up the time in the tracker."""
+
+    def __init__(self, name: str, config: LinkConfig, seed: int) -> None:
+        self._name, self._seed, self.radio = name, seed, config.radio
+        self.links, self.service = config.make_links(1)
+        self.links.seed(0, seed)
+        self.seconds, self._frame, self._block = 0.0, 0, 0
+        self._counts, self._served = np.zeros(1, np.int64), np.zeros((1, 2), np.int64)
+        self._sizes = len(self.radio.rx), len(self.radio.tx)
+
+    def play(self, tracker: Tracker, frame: int) -> Iterator[int]:
+        """Yields 0 once the frame has begun, and then each block's number once it is scored."""
+        links, service, rows = self.links, self.service, self.links.rows
+        self._frame, self._block = frame, 0
+        rx, tx = service.start(rows, numbers=frame)[0].tolist()
+        # The tracker's generator is seeded by a digest, from which the link's seed cannot be read.
+        digest = hashlib.sha256(f"{self._seed} {frame}".encode()).digest()
+        rng, told = np.random.default_rng(int.from_bytes(digest)), isinstance(tracker, Told)
+        try:
+            tracker.reset(None if rx < 0 else (rx, tx), rng)
+            yield 0
+            for self._block in range(1, int(links.steps[0]) + 1):
+                links.advance(rows)
+                if told:
+                    tracker.tell(links, service.best[0])  # type: ignore[attr-defined]
+                self._rounds(tracker)
+                began = time.perf_counter()
+                pair = tracker.serve()
+                self.seconds += time.perf_counter() - began
+                self._take(self._served[0], self._whole("serve", pair, 1), "serve")
+                service.serve(rows, self._served)
+                yield self._block
+        except Exception as error:
+            error.add_note(f"(in the tracker {self._where()})")
+            raise
+
+    def _rounds(self, tracker: Tracker) -> None:
+        links, used, budget = self.links, 0, self.radio.pilots
+        for _ in range(self.radio.rounds):
+            began = time.perf_counter()
+            answer = tracker.probe()
+            self.seconds += time.perf_counter() - began
+            pairs = self._whole("probe", answer, 2)
+            if not (count := len(pairs)):
+                return
+            if count > budget - used:
+                raise self._fault(
+                    f"probe() asked for {count} pilots, but only {budget - used} of the block's "
+                    f"{budget} are left. Return at most that many pairs."
+                )
+            self._take(links.pilots[0, used:], pairs, "probe")
+            self._counts[0] = count
+            links.probe(links.rows, self._counts)
+            samples = links.measured(links.samples[0, used : used + count].copy())
+            began = time.perf_counter()
+            tracker.observe(pairs, samples)
+            self.seconds += time.perf_counter() - began
+            if (used := used + count) == budget:
+                return
+
+    def _whole(self, method: str, answer: Any, axes: int) -> Ints:
+        """A new array of whole numbers, of shape (n, 2) or (2,)."""
+        try:
+            array = np.array(answer, order="C")
+        except (ValueError, TypeError):
+            array = np.array(None)
+        if axes == 2 and array.ndim and not len(array):
+            return np.empty((0, 2), np.int64)
+        if array.ndim != axes or array.shape[-1] != 2:
+            form = "pairs (rx, tx), of shape (n, 2)" if axes == 2 else "one pair (rx, tx)"
+            got = f"shape {array.shape}" if array.ndim else reprlib.repr(answer)
+            raise self._fault(f"{method}() returned {got}. It must return {form}.")
+        if array.dtype.kind == "i":
+            return array.astype(np.int64, copy=False)
+        if (
+            array.dtype.kind not in "uf"
+            or not ((abs(array) < 2**53) & (array == np.floor(array))).all()
+        ):
+            got = reprlib.repr(array.tolist())
+            raise self._fault(f"{method}() returned {got}. Beams must be whole numbers.")
+        return array.astype(np.int64)
+
+    def _take(self, out: Ints, beams: Ints, method: str) -> None:
+        flat = beams.reshape(-1)
+        if (wrong := _copy_checked(flat, *self._sizes, method == "probe", out)) >= 0:
+            raise self._fault(
+                f"{method}() named {('rx', 'tx')[wrong % 2]} beam {flat[wrong]}, which is out of "
+                f"range. That end has the beams 0 to {self._sizes[wrong % 2] - 1}."
+            )
+
+    def _where(self) -> str:
+        return f"{self._name}, frame {self._frame}, block {self._block}"
+
+    def _fault(self, text: str) -> AgentError:
+        return AgentError(f"{self._where()}: {text}")
+
+
+@kernel
+def _copy_checked(beams: Ints, rx: int, tx: int, numbered: bool, out: Ints) -> int:
+    """Copy rx, tx, rx, ... as they are, or as pair numbers. Returns the first bad place, or -1."""
+    for n in range(beams.size):
+        if not 0 <= beams[n] < (tx if n % 2 else rx):
+            return n
+        if not numbered:
+            out[n] = beams[n]
+        elif n % 2:
+            out[n // 2] = beams[n - 1] * tx + beams[n]
+    return -1

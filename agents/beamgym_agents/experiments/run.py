@@ -1,0 +1,83 @@
+"""What is played, and the sums that come of it."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from beamgym import LinkConfig
+from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym.support.typing import Floats
+
+CAUSES = ("acquisition", "jump", "fade", "other")  # of an outage
+FRAME_SCORES = (
+    *("frames", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency"),
+    "astray",  # `truth` is not the best pair
+)
+SCORES = (*FRAME_SCORES, "within_1db", "pilots", "played", "outages", *CAUSES)
+GROUPS = 1024  # frames are dealt into this many groups, so memory does not grow with them
+WORST = 10  # frames that a result names
+Progress = Callable[[int, int], None]  # done, total
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One agent on the frames 0 to `frames - 1` of a seed."""
+
+    agent: str  # its name in the results
+    source: Any  # from `registry.resolve`, or on a link from `tracking.resolve`
+    env: str
+    config: Any  # a `Config` or a `LinkConfig`
+    frames: int
+    seed: int = 0
+    purpose: str = "test"
+    block_symbols: int = BLOCK_SYMBOLS
+    reward: str = "success"  # that is counted; where exact, "expected-linear" has the same mean
+    facts: dict[str, Any] = field(default_factory=dict)  # further fields of its result
+    # It lets a worker keep its player. Each copy of a run gets its own.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, init=False)
+
+    @property
+    def on_link(self) -> bool:
+        return isinstance(self.config, LinkConfig)
+
+    @property
+    def track(self) -> str:
+        return "link" if self.on_link else str(self.config.observation)
+
+
+@dataclass
+class Tally:
+    """On the BeamTrack ids, sums of frame means. On a link, sums over blocks: there "frames"
+    counts the blocks that were scored, and "played" all of them."""
+
+    sums: Floats  # (scores, groups), in the order of `SCORES`
+    block_errors: Floats  # for each block: its error and the square; on a link error, outage, count
+    seconds: float  # in the agent
+    losses: Floats = field(default_factory=lambda: np.zeros(0))  # a link's histogram of the loss
+    worst: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # score and number of frames
+
+    def of(self, score: str) -> Floats:
+        return np.asarray(self.sums[SCORES.index(score)])
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            _padded_sum(self.sums, other.sums),
+            _padded_sum(self.block_errors, other.block_errors),
+            self.seconds + other.seconds,
+            _padded_sum(self.losses, other.losses),
+            worst_of(np.vstack([self.worst, other.worst])),
+        )
+
+
+def worst_of(frames: Floats) -> Floats:
+    return np.asarray(frames[np.lexsort((frames[:, 1], -frames[:, 0]))[:WORST]])
+
+
+def _padded_sum(one: Floats, other: Floats) -> Floats:
+    total = np.zeros(np.maximum(one.shape, other.shape))
+    for own in (one, other):
+        total[tuple(map(slice, own.shape))] += own
+    return total

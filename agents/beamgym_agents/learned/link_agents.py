@@ -1,0 +1,143 @@
+"""Agents for the Gymnasium form of a link: policy files, and `search` itself."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from beamgym import BeamGymError, LinkConfig
+from beamgym.envs.link.belief import CONTEXT, FIELDS, TILTS, BeliefView, shares_of_tilts
+from beamgym.envs.link.games import make_view
+from beamgym.envs.link.view import View
+from beamgym.errors import AgentError
+from beamgym.support import checks
+from beamgym_agents.agent import Agent
+from beamgym_agents.learned import shipped
+from beamgym_agents.learned.policy import Policy, action_size, check_fit
+from beamgym_agents.learned.recurrent import lstm_step
+
+OBSERVATION_VERSION = 1
+
+
+def action_kind(space: spaces.Space[Any]) -> str:
+    if isinstance(space, spaces.Box):
+        return "tilts" if space.shape == (TILTS,) else "shares"
+    return "menu" if isinstance(space, spaces.Discrete) else "pairs"
+
+
+def link_interface(view: View, network: str = "") -> dict[str, Any]:
+    """All that must agree between a policy and a link. A "context" network fits any radio."""
+    belief, size = isinstance(view, BeliefView), view.observation.shape[1]
+    return {
+        "observation": "belief" if belief else "samples",
+        "observation_version": OBSERVATION_VERSION,
+        "action": action_kind(view.action_space),
+        "candidates": (size - CONTEXT) // FIELDS if belief and network != "context" else None,
+        "rounds": None if network == "context" else view.radio.rounds,
+        "pilots": None if belief else view.radio.pilots,
+        "beams": None if belief else [len(view.radio.rx), len(view.radio.tx)],
+        "observation_size": size,
+        "action_size": action_size(view.action_space),
+    }
+
+
+class LinkPolicyAgent:
+    """A policy of tilts also plays where the action is "shares"."""
+
+    def __init__(self, policy: Policy, view: View) -> None:
+        self.policy, self._space, self._rounds = policy, view.action_space, view.radio.rounds
+        self._size, trained, here = (
+            view.observation.shape[1],
+            policy.metadata["interface"],
+            link_interface(view),
+        )
+        self._spread = (trained["action"], here["action"]) == ("tilts", "shares")
+        free = {"observation_size", "action_size", *["action"] * self._spread}  # they follow
+        check_fit(trained, {key: own for key, own in here.items() if key not in free})
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], Any]:
+        values = checks.reals("The observation", observation, BeamGymError)
+        if values.shape[-1:] != (self._size,):
+            raise BeamGymError(
+                f"The observation has shape {values.shape}, but this agent's environment gives "
+                f"({self._size},). Make the agent for the environment that it plays in."
+            )
+        batch, space = values.reshape(-1, self._size), self._space
+        if self.policy.metadata["network"] == "lstm":
+            if state is not None and episode_start is not None:
+                state = tuple(
+                    own * ~np.reshape(episode_start, (-1, 1)).astype(bool) for own in state
+                )
+            outputs, state = lstm_step(self.policy.weights, batch, state)
+        else:
+            outputs = self.policy.forward(batch)
+        if isinstance(space, spaces.Box):
+            tilts = shares_of_tilts(outputs, batch, self._rounds) if self._spread else outputs
+            actions: NDArray[Any] = tilts.astype(np.float32)
+        else:
+            edges = np.cumsum(getattr(space, "nvec", [0]))[:-1]
+            actions = np.column_stack(
+                [part.argmax(axis=1) for part in np.split(outputs, edges, axis=1)]
+            )
+        return actions.reshape(values.shape[:-1] + (space.shape or ())), state
+
+
+class Zeros:
+    """`search`, in the environment that runs its receiver."""
+
+    def __init__(self, space: spaces.Space[Any]) -> None:
+        self._space = space
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], None]:
+        return np.zeros(
+            np.shape(observation)[:-1] + (self._space.shape or ()), self._space.dtype
+        ), None
+
+
+def link_agent(name: Any, config: LinkConfig) -> Agent:
+    view = make_view(config, 1)
+    if name == "search" and config.observation == "belief":
+        return Zeros(view.action_space)
+    policy = shipped.link_policy_for(config) if name == "ppo" else name
+    if str(policy).lower().endswith(".npz"):
+        policy = Policy.load(policy)
+    if not (isinstance(policy, Policy) and policy.on_link):
+        raise AgentError(
+            f"{name} is no agent for this environment. Give search (with the belief), ppo, or a "
+            "link's policy file; beamgym_agents.compare and play_frame play any tracker."
+        )
+    return LinkPolicyAgent(policy, view)
+
+
+def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
+    """The form of the environment that a model was made for, as far as its spaces tell."""
+    if not hasattr(agent, "action_space"):
+        return config
+    action = action_kind(agent.action_space)
+    observation, size = (
+        "samples" if action == "pairs" else "belief",
+        agent.observation_space.shape[0],
+    )
+    if (observation, action) != (config.observation, config.action):
+        config = replace(config, observation=observation, action=action, reward="gain")
+    view = make_view(config, 1)
+    if size != view.observation.shape[1] or agent.action_space != view.action_space:
+        raise AgentError(
+            "the model's spaces are not those of this link. Pass the keywords that it was trained "
+            "with, such as pilots, rounds and candidates."
+        )
+    return config

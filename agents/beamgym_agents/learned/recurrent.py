@@ -1,0 +1,44 @@
+"""The recurrent policy's forward pass in NumPy: fixed features, an LSTM, and a small head."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym.envs.link.samples import CONTEXT, FIELDS
+from beamgym.support.typing import Floats
+
+BUMPS = 32  # that spell out a beam's number
+LEVEL_GAIN = 10.0  # levels use only the middle of [-1, 1]
+State = tuple[Floats, Floats]
+
+
+def features(observations: Floats) -> Floats:
+    """The observation, and each end's beams as bumps over their numbers: once for where the pilots
+    went, and once each weighed by their level and by their lead. A network learns from these far
+    sooner than from the numbers themselves."""
+    fields = observations[:, :-CONTEXT].reshape(len(observations), FIELDS, -1)
+    sent, numbers = fields[:, 0], fields[:, [1, 3]]
+    centres = np.linspace(-1, 1, BUMPS)
+    bumps = np.exp(-0.5 * ((numbers[..., None] - centres) * (BUMPS - 1) / 2) ** 2)
+    level = LEVEL_GAIN * fields[:, 5]
+    weights = np.stack([sent, level, 3 * fields[:, 6]], axis=1)
+    spelled = np.einsum("nwp,nepb->nweb", weights, bumps).reshape(len(observations), -1)
+    return np.hstack([observations, level, spelled])
+
+
+def lstm_step(
+    weights: dict[str, NDArray[Any]], observations: Floats, state: State | None
+) -> tuple[Floats, State]:
+    """The scores of all choices, and the next state. The gates are in torch's order."""
+    blank = np.zeros((len(observations), weights["lstm.weight_hh_l0"].shape[1]))
+    hidden, cell = state or (blank, blank)
+    gates = features(observations) @ weights["lstm.weight_ih_l0"].T + weights["lstm.bias_ih_l0"]
+    gates += hidden @ weights["lstm.weight_hh_l0"].T + weights["lstm.bias_hh_l0"]
+    enter, forget, _, leave = np.split((1 + np.tanh(gates / 2)) / 2, 4, axis=1)
+    cell = forget * cell + enter * np.tanh(np.split(gates, 4, axis=1)[2])
+    values = hidden = leave * np.tanh(cell)
+    for layer in range((len(weights) - 4) // 2):
+        values = np.maximum(values, 0) if layer else values
+        values = values @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"]
+    return values, (hidden, cell)

@@ -1,0 +1,87 @@
+"""From places to beams. A *place* is a direction in units of beams, as in `Codebook.places`."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from beamgym import Codebook, Radio
+from beamgym.support.typing import Floats, Ints
+
+FINE = 4  # entries of the look-up tables for each beam, on each axis
+
+
+class Aim:
+    """A pair's place has four numbers: across and up at the receiver, then at the transmitter."""
+
+    def __init__(self, radio: Radio) -> None:
+        self._ends = radio.rx, radio.tx
+        self.shape = np.array([*radio.rx.shape, *radio.tx.shape])
+        self.active = np.repeat([end.narrow > 1 for end in self._ends], 2) & (self.shape > 1)
+        self.widths = sorted({int(width) for end in self._ends for width in end.widths})
+        self._step = np.repeat([_pitch(end) for end in self._ends], 2)
+        self._sizes = np.where(self.active, FINE * self.shape, 1)
+        self._tables = {
+            width: [
+                _nearest(end, width, self._sizes[2 * n : 2 * n + 2])
+                for n, end in enumerate(self._ends)
+            ]
+            for width in self.widths
+        }
+
+    def place(self, pairs: Ints) -> Floats:
+        """Of pairs (..., 2), shape (..., 4)."""
+        rx, tx = self._ends
+        return np.concatenate([rx.places[pairs[..., 0]], tx.places[pairs[..., 1]]], axis=-1)
+
+    def pairs(self, places: Floats, width: int = 1) -> Ints:
+        """The nearest beams of this width, or of the next narrower that an end has. (n, 2)."""
+        at = np.minimum(np.maximum((places + 0.5) * FINE, 0).astype(np.int64), self._sizes - 1)
+        rx, tx = self._tables[width]
+        pairs = np.empty((len(at), 2), np.int64)
+        pairs[:, 0], pairs[:, 1] = rx[at[:, 0], at[:, 1]], tx[at[:, 2], at[:, 3]]
+        return pairs
+
+    def around(self, place: Floats, count: int, width: int = 1, spacing: float = 1.0) -> Ints:
+        """The `count` pairs nearest to `place` on a lattice of this spacing, nearest first."""
+        step = self._step * spacing
+        centre = np.rint(place / self._step) * self._step
+        places = centre + _offsets(tuple(self.active), 4 * count + 8) * step
+        inside = ((places > -step / 2 - 0.1) & (places < self.shape - 0.9 + step / 2)).all(axis=1)
+        places = places[inside] if inside.any() else places
+        nearest = np.argsort((((places - place) / step) ** 2).sum(axis=1), kind="stable")
+        return self.pairs(places[nearest[:count]], width)
+
+    def area(self, width: int) -> int:
+        """How many narrow pairs a pair of this width covers."""
+        return int(np.minimum(self.shape, width)[self.active].prod())
+
+    def inside(self, places: Floats) -> Floats:
+        """Places that have passed an edge, folded back."""
+        return np.asarray(self.shape - 0.5 - np.abs((places + 0.5) % (2 * self.shape) - self.shape))
+
+
+def repeated(pairs: Ints, count: int) -> Ints:
+    """These pairs over and over, until there are `count`."""
+    return pairs[np.arange(count) % len(pairs)]
+
+
+def _pitch(end: Codebook) -> float:
+    """The distance between neighbouring narrow beams: 1, unless a user's codebook is denser."""
+    axes = max(sum(size > 1 for size in end.shape), 1)
+    return float(min(np.prod(end.shape) / end.narrow, 1.0) ** (1 / axes))
+
+
+def _nearest(end: Codebook, width: int, sizes: Ints) -> Ints:
+    own = int(end.widths[end.widths <= width].max())
+    places = (np.indices(tuple(sizes)).reshape(2, -1).T + 0.5) * end.shape / sizes - 0.5
+    return np.array([end.near(place, 1, own)[0] for place in places]).reshape(sizes)
+
+
+@cache
+def _offsets(active: tuple[bool, ...], count: int) -> Floats:
+    """The `count` points of the whole-number lattice that lie nearest to 0, on the active axes."""
+    reach = int(count ** (1 / max(sum(active), 1)) * 0.7) + 1
+    axes = [range(-reach, reach + 1) if on else [0] for on in active]
+    points = np.array(list(itertools.product(*axes)), np.float64)
+    return np.asarray(points[np.argsort((points**2).sum(axis=1), kind="stable")[:count]])

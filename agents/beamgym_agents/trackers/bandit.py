@@ -1,0 +1,74 @@
+"""`bandit`: discounted Thompson sampling, in which neighbouring beams share what they learn."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import Codebook, Radio
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.aiming import repeated
+from beamgym_agents.trackers.locking import Locking, by_pair
+
+
+class Bandit(Locking):
+    """The arms are the narrow pairs. A pilot's reward is its power over the block's strongest, so
+    that fades do not count against an arm. As the power has one peak, only arms near the leader
+    are tried. Between blocks the counts are discounted, and spread to each arm's neighbours.
+
+    Args:
+        discount: of the counts, in each block.
+        spread: how far they spread, in beams.
+        arms: how many around the leader it considers.
+        pulls: how many of them it pulls in a block, at most. Further pilots repeat them.
+        daring: the standard deviation of the draw for an arm that has not been tried.
+        sharpness: the power that rewards are raised to, for beams that overlap much.
+        options: those of `Locking`.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        discount: float = 0.3,
+        spread: float = 0.7,
+        arms: int = 37,
+        pulls: int = 24,
+        daring: float = 0.1,
+        sharpness: float = 1.0,
+        **options: Any,
+    ) -> None:
+        super().__init__(radio, **options)
+        self._discount, self._arms, self._pulls = discount, arms, pulls
+        self._daring, self._sharpness = daring, sharpness
+        self._rx, self._tx = _neighbours(radio.rx, spread), _neighbours(radio.tx, spread)
+
+    def begin(self, place: Floats, spread: float) -> None:
+        self._sums = np.zeros((2, len(self._rx), len(self._tx)))  # of the rewards, and of 1
+        self._sums[:, self.pair[0], self.pair[1]] = 1.0
+
+    def aimed(self, count: int) -> Ints:
+        self._sums = self._discount * self._rx @ self._sums @ self._tx.T
+        self._sums[self._sums < 1e-30] = 0.0
+        arms = self.aim.around(self.aim.place(self.pair), self._arms)
+        rewards, counts = self._sums[:, arms[:, 0], arms[:, 1]]
+        doubt = self._daring / np.sqrt(1 + 10 * counts)
+        draws = rewards / (counts + 0.01) + doubt * self.rng.standard_normal(len(arms))
+        draws[0] = np.inf if count > 1 else draws[0]  # the leader is the yardstick of the others
+        return repeated(arms[np.argsort(-draws)[: self._pulls]], count)
+
+    def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
+        if not heard:
+            return self.pair
+        arms, powers, _ = by_pair(pairs, self.radio.power(samples))
+        self._sums[0, arms[:, 0], arms[:, 1]] += (
+            powers / (powers.max() + 1e-300)
+        ) ** self._sharpness
+        self._sums[1, arms[:, 0], arms[:, 1]] += 1
+        rewards, counts = self._sums[:, arms[:, 0], arms[:, 1]]
+        return arms[(rewards / counts).argmax()]  # type: ignore[no-any-return]
+
+
+def _neighbours(codebook: Codebook, spread: float) -> Floats:
+    places = codebook.places[: codebook.narrow]
+    weights = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / (2 * spread**2 + 1e-12))
+    return np.asarray(np.where(weights > 1e-6, weights, 0) / weights.sum(axis=0))

@@ -1,0 +1,63 @@
+"""`climb`: hill-climbing on the measured power."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import Radio
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.aiming import repeated
+from beamgym_agents.trackers.locking import Locking, by_pair
+
+
+class Climb(Locking):
+    """Probes the serving pair and its neighbours, and moves to the strongest.
+
+    Args:
+        reach: how many pairs it probes, at most. Further pilots repeat them.
+        momentum: how much of its recent moves it remembers; the neighbours lie that way.
+        stride: where the pilots are too few to surround the pair, it tries neighbours about this
+            many beams away, on one side and then on the other.
+        options: those of `Locking`.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        reach: int = 21,
+        momentum: float = 0.6,
+        stride: float = 1.0,
+        **options: Any,
+    ) -> None:
+        super().__init__(radio, **options)
+        self._reach, self._momentum, self._stride = reach, momentum, stride
+
+    def begin(self, place: Floats, spread: float) -> None:
+        self._velocity, self._side, self._last, self._new = np.zeros(4), 1.0, 0.0, spread > 0.5
+
+    def aimed(self, count: int) -> Ints:
+        ahead = self.aim.place(self.pair) + self._velocity
+        if count > 2 * self.aim.active.sum():
+            reach = count if self._new else min(count, self._reach)
+            return repeated(self.aim.around(ahead, reach), count)
+        self._side = -self._side
+        ahead = ahead + self._side * self._stride * self.aim.active * self.rng.uniform(0, 1, 4)
+        others = self.aim.around(self.aim.inside(ahead), count)
+        others = others[(others != self.pair).any(axis=1)]
+        if count == 1 and self._side > 0 and len(others):  # one pilot takes turns
+            return others[:1]
+        return repeated(np.vstack([self.pair, others]), count)
+
+    def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
+        distinct, powers, _ = by_pair(pairs, self.radio.power(samples))
+        if len(pairs) == 1:  # compare with the block before
+            before, self._last = self._last, powers[0]
+            heard = heard and powers[0] > before
+        if not heard:
+            return self.pair
+        best: Ints = distinct[powers.argmax()]
+        move = (self.aim.place(best) - self.aim.place(self.pair)) * (not self._new)
+        self._velocity += (1 - self._momentum) * (move - self._velocity)
+        self._new = False
+        return best

@@ -1,0 +1,104 @@
+"""`ekf`: an extended Kalman filter on the angles and their rates."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import BeamGymError, Radio
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.aiming import repeated
+from beamgym_agents.trackers.locking import Locking
+
+STEP = 1e-3  # beams, for the derivatives
+ITERATIONS = 3
+
+
+class Ekf(Locking):
+    """The state is the path's place and velocity on each axis that the arrays resolve.
+
+    The gain is new in every block, so it is fitted by least squares and projected out. The filter
+    is iterated, from the centre of the measured power. Without phases it fits the amplitudes.
+
+    Args:
+        speed: the usual one, as a share of the grid in a block.
+        persistence: the correlation of the velocity from block to block.
+        reach: how many pairs it probes, at most. Further pilots repeat them.
+        mismatch: the share of the strongest sample's power that counts as further noise.
+        options: those of `Locking`.
+
+    Attributes:
+        state, covariance: places and then velocities, in beams.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        speed: float = 0.016,
+        persistence: float = 0.9,
+        reach: int = 16,
+        mismatch: float = 0.02,
+        **options: Any,
+    ) -> None:
+        if radio.tx.weights is None:
+            raise BeamGymError(
+                "it needs the beams' weights, which a table of powers does not have."
+            )
+        super().__init__(radio, **options)
+        self._axes, self._reach, self._mismatch = np.flatnonzero(self.aim.active), reach, mismatch
+        self._speeds = np.maximum(speed * self.aim.shape[self._axes], 10 * speed)
+        self._motion = np.kron([[1, persistence], [0, persistence]], np.eye(self._axes.size))
+        self._kicks = np.kron(np.ones((2, 2)), np.diag(self._speeds**2 * (1 - persistence**2)))
+        self._nudges = np.vstack([np.zeros(4), STEP * np.eye(4)[self._axes]])
+
+    def begin(self, place: Floats, spread: float) -> None:
+        self.state = np.concatenate([place[self._axes], 0 * self._speeds])
+        self.covariance = np.diag(np.concatenate([spread + 0 * self._speeds, self._speeds]) ** 2)
+
+    def _place(self, state: Floats) -> Floats:
+        place = np.zeros(4)
+        place[self._axes] = state[: self._axes.size]
+        return place
+
+    def aimed(self, count: int) -> Ints:
+        size = self._axes.size
+        self.state = self._motion @ self.state
+        self.covariance = self._motion @ self.covariance @ self._motion.T + self._kicks
+        inside = self.aim.inside(self._place(self.state))[self._axes]
+        self.state[size:] *= np.where(np.abs(inside - self.state[:size]) > 1e-9, -1, 1)
+        self.state[:size] = inside
+        spread = np.sqrt(self.covariance.diagonal()[:size].max(initial=0))
+        width = max(width for width in self.aim.widths if width == 1 or width <= 1.4 * spread)
+        pairs = self.aim.around(self._place(self.state), min(count, self._reach), width, width)
+        return repeated(pairs, count)
+
+    def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
+        if heard and self._axes.size:
+            self._update(pairs, samples)
+        ahead = np.linalg.matrix_power(self._motion, self.radio.delay) @ self.state
+        return self.aim.pairs(self.aim.inside(self._place(ahead))[None])[0]  # type: ignore[no-any-return]
+
+    def _update(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        powers, size = self.radio.power(samples), self._axes.size
+        coherent = self.radio.measurement == "complex"
+        measured = samples if coherent else np.sqrt(np.maximum(powers - 0.5, 0))
+        variance = (1 + self._mismatch * powers.max()) / 2  # of a real part
+        weights = (powers / powers.max()) ** 2
+        guess = self.state.copy()
+        guess[:size] = (weights @ self.aim.place(pairs) / weights.sum())[self._axes]
+        precision = np.linalg.inv(self.covariance)
+        for _ in range(ITERATIONS):
+            places = self._place(guess) + self._nudges
+            rx = self.radio.rx.response(places[:, :2])[:, pairs[:, 0]]
+            responses = rx * self.radio.tx.response(places[:, 2:])[:, pairs[:, 1]].conj()
+            responses = responses if coherent else np.abs(responses)
+            shape, slopes = responses[0], (responses[1:] - responses[0]) / STEP
+            energy = (shape.conj() @ shape).real + 1 / self.radio.aligned_snr
+            gain = shape.conj() @ measured / energy
+            slopes = gain * (slopes - np.outer(slopes @ shape.conj(), shape) / energy)
+            information, pull = precision.copy(), precision @ (self.state - guess)
+            information[:size, :size] += (slopes.conj() @ slopes.T).real / variance
+            pull[:size] += (slopes.conj() @ (measured - gain * shape)).real / variance
+            move = np.linalg.solve(information, pull)
+            guess += move / max(np.abs(move[:size]).max() / 0.5, 1)  # the slopes hold only nearby
+        self.state, self.covariance = guess, np.linalg.inv(information)

@@ -1,0 +1,80 @@
+"""The adapter through which the agents of the BeamTrack ids play a link, with their receivers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import Config, LinkConfig, Radio
+from beamgym.envs.actions import spend
+from beamgym.envs.observer import Observer
+from beamgym.errors import AgentError
+from beamgym.receiver.beliefs import Beliefs
+from beamgym.receiver.probes import Combiner
+from beamgym.support.typing import Ints
+from beamgym_agents.agent import Agent
+
+_ROW = np.zeros(1, np.int64)
+
+
+def frame_config(link: LinkConfig, track: str) -> Config:
+    """The setting that such an agent is told. Off the paper's chain, a belief gets velocities."""
+    if link.measured or any((link.array_rx, link.array_tx, link.codebook_rx, link.codebook_tx)):
+        raise AgentError("its receiver knows only the built-in beams of linear arrays.")
+    if link.measurement != "complex" and (link.n_rx, link.n_tx) != (link.grid_rx, link.grid_tx):
+        raise AgentError("with overlapping beams its receiver needs complex samples.")
+    names = ("n_rx", "n_tx", "grid_rx", "grid_tx", "pilots", "snr_db", "beta_aoa", "beta_aod")
+    keywords = {name: getattr(link, name) for name in names} | {"observation": track}
+    if track == "belief":
+        chain = link.channel_kind == "markov"
+        keywords["motion_model"] = link.motion_model or (None if chain else "velocity")
+        coherent = link.measurement == "complex" and not chain
+        keywords["likelihood"] = "off-grid" if coherent else "on-grid"
+    return Config(**keywords)
+
+
+class FrameAgent:
+    """It uses narrow beams and one round. From an unknown start, a belief begins flat, and the
+    paper's receiver at a random pair. Powers are passed on as the complex sums that would have
+    given them."""
+
+    def __init__(self, radio: Radio, config: Config, agent: Agent) -> None:
+        self._radio, self._config, self._agent = radio, config, agent
+        self._observer, self._edges = Observer(config, 1, on_grid=True), config.edges
+        self._combiner = Combiner(config.link, 1, config.pilots)
+        self._snr = np.array([radio.aligned_snr])
+        self._betas = np.array([[config.beta_aoa, config.beta_aod]])
+        self._pilots = np.zeros((1, config.pilots), np.int64)
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        receiver = self._observer.receiver
+        receiver.start(_ROW, np.array([[start or rng.integers(self._config.link[2:])]], np.int64))
+        if start is None and isinstance(receiver, Beliefs):
+            receiver.weights[:] = 1.0
+        self._block, self._state = 0, None
+        self._look()
+
+    def _look(self) -> None:
+        """The agents were made for short frames, so they always see the middle of one."""
+        block = np.array([min(self._block, self._config.blocks // 2)], np.int64)
+        self._observer.observe(_ROW, block, self._snr, self._betas, self._combiner.probes)
+
+    def probe(self) -> Ints:
+        seen, first = self._observer.observation.copy(), np.array([self._block == 0])
+        action, self._state = self._agent.predict(seen, self._state, first, deterministic=True)
+        spend(_ROW, action, self._edges, self._observer.receiver.candidates.pairs, self._pilots)
+        return np.column_stack(np.divmod(self._pilots[0], self._config.grid_tx))
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        if self._radio.measurement != "complex":
+            same = self._pilots[0] == self._pilots.T
+            counts = same.sum(axis=1)
+            signal = np.maximum(same @ self._radio.power(samples) / counts - 1, 0)
+            samples = np.sqrt(signal + 1 / counts).astype(np.complex128)
+        probes = self._combiner.combine(_ROW, self._pilots, samples[None])
+        self._observer.receiver.update(_ROW, probes, self._snr)
+        self._block += 1
+        self._look()
+
+    def serve(self) -> Ints:
+        return self._observer.receiver.estimates[0, 0]  # type: ignore[no-any-return]

@@ -1,0 +1,149 @@
+"""Finding a path and noticing that it is gone, for trackers whose method only follows one."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import Radio
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.aiming import Aim, repeated
+from beamgym_agents.trackers.sweeping import Sweep, search_width
+
+LEAST_SNR = 2.0  # of a pilot in the sweep: wider beams than that would hear too little
+FEWEST = 8  # pilots that follow the path, however many should sweep
+DROP, MEASURED_DROP = 0.02, 0.5
+
+
+class Locking(ABC):
+    """Sweeps with wide beams until a sample stands out, then follows the path that it found.
+
+    Where such a beam covers more narrow pairs than there are pilots, narrower levels come between.
+
+    Args:
+        threshold: the power over the noise that counts as a path.
+        patience: blocks in a row without the path, after which it is given up. Half of their
+            pilots already sweep.
+        explore: the share of the pilots that sweep while all is well, to meet a stronger path.
+        drop: the path also counts as missed when its power falls to this share of its mean. The
+            default is larger for measured powers, which do not fade to nothing.
+        looks: measured powers have no noise to compare with, so there the sweep takes the best of
+            so many beams.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        threshold: float = 5.5,
+        patience: int = 2,
+        explore: float = 0.25,
+        drop: float | None = None,
+        looks: int = 8,
+    ) -> None:
+        self.radio, self.aim = radio, Aim(radio)
+        self.noise = float(np.isfinite(radio.aligned_snr))
+        self.threshold, self._patience, self._explore = threshold * self.noise, patience, explore
+        self._drop = (DROP if self.noise else MEASURED_DROP) if drop is None else drop
+        self._looks = 0 if self.noise else looks
+        self._width = search_width(radio, LEAST_SNR)
+        self._sweep = Sweep(radio, self._width)
+
+    @abstractmethod
+    def begin(self, place: Floats, spread: float) -> None:
+        """Start to follow a path that is within about `spread` beams of `place`."""
+
+    @abstractmethod
+    def aimed(self, count: int) -> Ints:
+        """This block's `count` pairs for following the path."""
+
+    @abstractmethod
+    def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
+        """Take their samples, and return the pair to serve."""
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        self.rng, self.pair = rng, np.array(start or (0, 0))
+        self._locked, self._misses, self._level, self._looked = start is not None, 0, 0.0, 0
+        self._homing = 0  # the width of the level that it is passing through
+        self._sweep.restart()
+        if start is not None:
+            self.begin(self.aim.place(self.pair), 0.3)
+
+    def probe(self) -> Ints:
+        pilots = self.radio.pilots
+        if self._homing:
+            return repeated(self.aim.around(self._home, pilots, self._homing, self._homing), pilots)
+        sweeping = int(pilots * (max(self._explore, 0.5) if self._misses else self._explore))
+        sweeping *= self._level > 0  # a new path needs all pilots
+        self._following = max(pilots - sweeping, min(pilots, FEWEST)) if self._locked else 0
+        swept = self._sweep.take(pilots - self._following)
+        return np.vstack([self.aimed(self._following), swept]) if self._locked else swept
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        own, powers = self._following, self.radio.power(samples)
+        if self._homing:
+            width, self._homing = self._homing, 0
+            if powers.max() > self.threshold:
+                self._lock(pairs[powers.argmax()], 0.0, width)
+            return
+        if own:
+            _, means, counts = by_pair(pairs[:own], powers[:own] - self.noise)
+            top = means.max()
+            heard = (
+                means * counts**0.7
+            ).max() >= self.threshold and top >= self._drop * self._level
+            self.pair = self.follow(pairs[:own], samples[:own], heard)
+            self._misses = 0 if heard else self._misses + 1
+            self._level += (0.3 if self._level else 1.0) * (top - self._level) * heard
+            if self._misses >= self._patience:
+                self._locked, self._level, self._looked = False, 0.0, 0
+        if own < len(pairs):
+            best = own + powers[own:].argmax()
+            self._consider(pairs[best], powers[best], len(pairs) - own)
+
+    def _consider(self, pair: Ints, power: float, looked: int) -> None:
+        """The strongest pilot of this block's sweep."""
+        if not self._locked and self._looks:
+            if power > self._level:
+                self.pair, self._level = pair, power
+            self._looked += looked
+            if self._looked >= self._looks:
+                self._lock(self.pair, self._level, self._width)
+        elif not self._locked or self._misses:
+            if power > max(
+                self.threshold + 2 * self.noise * self._locked, self._drop * self._level
+            ):
+                self._lock(pair, 0.0, self._width)
+        elif (
+            power > 2 * self.threshold
+            and power * self.aim.area(self._width) > (1 + self.noise) * self._level
+        ):
+            place = self.aim.place(pair)
+            if np.abs(place - self.aim.place(self.pair)).max() > self._width:
+                self._lock(pair, 0.0, self._width)
+
+    def _lock(self, pair: Ints, level: float, width: int) -> None:
+        """A path that has not been confirmed is given up at its first miss."""
+        self._home = self.aim.place(pair)
+        self.pair, self._level = self.aim.pairs(self._home[None])[0], level
+        self._misses = 0 if level else self._patience - 1
+        narrower = [own for own in self.aim.widths if 1 < own < width]
+        self._homing = narrower[-1] if narrower and self.aim.area(width) > self.radio.pilots else 0
+        self._locked = not self._homing
+        self.begin(self._home, 0.4 * width)
+
+    def serve(self) -> Ints:
+        return self.pair
+
+
+def by_pair(pairs: Ints, values: Floats) -> tuple[Ints, Floats, Ints]:
+    """The distinct pairs, the mean value of each, and how often each came."""
+    keys = pairs[:, 0] << 20 | pairs[:, 1]
+    first = (keys[:, None] == keys).argmax(axis=1)
+    counts = np.bincount(first)
+    distinct = np.flatnonzero(counts)
+    return (
+        pairs[distinct],
+        np.bincount(first, values)[distinct] / counts[distinct],
+        counts[distinct],
+    )

@@ -1,0 +1,104 @@
+"""`particles`: a particle filter on the angles and their rates."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import BeamGymError, Codebook, Radio
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.locking import Locking
+
+
+class Particles(Locking):
+    """A bootstrap filter. Each pilot aims at a particle that is drawn by its weight.
+
+    The Rayleigh gain is integrated out. Without phases, amplitudes stand in for complex samples.
+
+    Args:
+        count: of the particles.
+        speed: the usual one, as a share of the grid in a block.
+        persistence: the correlation of the velocity from block to block.
+        scatter: pilots aim this many beams beside their particles, to see the peak's flanks.
+        mismatch: the share of the strongest sample's power that counts as further noise.
+        options: those of `Locking`.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        count: int = 300,
+        speed: float = 0.016,
+        persistence: float = 0.9,
+        scatter: float = 0.6,
+        mismatch: float = 0.05,
+        **options: Any,
+    ) -> None:
+        if radio.tx.weights is None:
+            raise BeamGymError(
+                "it needs the beams' weights, which a table of powers does not have."
+            )
+        super().__init__(radio, **options)
+        self._count, self._persistence = count, persistence
+        self._scatter, self._mismatch = scatter * self.aim.active, mismatch
+        self._speeds = np.maximum(speed * self.aim.shape, 10 * speed) * self.aim.active
+        self._tables = _Responses(radio.rx), _Responses(radio.tx)
+
+    def begin(self, place: Floats, spread: float) -> None:
+        draws = self.rng.standard_normal((2, self._count, 4))
+        self._places = place + spread * draws[0] * self.aim.active
+        self._velocities = self._speeds * draws[1]
+
+    def aimed(self, count: int) -> Ints:
+        kicks = self.rng.standard_normal((self._count, 4)) * self._speeds
+        kicks[: self._count // 8] *= 3  # a few turn sharply
+        keep = self._persistence
+        self._velocities = keep * self._velocities + np.sqrt(1 - keep**2) * kicks
+        moved = self._places + self._velocities
+        self._places = self.aim.inside(moved)
+        self._velocities[np.abs(self._places - moved) > 1e-9] *= -1
+        spread = self._places.std(axis=0).max()
+        width = max(width for width in self.aim.widths if width == 1 or width <= 1.4 * spread)
+        chosen = self._places[self.rng.integers(self._count, size=count)]
+        return self.aim.pairs(chosen + self._scatter * self.rng.standard_normal((count, 4)), width)
+
+    def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
+        (rx, tx), powers = self._tables, self.radio.power(samples)
+        responses = rx.at(self._places[:, :2], pairs[:, 0]).conj() * tx.at(
+            self._places[:, 2:], pairs[:, 1]
+        )
+        sizes = np.abs(responses)
+        if self.radio.measurement == "complex":
+            matched = np.abs(samples @ responses)
+        else:
+            matched = np.sqrt(np.maximum(powers - 1, 0)) @ sizes
+        noise = 1 + self._mismatch * powers.max()
+        energy = (sizes**2).sum(axis=0) / noise + 1 / self.radio.aligned_snr
+        logs = (matched / noise) ** 2 / energy - np.log(energy)
+        totals = np.cumsum(np.exp(logs - logs.max()))
+        marks = (np.arange(self._count) + self.rng.random()) * totals[-1] / self._count
+        drawn = self.rng.permutation(np.searchsorted(totals, marks))
+        self._places, self._velocities = self._places[drawn], self._velocities[drawn]
+        ahead = sum(self._persistence**n for n in range(1, self.radio.delay + 1))
+        centre = (self._places + ahead * self._velocities).mean(axis=0)
+        return self.aim.pairs(self.aim.inside(centre)[None])[0]  # type: ignore[no-any-return]
+
+
+class _Responses:
+    """`Codebook.response` as a table."""
+
+    def __init__(self, codebook: Codebook) -> None:
+        shape = np.array(codebook.shape)
+        fine = 12 if shape.min() == 1 else 6
+        fine = max(min(fine, int((2**23 / len(codebook) / shape.prod()) ** 0.5)), 3)
+        self._sizes = np.where(shape > 1, fine * shape, 1)
+        self._scale = self._sizes / shape
+        places = (np.indices(tuple(self._sizes)).reshape(2, -1).T + 0.5) / self._scale - 0.5
+        self._table = np.ascontiguousarray(codebook.response(places).T, np.complex64)
+
+    def at(self, places: Floats, beams: Ints) -> NDArray[np.complex64]:
+        """Shape (beams, places)."""
+        index = np.minimum(((places + 0.5) * self._scale).astype(np.int64), self._sizes - 1)
+        return np.asarray(
+            self._table[beams].take(index[:, 0] * self._sizes[1] + index[:, 1], axis=1)
+        )

@@ -1,0 +1,33 @@
+"""`scan`: a periodic sweep of all narrow pairs, as a standard prescribes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import Radio
+from beamgym.support.typing import Ints
+from beamgym_agents.trackers.sweeping import Sweep
+
+
+class Scan:
+    """Serves the best recent pair. Each block of age costs a measurement `fade_db`."""
+
+    def __init__(self, radio: Radio, fade_db: float = 0.8) -> None:
+        self._radio, self._keep, self._sweep = radio, 10 ** (-fade_db / 10), Sweep(radio)
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        self._powers = np.zeros((self._radio.rx.narrow, self._radio.tx.narrow))
+        self._sweep.restart()
+        if start is not None and np.isfinite(self._radio.aligned_snr):
+            self._powers[start] = self._radio.aligned_snr
+
+    def probe(self) -> Ints:
+        return self._sweep.take(self._radio.pilots)
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        self._powers *= self._keep
+        self._powers[pairs[:, 0], pairs[:, 1]] = self._radio.power(samples)
+
+    def serve(self) -> tuple[int, int]:
+        return divmod(int(self._powers.argmax()), self._powers.shape[1])

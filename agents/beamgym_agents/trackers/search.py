@@ -1,0 +1,75 @@
+"""`search`: a Bayesian tracker for a link that gets lost. docs/search.md describes the method."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import BeamGymError, MotionModel, Radio
+from beamgym.receiver.planners import make_planner
+from beamgym.receiver.search.tuning import Tuning
+from beamgym.support.typing import Ints
+
+_ROW = np.zeros(1, np.int64)
+
+
+class Search:
+    """Sends the probes that its receiver ranks highest, and serves what that receiver says.
+
+    Args:
+        motion_model: from `beamgym.fit_motion_model`; by default a general one is assumed.
+        price: it sends no pilot that is expected to save less than so many blocks of outage. A
+            higher price saves pilots. The default is 0 with one round, and more with several.
+        velocity, points: 0 and 1 turn off the velocity and the likelihood between the beams.
+        tuning: any of the receiver's constants, by their names in `Tuning`.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        motion_model: MotionModel | None = None,
+        price: float | None = None,
+        velocity: bool | None = None,
+        points: int | None = None,
+        **tuning: float,
+    ) -> None:
+        parts: dict[str, Any] = {"velocity": velocity, "points": points}
+        parts = {name: own for name, own in parts.items() if own is not None}
+        if tuning:
+            parts["tuning"] = Tuning(**{name: float(own) for name, own in tuning.items()})
+        if parts and radio.tx.weights is None:
+            raise BeamGymError("on a table of powers its only option is price.")
+        self._receiver = make_planner(radio, 1, radio.pilots, motion_model, price=price, **parts)
+        self._width, self._used = len(radio.tx), np.zeros(1, np.int64)
+        self._pilots = np.zeros((1, radio.pilots), np.int64)
+        kind = np.complex128 if radio.measurement == "complex" else np.float64
+        self._samples = np.zeros((1, radio.pilots), kind)
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        self._receiver.start(_ROW, np.array([start or (-1, -1)], np.int64))
+        self._round = self._used[0] = 0
+
+    def probe(self) -> Ints:
+        receiver = self._receiver
+        if self._round:
+            receiver.replan(_ROW, self._pilots, self._used)
+        receiver.allow(_ROW, self._round, int(self._used[0]))
+        best = receiver.candidates[0, : receiver.allowance[0]]
+        best = best[best["value"] > receiver.price]
+        return np.column_stack([best["rx"], best["tx"]])
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        places = slice(self._used[0], self._used[0] + len(pairs))
+        self._pilots[0, places] = pairs[:, 0] * self._width + pairs[:, 1]
+        self._samples[0, places] = samples
+        self._used += len(pairs)
+        self._round += 1
+        self._receiver.observe(_ROW, self._pilots, self._samples, self._used)
+
+    def serve(self) -> Ints:
+        if not self._round:
+            self._receiver.observe(_ROW, self._pilots, self._samples, self._used)
+        pair: Ints = self._receiver.served[0].copy()
+        self._receiver.next_block(_ROW)
+        self._round = self._used[0] = 0
+        return pair

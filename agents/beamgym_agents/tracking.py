@@ -1,0 +1,156 @@
+"""Trackers by name, for the BeamLink ids."""
+
+import inspect
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from beamgym import BeamGymError, LinkConfig, Radio, Tracker
+from beamgym.envs.link.belief import BeliefView
+from beamgym.envs.link.games import make_view
+from beamgym.envs.link.samples import SamplesView
+from beamgym.errors import AgentError
+from beamgym.receiver.search.tuning import Tuning
+from beamgym.support import checks
+from beamgym_agents import registry
+from beamgym_agents.learned import shipped
+from beamgym_agents.learned.link_agents import LinkPolicyAgent, agent_view
+from beamgym_agents.learned.policy import Policy
+from beamgym_agents.naming import check_options, import_named, read_options
+from beamgym_agents.trackers.bandit import Bandit
+from beamgym_agents.trackers.climb import Climb
+from beamgym_agents.trackers.ekf import Ekf
+from beamgym_agents.trackers.frame_agent import FrameAgent, frame_config
+from beamgym_agents.trackers.gym_agent import GymAgent
+from beamgym_agents.trackers.hierarchy import Hierarchy
+from beamgym_agents.trackers.particles import Particles
+from beamgym_agents.trackers.references import Limit, Oracle, Told
+from beamgym_agents.trackers.scan import Scan
+from beamgym_agents.trackers.search import Search
+
+TRACKERS: dict[str, Callable[..., Tracker]] = {
+    "scan": Scan,
+    "climb": Climb,
+    "hierarchy": Hierarchy,
+    "ekf": Ekf,
+    "particles": Particles,
+    "bandit": Bandit,
+    "search": Search,
+    "oracle": Oracle,
+    "limit": Limit,
+}
+NAMES = (*TRACKERS, *registry.NAMES)
+Factory = Callable[[Radio], Tracker]
+
+
+class Ready(NamedTuple):
+    """A model with `predict`, such as one of stable-baselines3, for the Gymnasium form."""
+
+    agent: Any
+
+
+def resolve(name: Any) -> Any:
+    """Load what a name stands for, unless it is built in, so that it can be sent to a worker."""
+    if isinstance(name, os.PathLike):
+        return Policy.load(name)
+    if isinstance(name, Policy | Ready):
+        return name
+    if not isinstance(name, str):
+        if hasattr(name, "predict") and not isinstance(name, type):
+            return Ready(name)
+        if not callable(name):
+            raise AgentError(
+                f"{name!r} is no tracker's class. Give a name, a policy, or the class itself, "
+                "which is called with the radio."
+            )
+        return name
+    base = name.partition("@")[0]
+    if base in NAMES:
+        return name
+    if name.lower().endswith(".npz"):
+        return Policy.load(name)
+    if ":" in base:
+        found, options = resolve(import_named(base)), read_options(name)
+        return partial(found, **options) if options else found
+    raise AgentError(
+        f"Unknown tracker {name!r}. {checks.suggestion(name, NAMES)} "
+        "Or give FILE.npz, or module:Class."
+    )
+
+
+def is_built_in(source: Any) -> bool:
+    return isinstance(source, str | Policy)
+
+
+def is_reference(source: Any) -> bool:
+    kind = TRACKERS.get(source.partition("@")[0]) if isinstance(source, str) else None
+    return isinstance(kind, type) and issubclass(kind, Told)
+
+
+def is_learned(source: Any) -> bool:
+    """Whether it names a shipped policy of the links."""
+    return isinstance(source, str) and source == "ppo"
+
+
+def factory(source: Any, config: LinkConfig) -> Factory:
+    """What makes the tracker from a radio. Only built-in ones get the motion model as well."""
+    if is_learned(source):
+        source = shipped.link_policy_for(config)
+    if isinstance(source, Ready):
+        view = agent_view(source.agent, config)
+        return lambda radio: GymAgent(make_view(view, 1), source.agent)
+    if isinstance(source, Policy) and source.on_link:
+        return partial(_link_policy, source, config)
+    if isinstance(source, Policy):
+        return _frame_agent(source, source.track, {}, config)
+    if not isinstance(source, str):
+        return source  # type: ignore[no-any-return]
+    name, options = source.partition("@")[0], read_options(source)
+    if name == "limit" and (config.trace is not None or config.paths > 1):
+        raise AgentError("it is a limit only for one simulated path.")
+    if name in TRACKERS:
+        return partial(_built_in, name, _checked(name, options, config))
+    tracks = registry.tracks(name)
+    track = checks.choice("track", options.pop("track", tracks[0]), tracks)
+    return _frame_agent(name, track, options, config)
+
+
+def _built_in(name: str, options: dict[str, Any], radio: Radio) -> Tracker:
+    try:
+        return TRACKERS[name](radio, **options)
+    except BeamGymError as error:
+        raise AgentError(str(error)) from None
+
+
+def _checked(name: str, options: dict[str, Any], config: LinkConfig) -> dict[str, Any]:
+    """Options are numbers that are not negative, and whole where their default is."""
+    kind: Any = TRACKERS[name]
+    defaults = dict(Tuning._field_defaults) if kind is Search else {}
+    for base in kind.__mro__[-2::-1]:
+        own = list(inspect.signature(base.__init__).parameters.values())[2:]
+        defaults |= {p.name: p.default for p in own if p.default is not p.empty}
+    model = {"motion_model": config.model()} if defaults.pop("motion_model", 0) is None else {}
+    check_options(name, options, defaults)
+    for key, value in options.items():
+        if type(defaults[key]) is int:
+            checks.whole(f"{name}'s {key}", value, 1, 10**5)
+        else:
+            fraction = key in ("persistence", "explore", "momentum", "discount")
+            checks.number(f"{name}'s {key}", value, 0, 0.999 if fraction else 1e9)
+    return options | model
+
+
+def _frame_agent(source: Any, track: str, options: dict[str, Any], config: LinkConfig) -> Factory:
+    told = frame_config(config, track)
+    return lambda radio: FrameAgent(radio, told, registry.make(source, told, **options))
+
+
+def _link_policy(policy: Policy, config: LinkConfig, radio: Radio) -> Tracker:
+    fits = policy.metadata["interface"]
+    if fits["observation"] == "samples":
+        view: Any = SamplesView(radio, 1)
+    else:
+        candidates = max(fits["candidates"] or config.candidates, config.pilots)
+        view = BeliefView(radio, 1, candidates, fits["action"], config.model())
+    return GymAgent(view, LinkPolicyAgent(policy, view))

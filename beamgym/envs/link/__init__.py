@@ -1,0 +1,1 @@
+"""The BeamLink ids as Gymnasium environments. The docstring of `BeamLinkEnv` is their manual."""

@@ -1,0 +1,222 @@
+"""`observation="belief"`: the receiver of `search` ranks probes, and the action weighs them anew."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from beamgym.envs.actions import checked_choices, checked_shares
+from beamgym.envs.link.view import View, squash
+from beamgym.radio.tracker import Radio
+from beamgym.receiver import plan
+from beamgym.receiver.motion_model import MotionModel
+from beamgym.receiver.plan import Candidates
+from beamgym.receiver.planners import make_planner
+from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.typing import Floats, Floats32, Ints
+
+FIELDS, CONTEXT = 7, 20  # entries for each candidate, and after them
+REACH = 3.0  # an action of 1 multiplies a candidate's value by exp(REACH)
+PACE = 1.5  # and the round's allowance by exp(PACE)
+TILTS = 6  # searches, doubtful tracks, repeats, wide beams on tracks, all; and the allowance
+MENU = np.vstack([np.zeros(TILTS), np.kron(np.eye(TILTS), [[0.5], [-0.5]])]).astype(np.float32)
+DOUBTFUL = 0.9  # a track that is less likely than this to be real
+
+
+class BeliefView(View):
+    def __init__(
+        self, radio: Radio, size: int, candidates: int, action: str, model: MotionModel | None
+    ) -> None:
+        super().__init__(radio, size, FIELDS * candidates + CONTEXT)
+        self.receiver = make_planner(radio, size, candidates, model)
+        self.served, self._action = self.receiver.served, action
+        if action == "menu":  # with one round, neither the price nor the allowance matters
+            self.action_space = spaces.Discrete(len(MENU) - 4 * (radio.rounds == 1))
+        else:
+            entries = TILTS if action == "tilts" else candidates + (radio.rounds > 1)
+            self.action_space = spaces.Box(-1.0, 1.0, (entries,), np.float32)
+        self._snr = float(np.clip(10 * np.log10(radio.aligned_snr), -200, 200))
+
+    def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
+        if isinstance(self.action_space, spaces.Discrete):
+            return checked_choices(action, shape, self.action_space.n, "one entry of the menu")
+        return checked_shares(action, shape)
+
+    def start(self, rows: Ints, told: Ints) -> None:
+        super().start(rows, told)
+        self.receiver.start(rows, told)
+        self._write(rows)
+
+    def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
+        receiver = self.receiver
+        _choose(
+            rows,
+            MENU[actions] if self._action == "menu" else actions,
+            self._action != "shares",
+            receiver.candidates,
+            receiver.price,
+            receiver.allowance,
+            self._rx,
+            self._tx,
+            self.radio.rounds,
+            self.round,
+            self.used,
+            self.counts,
+            self.pilots,
+        )
+
+    def observe(self, rows: Ints, samples: NDArray[Any]) -> None:
+        self.used[rows] += self.counts[rows]
+        self.round[rows] += 1
+        if self.radio.rounds == 1:
+            self.receiver.observe(rows, self.pilots, samples, self.used)
+            return
+        news = rows[(self.counts[rows] > 0) | (self.round[rows] == 1)]
+        self.receiver.observe(news, self.pilots, samples, self.used)
+        going = rows[self.round[rows] < self.radio.rounds]
+        self.receiver.replan(going[self.counts[going] > 0], self.pilots, self.used)
+        self._write(going)
+
+    def next_block(self, rows: Ints) -> None:
+        super().next_block(rows)
+        self.receiver.next_block(rows)
+        self._write(rows)
+
+    def _write(self, rows: Ints) -> None:
+        receiver = self.receiver
+        receiver.allow(rows, self.round[rows], self.used[rows])
+        receiver.allowance[rows[(self.round[rows] > 0) & (self.counts[rows] == 0)]] = 0
+        _write(
+            rows,
+            receiver.candidates,
+            receiver.summary,
+            receiver.served,
+            receiver.price,
+            receiver.allowance,
+            self._rx,
+            self._tx,
+            self._snr,
+            self.radio.pilots,
+            self.radio.rounds,
+            self.block,
+            self.round,
+            self.used,
+            self.observation,
+        )
+
+
+@inline
+def _tilt(tilts: Floats32, real: float, repeats: float, wide: bool) -> float:
+    own = (
+        tilts[0]
+        if real == 0
+        else tilts[1] * (real < DOUBTFUL) + tilts[2] * (repeats > 0) + tilts[3] * wide
+    )
+    return float(min(max(own + tilts[4], -1), 1))
+
+
+def shares_of_tilts(tilts: Floats, observations: Floats, rounds: int) -> Floats32:
+    """The "shares" actions that do what these tilts do, for a batch."""
+    entries = observations[:, :-CONTEXT].reshape(len(tilts), -1, FIELDS)
+    real, wide, repeated = entries[..., 2], entries[..., 3] > 0, entries[..., 4] > 0
+    search, doubt, repeat, width, everything, pace = tilts.T[..., None]
+    own = np.where(real == 0, search, doubt * (real < DOUBTFUL) + repeat * repeated + width * wide)
+    return np.hstack([(own + everything).clip(-1, 1), pace[:, : rounds > 1]]).astype(np.float32)
+
+
+@kernel
+def _choose(
+    rows: Ints,
+    actions: Floats32,
+    tilted: bool,
+    candidates: Candidates,
+    price: float,
+    allowance: Ints,
+    rx: Floats32,
+    tx: Floats32,
+    rounds: int,
+    played: Ints,
+    used: Ints,
+    counts: Ints,
+    pilots: Ints,
+) -> None:
+    """The heaviest candidates get a pilot each, heaviest first."""
+    size = candidates.shape[1]
+    weights, order, action = np.empty(size), np.empty(size, np.int64), np.empty_like(actions[0])
+    for row in rows:
+        for n in range(action.size):
+            action[n] = min(max(actions[row, n], -1), 1)
+        for n, own in enumerate(candidates[row]):
+            wide = rx[own.rx, 1] + tx[own.tx, 1] > 0
+            weight = own.value * exp(
+                REACH * (_tilt(action, own.real, own.repeats, wide) if tilted else action[n])
+            )
+            while n > 0 and weights[n - 1] < weight:  # they come nearly in order
+                weights[n], order[n], n = weights[n - 1], order[n - 1], n - 1
+            weights[n], order[n] = weight, own.rx * len(tx) + own.tx
+        most = allowance[row]
+        if most and played[row] < rounds - 1:
+            most = min(max(round(most * exp(PACE * action[-1])), 1), pilots.shape[1] - used[row])
+        counts[row] = 0
+        while counts[row] < most and weights[counts[row]] > price:
+            pilots[row, used[row] + counts[row]] = order[counts[row]]
+            counts[row] += 1
+
+
+@inline
+def _logarithmic(value: float) -> float:
+    """1e-8 and under is -1, and 1 and over is 1."""
+    return min(1 + log(max(value, 1e-8)) / (4 * np.log(10.0)), 1.0)
+
+
+@kernel
+def _write(
+    rows: Ints,
+    candidates: Candidates,
+    summary: Floats,
+    served: Ints,
+    price: float,
+    allowance: Ints,
+    rx: Floats32,
+    tx: Floats32,
+    snr_db: float,
+    pilots: int,
+    rounds: int,
+    block: Ints,
+    played: Ints,
+    used: Ints,
+    observation: Floats32,
+) -> None:
+    for row in rows:
+        out, at_rx, at_tx = observation[row], rx[served[row, 0]], tx[served[row, 1]]
+        wanted = searches = doubtful = 0
+        for n, own in enumerate(candidates[row]):
+            taken, entry = n < allowance[row] and own.value > price, out[FIELDS * n :]
+            entry[0], entry[1], entry[2] = _logarithmic(own.value), taken, own.real
+            entry[3], entry[4] = (rx[own.rx, 1] + tx[own.tx, 1]) / 2, squash(own.repeats, 2.0)
+            entry[5] = squash(rx[own.rx, 2] - at_rx[2], 4.0)
+            entry[6] = squash(tx[own.tx, 2] - at_tx[2], 4.0)
+            wanted, searches = wanted + taken, searches + (taken and own.real == 0)
+            doubtful += taken and 0 < own.real < DOUBTFUL
+        context, known = out[out.size - CONTEXT :], summary[row]
+        context[0], context[1] = squash(block[row], 20.0), squash(snr_db - 20, 20.0)
+        context[2], context[3] = played[row] / rounds, 1 - used[row] / pilots
+        context[4], context[5], context[6] = wanted / pilots, searches / pilots, doubtful / pilots
+        context[7] = _logarithmic(candidates[row, 0].value)
+        context[8], context[9] = known[plan.LOST], _logarithmic(known[plan.LOST])
+        context[10], context[11], context[12] = (
+            known[plan.FURTHER],
+            known[plan.REAL],
+            known[plan.SURE],
+        )
+        context[13] = squash(log(known[plan.LEVEL] + 1e-4), 2.0)
+        context[14], context[15] = (
+            squash(known[plan.SPREAD_RX], 0.5),
+            squash(known[plan.SPREAD_TX], 0.5),
+        )
+        context[16], context[17] = (
+            squash(known[plan.SPEED_RX], 1.0),
+            squash(known[plan.SPEED_TX], 1.0),
+        )
+        context[18], context[19] = at_rx[0], at_tx[0]

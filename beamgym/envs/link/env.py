@@ -1,0 +1,137 @@
+"""The Gymnasium environments of the BeamLink ids."""
+
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+
+from beamgym.envs.front import Front
+from beamgym.envs.link.games import make_game
+from beamgym.envs.link.timeline import Timeline
+from beamgym.envs.vector_front import VectorFront
+from beamgym.link_config import LinkConfig
+
+
+class BeamLinkEnv(Front[LinkConfig]):
+    """Find a path, keep a pair of beams on it, and find it again when it is lost.
+
+    ## Description
+    A link runs for many blocks. In each block up to `pilots` pilots are sent on pairs of beams,
+    narrow or wide, in up to `rounds` rounds; then one pair is served. The block's loss is the best
+    narrow pair's power over the served pair's, in dB. A step is a round. Every block takes `rounds`
+    steps, but after a round with no pilots the rest of them send none.
+
+    With `observation="belief"` the receiver of the tracker `search` ranks K candidate probes and
+    serves, and the agent shares out the pilots. With `observation="samples"` the agent does it all.
+
+    ## Action
+    With the belief, each candidate has a value: the outage that a pilot on it is expected to save.
+    The action multiplies the values by `exp(3 a)`. The heaviest candidates then get a pilot each,
+    as far as the round's allowance goes; with several rounds, only those that outweigh a pilot's
+    price. A pair that deserves several pilots is listed several times. Zeros play as `search` does.
+
+    | `action`   | space              | meaning                                                  |
+    |------------|--------------------|----------------------------------------------------------|
+    | `"shares"` | Box(-1, 1, (K,))   | a for each candidate. With several rounds one more entry |
+    |            |                    | multiplies the allowance by `exp(1.5 a)`                 |
+    | `"tilts"`  | Box(-1, 1, (6,))   | added up into a: for searches, doubtful tracks, repeats, |
+    |            |                    | wide beams on tracks, and all; then the allowance        |
+    | `"menu"`   | Discrete(9) or 13  | 0 is no tilt; then each tilt at +0.5 and at -0.5         |
+
+    With samples the action is MultiDiscrete: (rx, tx) for each of `pilots` pilots, and then the
+    pair to serve. That pair is read after a block's last round, so it serves the block whose
+    samples were just seen, and the pilots are then the next block's first. A pilot whose rx is
+    `len(radio.rx)` is not sent, and nor are those beyond what the block has left.
+
+    ## Observation
+    A flat float32 Box(-1, 1). Below, squash(x, s) is x / (|x| + s), and log(x) is 1 + log10(x) / 4,
+    cut to the box. A beam's *number* runs from -1 to 1 within its level, and its *width* w is given
+    as 1 - 1 / w. With the belief, seven entries for each candidate, best first:
+
+    | entry | meaning                                                            |
+    |-------|--------------------------------------------------------------------|
+    | 0     | log(value)                                                         |
+    | 1     | 1 if an action of zeros would send it                              |
+    | 2     | the chance that its track is a real path; 0 for a search           |
+    | 3     | the mean width of its two beams                                    |
+    | 4     | squash(earlier pilots on this pair in the block, 2)                |
+    | 5, 6  | squash(beams across from the served pair, 4): rx, tx               |
+
+    And then twenty of context. *The track* is the one that was served last.
+
+    | entry  | meaning                                                           |
+    |--------|-------------------------------------------------------------------|
+    | 0, 1   | squash(blocks played, 20); squash(aligned SNR in dB - 20, 20)     |
+    | 2, 3   | the share of the block's rounds played, and of its pilots left    |
+    | 4 to 6 | of `pilots`, what zeros would send: in all, to search, in doubt   |
+    | 7      | log(the best candidate's value)                                   |
+    | 8, 9   | the chance that no track is real, and its log                     |
+    | 10     | the chance of a further, unseen path                              |
+    | 11, 12 | the chance that the track is real, and that its beams are right   |
+    | 13     | squash(ln(its power over the usual one), 2)                       |
+    | 14, 15 | squash(its standard deviation in beams, 0.5): rx, tx              |
+    | 16, 17 | squash(its velocity in beams a block, 1): rx, tx                  |
+    | 18, 19 | the numbers of the served beams                                   |
+
+    With samples, nine fields of `pilots` entries each. They describe the last round's pilots in
+    order, and are 0 where there was none.
+
+    | field | meaning                                                            |
+    |-------|--------------------------------------------------------------------|
+    | 0     | 1                                                                  |
+    | 1, 2  | the receive beam's number and width                                |
+    | 3, 4  | the transmit beam's                                                |
+    | 5     | squash(power in dB, 30)                                            |
+    | 6     | squash(dB against the round's strongest, 3)                        |
+    | 7, 8  | the cosine and sine of the phase; 0 if only powers are measured    |
+
+    And then six of context: squash(blocks played, 20); the share of the block's rounds played, and
+    of its pilots left; 1 if a pair has been served or told; and the numbers of that pair's beams.
+
+    ## Reward
+    It comes with the step that ends a block, and is 0 in other steps.
+
+    | `reward`     | value                                                                       |
+    |--------------|-----------------------------------------------------------------------------|
+    | `"gain"`     | 10^(-loss / 10): the share of the best pair's power that is served          |
+    | `"success"`  | 1, unless the block is in outage (a loss over 3 dB)                         |
+    | `"rate"`     | the spectral efficiency, less that of the best pair with no pilots. This    |
+    |              | one charges for pilots: each takes one of `block_symbols` from the data     |
+    | `"expected"` | with the belief: the receiver's own chance of serving the right beams       |
+
+    ## Start
+    With `start="unknown"` nothing is known. With `"known"` the best pair of the block before the
+    first is. With samples, `reset` plays the first round: wide beams spread evenly, or narrow ones
+    around the known pair. A frame depends only on the last seed and its number since then;
+    `options={"frame": n}` goes straight to number n.
+
+    ## End
+    `terminated` after `blocks` blocks, or at the end of a trace.
+
+    ## Arguments
+    `render_mode`, and the fields of `beamgym.LinkConfig`, which is kept as `config`. `info` has the
+    pair `served` and the best one, `truth`, which is for scoring only. A step adds `scored` (a
+    block with a path has ended), and that block's `loss_db`, `outage` and `pilots_used`.
+    """
+
+    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
+        config = LinkConfig.from_keywords(keywords)
+        super().__init__(config, make_game(config, 1), Timeline, render_mode)
+
+
+class BeamLinkVectorEnv(VectorFront[LinkConfig]):
+    """`num_envs` copies of `BeamLinkEnv`. `VectorFront` explains the other arguments."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        threads: int = 1,
+        **keywords: Any,
+    ) -> None:
+        config = LinkConfig.from_keywords(keywords)
+        game = make_game(config, num_envs)
+        super().__init__(
+            config, game, Timeline, autoreset_mode, render_mode, max_episode_steps, threads
+        )

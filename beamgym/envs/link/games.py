@@ -1,0 +1,142 @@
+"""Links, their scores and a view of them, joined into a `Game`. A step is a round."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym.envs.belief_tracker import start_pairs
+from beamgym.envs.game import check_rows
+from beamgym.envs.link.belief import BeliefView
+from beamgym.envs.link.samples import SamplesView
+from beamgym.envs.link.view import View
+from beamgym.link import service
+from beamgym.link_config import LinkConfig
+from beamgym.receiver import plan
+from beamgym.support.typing import Bools, Floats, Ints
+
+
+def make_view(config: LinkConfig, size: int) -> BeliefView | SamplesView:
+    if config.observation == "samples":
+        return SamplesView(config.radio, size)
+    assert config.candidates and config.action
+    return BeliefView(config.radio, size, config.candidates, config.action, config.model())
+
+
+def make_game(config: LinkConfig, size: int) -> "LinkGame":
+    radio = config.radio
+    belief = 3 * radio.rx.narrow * radio.tx.narrow + 8000 + 9 * (config.candidates or 0)
+    cells = 16 * (len(radio.rx) + len(radio.tx) + radio.pilots) + 2 * radio.delay
+    check_rows(size, cells + belief * (config.observation == "belief"))
+    view = make_view(config, size)
+    return BeliefGame(config, view) if isinstance(view, BeliefView) else SamplesGame(config, view)
+
+
+class LinkGame(ABC):
+    """`block_ended` says for each row whether its last step served a pair."""
+
+    def __init__(self, config: LinkConfig, view: View) -> None:
+        self.config, self.view = config, view
+        self.links, self.service = config.make_links(len(view.pilots))
+        self.links.pilots = view.pilots
+        self.rows, self.observation = self.links.rows, view.observation
+        self.observation_space, self.action_space = view.observation_space, view.action_space
+        self.block_ended, self._ended = (np.zeros(len(self.rows), np.bool_) for _ in range(2))
+
+    def checked_start(self, start: object) -> Ints:
+        return start_pairs(start, self.config.paths, self.config.grid)
+
+    def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
+        return self.view.checked_action(action, shape)
+
+    def reset(
+        self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
+    ) -> None:
+        self.view.start(rows, self.service.start(rows, start, numbers))
+        self.block_ended[rows] = self._ended[rows] = False
+
+    @abstractmethod
+    def step(self, rows: Ints, actions: NDArray[Any]) -> Floats: ...
+
+    def ended(self) -> Bools:
+        return self._ended
+
+    def _send(self, rows: Ints) -> None:
+        """Play the round that the view has chosen."""
+        self.links.probe(rows, self.view.counts)
+        self.view.observe(rows, self.links.measured(self.links.samples))
+
+    def _serve(self, rows: Ints) -> tuple[Ints, Floats]:
+        """End the block of those rows whose rounds are over. Returns them, and every reward."""
+        ending = self.block_ended[rows] = self.view.round[rows] == self.config.rounds
+        done = rows[ending]
+        self.service.serve(done, self.view.served)
+        self._ended[done] = self.links.channel.block[done] == self.links.steps[done]
+        return done, np.where(ending, self._reward(rows), 0.0)
+
+    def _reward(self, rows: Ints) -> Floats:
+        scores = self.service.scores[rows].T
+        if self.config.reward == "rate":
+            return np.asarray(scores[service.RATE] - np.log2(1 + scores[service.BEST_SNR]))
+        if self.config.reward == "success":
+            return np.asarray(
+                scores[service.SCORED] * (scores[service.LOSS_DB] <= service.OUTAGE_DB)
+            )
+        return np.asarray(scores[service.SCORED] * 10 ** (-scores[service.LOSS_DB] / 10))
+
+    def info(self, at: Any, stepped: bool) -> dict[str, Any]:
+        info: dict[str, Any] = {"served": self.service.in_use[at].copy()}
+        info["truth"] = self.service.best[at].copy()
+        if stepped:
+            scores, ended = self.service.scores.T, self.block_ended
+            loss = scores[service.LOSS_DB] * ended
+            values = {
+                "scored": ended & (scores[service.SCORED] > 0),
+                "loss_db": loss,
+                "outage": loss > service.OUTAGE_DB,
+                "pilots_used": scores[service.PILOTS].astype(np.int64) * ended,
+            }
+            info |= {key: own[at] for key, own in values.items()}
+        return info
+
+
+class BeliefGame(LinkGame):
+    view: BeliefView
+
+    def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
+        self.links.advance(rows[self.view.round[rows] == 0])
+        self.view.choose(rows, actions)
+        self._send(rows)
+        done, rewards = self._serve(rows)
+        self.view.next_block(done)
+        return rewards
+
+    def _reward(self, rows: Ints) -> Floats:
+        if self.config.reward != "expected":
+            return super()._reward(rows)
+        summary = self.view.receiver.summary[rows].T
+        return np.asarray(summary[plan.REAL] * summary[plan.SURE])
+
+
+class SamplesGame(LinkGame):
+    """The first round is played by `reset`, so that each action can serve the block whose samples
+    it has seen, and then probe the next."""
+
+    def reset(
+        self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
+    ) -> None:
+        super().reset(rows, start, numbers)
+        self.links.advance(rows)
+        self._send(rows)
+
+    def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
+        due = rows[self.view.round[rows] == self.config.rounds]
+        self.view.served[due] = actions[due, -2:]
+        done, rewards = self._serve(rows)
+        going, done = rows[~self._ended[rows]], done[~self._ended[done]]
+        self.view.next_block(done)
+        self.links.advance(done)
+        self.view.choose(going, actions)
+        self._send(going)
+        return rewards

@@ -1,0 +1,116 @@
+"""The picture of a link: its beams over time against the truth, pilots by width, and outages."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from beamgym.envs.link.games import LinkGame
+from beamgym.envs.screen import Screen
+from beamgym.link import service
+from beamgym.link.batch import Links
+from beamgym.radio.tracker import Radio
+from beamgym.support.typing import Ints
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REMEMBERED = 300  # blocks
+TRUTH, SERVED, OUTAGE = "#D55E00", "#0072B2", "#F0C9B4"
+WIDTHS = ("#08306B", "#4292C6", "#C6DBEF", "#999999")  # the narrowest first
+
+
+class Block(NamedTuple):
+    """One block of one link. Pairs are (rx, tx)."""
+
+    number: int  # from 1
+    pilots: Ints  # (n, 2)
+    served: Ints  # that carried the data; -1 if none did
+    best: Ints
+    loss_db: float  # NaN if there was no path
+
+    @classmethod
+    def of(
+        cls, links: Links, scoring: service.Service, row: int, number: int, pilots: Ints
+    ) -> "Block":
+        scores = scoring.scores[row]
+        loss = float(scores[service.LOSS_DB]) if scores[service.SCORED] else np.nan
+        pairs = np.column_stack(np.divmod(pilots, len(links.radio.tx)))
+        return cls(number, pairs, scoring.in_use[row].copy(), scoring.best[row].copy(), loss)
+
+
+def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str) -> None:
+    """Into a figure or a subfigure."""
+    ends = [(n, end) for n, end in enumerate((radio.rx, radio.tx)) if end.narrow > 1]
+    panels = figure.subplots(
+        len(ends) + 1, sharex=True, squeeze=False, height_ratios=[2] * len(ends) + [1]
+    )[:, 0]
+    numbers = np.array([block.number for block in blocks])
+    losses = np.array([block.loss_db for block in blocks])
+    edges = np.append(numbers, numbers[-1:] + 1) - 0.5
+    pilots = np.vstack([np.empty((0, 2), np.int64), *(block.pilots for block in blocks)])
+    sent = np.repeat(np.arange(len(blocks)), [len(block.pilots) for block in blocks])
+    for axes, (side, end) in zip(panels, ends, strict=False):
+        served, best = (
+            np.array([getattr(b, name)[side] for b in blocks], int) for name in ("served", "best")
+        )
+        if blocks:
+            outage = end.narrow * (losses > service.OUTAGE_DB) - 0.5
+            axes.stairs(outage, edges, baseline=-0.5, fill=True, color=OUTAGE, label="outage")
+        probed = pilots[:, side] % end.narrow
+        axes.plot(numbers[sent], probed, ",", color="#777777", alpha=0.6, rasterized=True)
+        best = np.where(np.isnan(losses), np.nan, best)
+        axes.plot(
+            numbers, best, "o", color=TRUTH, markersize=3, markeredgewidth=0, label="best pair"
+        )
+        served = np.where(served < 0, np.nan, served % end.narrow)
+        axes.plot(
+            numbers, served, "o", color=SERVED, markersize=1.5, markeredgewidth=0, label="served"
+        )
+        axes.set(ylim=(-0.5, end.narrow - 0.5), ylabel=f"{('receive', 'transmit')[side]} beam")
+    widths, below = np.maximum(radio.rx.widths[pilots[:, 0]], radio.tx.widths[pilots[:, 1]]), 0
+    for n, width in enumerate(np.union1d(radio.rx.widths, radio.tx.widths) if blocks else ()):
+        above = below + np.bincount(sent[widths == width], minlength=len(blocks))
+        colour = WIDTHS[min(n, len(WIDTHS) - 1)]
+        panels[-1].stairs(
+            above, edges, baseline=below, fill=True, color=colour, label=f"width {width}"
+        )
+        below = above
+    panels[-1].set(xlabel="block", ylabel="pilots", ylim=(0, radio.pilots))
+    panels[-1].margins(x=0)
+    panels[-1].locator_params(axis="x", integer=True)
+    scored = losses[~np.isnan(losses)]
+    share = f"outage {np.mean(scored > service.OUTAGE_DB):.3f}" if scored.size else ""
+    heading = ": ".join(filter(None, (title, share)))
+    panels[0].set_title(heading, loc="left", fontsize=10, fontweight="bold", parse_math=False)
+    entries = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
+    entries |= dict(zip(*panels[-1].get_legend_handles_labels()[::-1], strict=True))
+    look = {"ncols": 7, "fontsize": 8, "frameon": False, "markerscale": 2, "columnspacing": 1}
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", **look)
+
+
+class Timeline(Screen):
+    """Renders one row of a game. Until a picture is asked for, it only remembers blocks."""
+
+    def __init__(self, game: LinkGame, row: int, window: bool = False) -> None:
+        super().__init__((8.0, 4.8), window, pause=0.02)
+        self._game, self._row = game, row
+        self._blocks: deque[Block] = deque(maxlen=REMEMBERED)
+        self._before = game.view.pilots[row].copy()
+
+    def _remember(self) -> None:
+        game, row = self._game, self._row
+        view, early = game.view, game.config.observation == "samples"
+        if game.block_ended[row]:  # with samples, the step has begun the next block already
+            sent = self._before if early else view.pilots[row]
+            sent = sent[: int(game.service.scores[row, service.PILOTS])]
+            number = self._blocks[-1].number + 1 if self._blocks else 1
+            self._blocks.append(Block.of(game.links, game.service, row, number, sent))
+        elif view.block[row] == 0:
+            self._blocks.clear()
+        self._before = view.pilots[row].copy()
+
+    def _draw(self, figure: "Figure") -> None:
+        figure.set_layout_engine("constrained")
+        draw_timeline(figure, list(self._blocks), self._game.config.radio, self.title)

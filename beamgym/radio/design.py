@@ -1,0 +1,150 @@
+"""From the keywords that describe one end of a link to its codebook."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from beamgym.errors import ConfigError, FormatError
+from beamgym.radio.codebook import (
+    Codebook,
+    dft_codebook,
+    own_codebook,
+    planar_elements,
+    resolution,
+)
+from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import checks, files
+from beamgym.support.typing import Floats
+
+_PLANAR = re.compile(r"\s*(\d{1,6})\s*[xX]\s*(\d{1,6})\s*")
+
+
+def widths_setting(widths: object) -> tuple[int, ...]:
+    given = np.atleast_1d(checks.indices("widths", widths, MAX_BEAMS + 1))
+    if given.ndim != 1 or not given.size or given[0] != 1 or (np.diff(given) <= 0).any():
+        raise ConfigError(f"widths must begin with 1 and rise, as (1, 2, 4) does, not {widths!r}.")
+    return tuple(given.tolist())
+
+
+def array_setting(name: str, array: object) -> Any:
+    """Checked and ready for JSON: [columns, rows], the elements' positions, or a file of those."""
+    if isinstance(array, str) and (match := _PLANAR.fullmatch(array)):
+        array = [int(match[1]), int(match[2])]
+    if array is None or isinstance(array, str | os.PathLike):
+        return array and os.fspath(array)
+    given = checks.reals(name, array)
+    if given.shape == (2,):
+        columns, rows = checks.indices(name, given, MAX_BEAMS + 1).tolist()
+        checks.whole(f"The number of antennas of {name}", columns * rows, 1, MAX_BEAMS)
+        return [columns, rows]
+    return _elements(name, given).tolist()
+
+
+def codebook_setting(name: str, codebook: object) -> Any:
+    """Checked and ready for JSON: a file, or the weights as lists under "real" and "imag"."""
+    if codebook is None or isinstance(codebook, str | os.PathLike):
+        return codebook and os.fspath(codebook)
+    if isinstance(codebook, Mapping):
+        parts = checks.mapping(name, codebook, ("real", "imag"))
+        real, imag = (checks.reals(f"{name}[{key!r}]", parts.get(key)) for key in ("real", "imag"))
+        codebook = real + 1j * imag if real.shape == imag.shape else None
+    weights = _weights(name, codebook)
+    return {"real": weights.real.tolist(), "imag": weights.imag.tolist()}
+
+
+def design(
+    end: str, antennas: int | None, grid: int | None, array: Any, own: Any, widths: Sequence[int]
+) -> Codebook:
+    """The codebook of the end "rx" or "tx", from its checked keywords. None is not given."""
+    elements = None
+    if isinstance(array, str):
+        elements = _elements(array, checks.reals(array, _table(_arrays(array), "positions", array)))
+    elif array is not None:
+        elements = planar_elements(*array) if np.ndim(array) == 1 else np.array(array)
+    if own is not None:
+        codebook = _from_weights(f"codebook_{end}", own, elements)
+    elif elements is not None:
+        codebook = dft_codebook(elements, widths)
+    else:
+        antennas, grid = antennas or 64, grid or 64
+        if antennas > grid:
+            raise ConfigError(
+                f"grid_{end}={grid} is less than n_{end}={antennas}. "
+                f"Raise grid_{end} or lower n_{end}."
+            )
+        return dft_codebook(planar_elements(antennas), widths, (grid, 1))
+    for name, given, has in (("n", antennas, codebook.antennas), ("grid", grid, codebook.narrow)):
+        if given not in (None, has):
+            source = f"{'array' if own is None else 'codebook'}_{end}"
+            raise ConfigError(f"{name}_{end} is {given}, but {source} makes it {has}. Drop it.")
+    return codebook
+
+
+def _elements(name: str, given: Floats) -> Floats:
+    if given.ndim != 2 or not 1 <= len(given) <= MAX_BEAMS or not 1 <= given.shape[1] <= 3:
+        raise ConfigError(
+            f"{name} must be (columns, rows), or up to {MAX_BEAMS:,} positions in wavelengths, "
+            f"each as (across, up) or (across, up, forward); not of shape {given.shape}."
+        )
+    elements = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+    if np.abs(elements).max() > MAX_BEAMS or np.prod(resolution(elements)) > MAX_BEAMS:
+        raise ConfigError(
+            f"{name} spans more than {MAX_BEAMS:,} beams. Give the positions in wavelengths."
+        )
+    return elements
+
+
+def _weights(name: str, given: object) -> np.ndarray:
+    try:
+        weights = np.asarray(given)
+    except ValueError:
+        weights = np.asarray(None)
+    shaped = weights.ndim == 2 and 0 < min(weights.shape) <= max(weights.shape) <= MAX_BEAMS
+    if not shaped or weights.dtype.kind not in "iufc":
+        raise ConfigError(
+            f"{name} must be a file, or an array of shape (beams, antennas), each at most "
+            f"{MAX_BEAMS:,}; not {weights.dtype} of shape {weights.shape}."
+        )
+    sizes = np.abs(weights).max(axis=1)
+    if (wrong := ~((sizes > 1e-100) & (sizes < 1e100))).any():
+        raise ConfigError(f"{name}: beam {wrong.argmax()} is all zeros, or not finite. Mend it.")
+    return weights.astype(np.complex128)
+
+
+def _arrays(path: str) -> dict[str, Any]:
+    arrays = files.parse_arrays(files.read_bytes(path), path)
+    if arrays is None:
+        raise FormatError(f"{path} is no .npy, .npz or .mat file. Save it as one of those.")
+    return {name.lower(): own for name, own in arrays.items()}
+
+
+def _table(arrays: dict[str, Any], name: str, path: str) -> Any:
+    """The array of this name, or else the file's only table."""
+    tables = [own for own in arrays.values() if own.ndim == 2]
+    if name not in arrays and len(tables) != 1:
+        raise FormatError(f"{path} has the arrays {', '.join(arrays)}. Name one of them {name}.")
+    return arrays.get(name, tables[0] if tables else None)
+
+
+def _from_weights(name: str, own: Any, elements: Floats | None) -> Codebook:
+    arrays = _arrays(own) if isinstance(own, str) else {}
+    if isinstance(own, str):
+        name, weights = own, _weights(own, _table(arrays, "weights", own))
+    else:
+        weights = np.array(own["real"]) + 1j * np.array(own["imag"])
+    beams, antennas = weights.shape
+    if elements is None and "positions" in arrays:
+        elements = _elements(name, checks.reals(f"{name}: positions", arrays["positions"]))
+    elements = planar_elements(antennas) if elements is None else elements
+    if len(elements) != antennas:
+        raise ConfigError(
+            f"{name} has weights for {antennas} antennas, but the array has {len(elements)}. "
+            "Give the weights as (beams, antennas)."
+        )
+    widths = checks.indices(f"{name}: widths", arrays.get("widths", [1] * beams), MAX_BEAMS + 1)
+    if widths.shape != (beams,) or widths[0] != 1 or (np.diff(widths) < 0).any():
+        raise ConfigError(f"{name}: give a width for each beam, from 1 upwards, in rising order.")
+    return own_codebook(weights, widths, elements)

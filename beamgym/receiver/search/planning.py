@@ -1,0 +1,163 @@
+"""Ranking the probes that a belief could use, by the outage that each is expected to save.
+
+A track gets beams about as wide as its uncertainty. Each further pilot on a pair is worth less, as
+the chance of hearing a path of SNR s is about s / (s + hear). The map gets the widest useful beams,
+one after another where it is highest; each lowers the map around it.
+"""
+
+import numpy as np
+
+from beamgym.receiver.plan import Candidates
+from beamgym.receiver.search import tracks, unseen
+from beamgym.receiver.search.filtering import Setup, Tracks, chance_lost, matters
+from beamgym.receiver.search.optics import End
+from beamgym.receiver.search.tracks import XX, Track, first_largest
+from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.typing import Floats, Ints
+
+TILES = 7  # beams of one level for each end of a track
+OFFER = np.dtype([(name, "f8") for name in ("rx", "tx", "worth", "snr", "spent", "real")])
+Offers = np.ndarray
+
+
+@inline
+def _level(track: Track, end: int, optics: End, widest: int, widen: float, later: bool) -> int:
+    """The widest level whose beams are no wider than `widen` times the track's deviation."""
+    level = 0
+    for other in range(1, widest + 1):
+        fit = 1.0
+        for side in range(2):
+            axis = 2 * end + side
+            variance = track.state[axis, XX] if later else tracks.mean_and_variance(track, axis)[1]
+            if optics.spans[other, side] > optics.spans[0, side]:
+                fit *= widen**2 * variance / optics.spans[other, side] ** 2
+        level = other if fit >= 1 else level
+    return level
+
+
+@kernel
+def _tiles(track: Track, end: int, optics: End, level: int, spacing: float, out: Floats) -> int:
+    """The beams of a level that hold most of a track and hardly overlap: (beam, share) in `out`."""
+    first, chances = optics.edges[level], tracks.chances_at(track, end)
+    gains = tracks.expected_gains(track, end, optics, chances, level, 0, 0)
+    across, up = spacing * optics.spans[level, 0], spacing * optics.spans[level, 1]
+    places = optics.places[first:]
+    for count in range(TILES):
+        beam = first_largest(gains)
+        if gains[beam] <= 1e-4 * optics.peaks[level]:
+            return count
+        out[count, 0], out[count, 1] = first + beam, gains[beam] / optics.peaks[level]
+        x, y = places[beam, 0], places[beam, 1]
+        for n in range(gains.size):
+            near = (abs(places[n, 0] - x) < across) & (abs(places[n, 1] - y) < up)
+            gains[n] = 0.0 if near else gains[n]
+    return TILES
+
+
+@kernel
+def _offers(own: Tracks, sent: Ints, setup: Setup, later: bool) -> Offers:
+    """The pairs that the tracks would like. `sent` has this block's pilots so far."""
+    rx, tx, tuning = setup.rx, setup.tx, setup.tuning
+    offers, size = np.empty(len(own) * 2 * TILES**2, OFFER), 0
+    at_rx, at_tx = np.empty((TILES, 2)), np.empty((TILES, 2))
+    widest_rx, widest_tx = setup.rx_cells.level, setup.tx_cells.level
+    for n, track in enumerate(own):
+        if track.real <= tuning.prune:
+            continue
+        worth = track.real * matters(own, n, later)
+        worth *= min(tuning.doubt * (1 - track.real * track.sure), 1.0) if later else 1.0
+        r = _level(track, 0, rx, widest_rx, tuning.widen, later)
+        t = _level(track, 1, tx, widest_tx, tuning.widen, later)
+        confirm = tuning.follow * (1 - track.real)
+        for wide in (False, True):
+            if wide and r == widest_rx and t == widest_tx:
+                break
+            r, t = (widest_rx, widest_tx) if wide else (r, t)
+            share = worth * (confirm + tuning.wider if wide else 1 + tuning.pursue * confirm)
+            first, unheard = size, 0.0
+            rows = _tiles(track, 0, rx, r, tuning.spacing, at_rx)
+            columns = _tiles(track, 1, tx, t, tuning.spacing, at_tx)
+            for i in range(rows):
+                for j in range(columns):
+                    offer, size = offers[size], size + 1
+                    offer.rx, offer.tx, offer.real, offer.spent = (
+                        at_rx[i, 0],
+                        at_tx[j, 0],
+                        track.real,
+                        0,
+                    )
+                    offer.worth = share * exp(tuning.flatten * log(at_rx[i, 1] * at_tx[j, 1]))
+                    offer.snr = 0.6 * track.level * rx.peaks[r] * tx.peaks[t] / tuning.hear
+                    for pilot in sent:
+                        offer.spent += pilot == offer.rx * len(tx.places) + offer.tx
+                    unheard += at_rx[i, 1] * at_tx[j, 1] / (1 + offer.spent * offer.snr)
+            for offer in offers[first : size if later else first]:
+                offer.worth /= unheard + 0.02  # the doubt lies where the pilots have not been
+    return offers[:size]
+
+
+@inline
+def _value(worth: float, snr: float, spent: float) -> float:
+    return worth * snr / ((1 + spent * snr) * (1 + (spent + 1) * snr))
+
+
+@inline
+def _highest(line: Floats) -> float:
+    """Of numbers that are not negative. As whole numbers they compare alike, and that vectorises."""
+    bits, top = line.view(np.int64), 0
+    for n in range(bits.size):
+        top = max(top, bits[n])
+    return float(np.int64(top).view(np.float64))
+
+
+@inline
+def _first_top(values: Floats) -> int:
+    top, n = _highest(values), 0
+    while values[n] < top:
+        n += 1
+    return n
+
+
+@kernel
+def plan(
+    own: Tracks, chances: Floats, further: float, sent: Ints, setup: Setup, out: Candidates
+) -> None:
+    """Fill one link's candidates, best first."""
+    rx, tx, tuning = setup.rx_cells, setup.tx_cells, setup.tuning
+    offers = _offers(own, sent, setup, sent.size > 0)
+    values = np.zeros(len(offers) + 1)
+    for n, offer in enumerate(offers):
+        values[n] = _value(offer.worth, offer.snr, offer.spent)
+    lost, strongest = chance_lost(own), 0.0
+    for track in own:
+        strongest = max(strongest, track.real * track.level)
+    snr = 0.55 * setup.snr * setup.rx.peaks[rx.level] * setup.tx.peaks[tx.level]
+    heard = snr / (snr + tuning.notice)
+    stronger = setup.snr / (setup.snr + 2 * strongest)  # a further path must beat what is served
+    worth = tuning.find * heard * (lost + (1 - lost) * further * tuning.better * stronger)
+    left, tops = chances.copy(), np.empty(len(chances))
+    for a in range(len(left)):
+        tops[a] = _highest(left[a])
+    r = t = -1
+    sought = 0.0
+    for candidate in out:
+        if r < 0:
+            a = _first_top(tops)
+            r, t = rx.beams[a], tx.beams[_first_top(left[a])]
+            sought = worth * unseen.within(left, rx, tx, r, t)
+        n = _first_top(values)
+        if values[n] > sought:
+            offer = offers[n]
+            candidate.rx, candidate.tx, candidate.value = offer.rx, offer.tx, values[n]
+            candidate.real, candidate.repeats = offer.real, offer.spent
+            offer.spent += 1
+            values[n] = _value(offer.worth, offer.snr, offer.spent)
+        else:
+            candidate.rx, candidate.tx, candidate.value = r, t, sought
+            candidate.real, candidate.repeats = 0.0, 0.0
+            unseen.reweigh(left, rx, tx, r, t, 1 - heard)
+            for a in range(rx.bounds[r, 0], rx.bounds[r, 1]):
+                tops[a] = _highest(left[a])
+            r = -1
+    for n in range(1, len(out)):  # a later probe is never worth more
+        out[n].value = min(out[n].value, out[n - 1].value)
