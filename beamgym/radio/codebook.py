@@ -49,6 +49,15 @@ class Codebook:
         """`directions` in units of beams, (beams, 2). On a linear array beam n is at (n, 0)."""
         return np.asarray(np.round((self.directions + 1) * self.shape / 2 - 0.5, 9))
 
+    @cached_property
+    def rings(self) -> tuple[bool, bool]:
+        """Whether the two ends of each axis look alike, as at half a wavelength's spacing."""
+        if self.elements is None:
+            return False, False
+        steps = 2 * (self.elements - self.elements[0])[:, :2]
+        across, up = (np.abs(steps - np.rint(steps)) < 1e-6).all(axis=0) & steps.any(axis=0)
+        return bool(across), bool(up)
+
     def response(self, places: ArrayLike) -> Complexes:
         """w^H a / sqrt(antennas) of each beam towards `places` (..., 2), shape (..., beams).
 

@@ -9,9 +9,9 @@ import beamgym_agents
 import oracle
 from beamgym import BeamGymError, Config
 from beamgym_agents.experiments import evaluation, statistics
+from beamgym_agents.experiments.benchmark.plain_step import PlainStep
 from beamgym_agents.experiments.floor import floor
 from beamgym_agents.experiments.paper import claims
-from beamgym_agents.experiments.plain_step import PlainStep
 from beamgym_agents.experiments.seeds import PURPOSES, stream_seed
 from beamgym_agents.reference import bayes
 from helpers import SMALL, Z, assert_mean, make

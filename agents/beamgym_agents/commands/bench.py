@@ -1,5 +1,7 @@
 """`beamgym bench`."""
 
+from pathlib import Path
+
 import click
 from rich import box
 from rich.table import Column, Table
@@ -18,15 +20,18 @@ from beamgym_agents.experiments.benchmark import YARDSTICK, benchmark, machine
     help="For each stepping case.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-def bench(seconds: float, as_json: bool) -> None:
+@click.option("--cold", is_flag=True, help="Also time the first compare, with an empty cache.")
+@click.option("--against", type=flags.FOLDER, help="Also measure this other checkout of beamgym.")
+def bench(seconds: float, as_json: bool, cold: bool, against: Path | None) -> None:
     """Measure speed and memory, beside Gymnasium's CartPole."""
     with output.progress_bar("Measuring") as progress:
-        rows = benchmark(seconds, progress)
+        rows = benchmark(seconds, progress, cold, against)
     if as_json:
         click.echo(results.dumps(rows, machine=machine()), nl=False)
         return
     numbers = Column("", justify="right"), "", Column(f"x {YARDSTICK}", justify="right")
-    table = Table("", "", *numbers, title=machine(), box=box.SIMPLE_HEAD)
+    other = [Column("the other checkout", justify="right")] * bool(against)
+    table = Table("", "", *numbers, *other, title=machine(), box=box.SIMPLE_HEAD)
     for row in rows:
         value = f"{row['value']:,.{0 if row['value'] >= 10 else 2}f}"
         table.add_row(
@@ -34,6 +39,6 @@ def bench(seconds: float, as_json: bool) -> None:
             row["name"],
             value,
             row["unit"],
-            f"{row['ratio']:.2f}" if "ratio" in row else "",
+            *(f"{row[key]:.3g}" for key in ("ratio", "other_ratio") if key in row),
         )
     output.show(table)

@@ -10,10 +10,12 @@ from beamgym.support import files
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments import results
 from beamgym_agents.experiments.benchmark import machine
+from beamgym_agents.experiments.leaderboard.link_page import figures
 from beamgym_agents.experiments.leaderboard.page import page
 from beamgym_agents.experiments.leaderboard.protocol import load_protocol
 from beamgym_agents.experiments.leaderboard.running import Leaderboard
 from beamgym_agents.experiments.parallel import Workers
+from beamgym_agents.experiments.style import save
 
 
 @flags.command()
@@ -22,17 +24,27 @@ from beamgym_agents.experiments.parallel import Workers
 )
 @click.option("--out", type=flags.FOLDER, help="Train, tune and test into this folder.")
 @click.option("--deepsense", metavar="FILE", help="Measured traces for the DeepSense board.")
+@click.option(
+    "--powers", metavar="FILE", help="Measured powers for the DeepSense boards of the link."
+)
+@click.option(
+    "--only", help="Play only the boards with one of these in their name; comma-separated."
+)
+@click.option("--keep", type=flags.FILE, help="Take the other boards from this leaderboard.json.")
 @click.option("--protocol", type=flags.FILE, help="A protocol of your own, in TOML.")
 @flags.worker_options
 def leaderboard(
     stored: Path | None,
     out: Path | None,
     deepsense: str | None,
+    powers: str | None,
+    only: str | None,
+    keep: Path | None,
     protocol: Path | None,
     jobs: int,
     scheduler: str | None,
 ) -> None:
-    """Make the leaderboard: under two core-hours. Run it again to go on after an interrupt."""
+    """Make the leaderboard: about four core-hours. Run it again to go on after an interrupt."""
     if stored and not out:
         try:
             click.echo(page(results.load(stored)), nl=False)
@@ -45,15 +57,28 @@ def leaderboard(
         raise BeamGymError(
             "Give either --from FILE, to print the page, or --out DIR, to make the results."
         )
-    if deepsense:
-        load_traces(deepsense)  # a bad file is refused before the training, not after it
+    for data in filter(None, (deepsense, powers)):
+        load_traces(data)  # a bad file is refused before the training, not after it
+    plan, earlier = load_protocol(protocol), results.load(keep) if keep else {"results": []}
     with output.progress_bar("Training and playing") as progress:
-        board = Leaderboard(
-            load_protocol(protocol), out, Workers(jobs, scheduler), progress, deepsense
-        )
+        parts = flags.agent_list(only or "")
+        board = Leaderboard(plan, out, Workers(jobs, scheduler), progress, deepsense, powers, parts)
+        if not board.boards:
+            raise BeamGymError("No board is left to play. Check --only, --deepsense and --powers.")
         board.train()
-        text = results.dumps(list(board.results()), machine=machine(), range=list(board.range()))
+        rows, cells = list(board.results()), list(board.range()) or earlier.get("range", [])
+    order = [own.name for own in plan.boards]
+    played = {row["board"] for row in rows}
+    for row in earlier["results"]:
+        if row.get("board") in set(order) - played:
+            row.get("training", {}).setdefault("machine", earlier["machine"])
+            rows.append(row)
+    rows.sort(key=lambda row: order.index(row["board"]))
     files.set_aside(out / "leaderboard.json")
-    files.write_atomic(out / "leaderboard.json", text)
+    files.write_atomic(
+        out / "leaderboard.json", results.dumps(rows, machine=machine(), range=cells)
+    )
     files.write_atomic(out / "leaderboard.md", page(results.load(out / "leaderboard.json")))
-    output.say(f"Wrote leaderboard.json, leaderboard.md and the chosen policies, in {out}")
+    for name, figure in figures(rows):
+        save(figure, out / name)
+    output.say(f"Wrote leaderboard.json, leaderboard.md, figures and the chosen policies, in {out}")

@@ -24,6 +24,7 @@ SCHEMA = 1
 Result = dict[str, Any]
 QUALITY = ("loss_db", "outage", "outage_ci", "spectral_efficiency", "sweep_spectral_efficiency")
 CDF_DB = (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 39.9)
+HIGHER_IS_BETTER = ("spectral_efficiency",)  # of the scores that can rank a board
 TALLIED = {"atep": "error", "spectral_efficiency": "efficiency"}  # scores with another name there
 
 

@@ -18,7 +18,9 @@ class Aim:
         self._ends = radio.rx, radio.tx
         self.shape = np.array([*radio.rx.shape, *radio.tx.shape])
         self.active = np.repeat([end.narrow > 1 for end in self._ends], 2) & (self.shape > 1)
+        self._middle = (self.shape - 1) / 2
         self.widths = sorted({int(width) for end in self._ends for width in end.widths})
+        self._rings = np.array([*radio.rx.rings, *radio.tx.rings])
         self._step = np.repeat([_pitch(end) for end in self._ends], 2)
         self._sizes = np.where(self.active, FINE * self.shape, 1)
         self._tables = {
@@ -47,10 +49,20 @@ class Aim:
         step = self._step * spacing
         centre = np.rint(place / self._step) * self._step
         places = centre + _offsets(tuple(self.active), 4 * count + 8) * step
-        inside = ((places > -step / 2 - 0.1) & (places < self.shape - 0.9 + step / 2)).all(axis=1)
+        offsets, flat = (
+            places - centre,
+            (places > -step / 2 - 0.1) & (places < self.shape - 0.9 + step / 2),
+        )
+        once = (-self.shape / 2 <= offsets) & (offsets < self.shape / 2)  # round a ring
+        inside = np.where(self._rings, once, flat).all(axis=1)
         places = places[inside] if inside.any() else places
         nearest = np.argsort((((places - place) / step) ** 2).sum(axis=1), kind="stable")
-        return self.pairs(places[nearest[:count]], width)
+        return self.pairs(self.apart(places[nearest[:count]], self._middle) + self._middle, width)
+
+    def apart(self, places: Floats, origin: Floats) -> Floats:
+        """The shortest way from `origin` to `places`, which on a ring may cross the edge."""
+        straight = places - origin
+        return np.asarray(straight - self._rings * self.shape * np.rint(straight / self.shape))
 
     def area(self, width: int) -> int:
         """How many narrow pairs a pair of this width covers."""

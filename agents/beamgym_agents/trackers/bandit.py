@@ -30,16 +30,18 @@ class Bandit(Locking):
         self,
         radio: Radio,
         discount: float = 0.3,
-        spread: float = 0.7,
-        arms: int = 37,
+        spread: float | None = None,
+        arms: int = 25,
         pulls: int = 24,
-        daring: float = 0.1,
-        sharpness: float = 1.0,
+        daring: float = 0.03,
+        sharpness: float | None = None,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
         self._discount, self._arms, self._pulls = discount, arms, pulls
-        self._daring, self._sharpness = daring, sharpness
+        usual = (0.8, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
+        spread = usual[0] if spread is None else spread
+        self._daring, self._sharpness = daring, usual[1] if sharpness is None else sharpness
         self._rx, self._tx = _neighbours(radio.rx, spread), _neighbours(radio.tx, spread)
 
     def begin(self, place: Floats, spread: float) -> None:

@@ -18,7 +18,8 @@ class Climb(Locking):
         reach: how many pairs it probes, at most. Further pilots repeat them.
         momentum: how much of its recent moves it remembers; the neighbours lie that way.
         stride: where the pilots are too few to surround the pair, it tries neighbours about this
-            many beams away, on one side and then on the other.
+            many beams away, on one side and then on the other. By default 1, but 3 for measured
+            powers, whose beams overlap much.
         options: those of `Locking`.
     """
 
@@ -26,19 +27,20 @@ class Climb(Locking):
         self,
         radio: Radio,
         reach: int = 21,
-        momentum: float = 0.6,
-        stride: float = 1.0,
+        momentum: float = 0.7,
+        stride: float | None = None,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
-        self._reach, self._momentum, self._stride = reach, momentum, stride
+        self._reach, self._momentum = reach, momentum
+        self._stride = (1.0 if self.noise else 3.0) if stride is None else stride
 
     def begin(self, place: Floats, spread: float) -> None:
         self._velocity, self._side, self._last, self._new = np.zeros(4), 1.0, 0.0, spread > 0.5
 
     def aimed(self, count: int) -> Ints:
         ahead = self.aim.place(self.pair) + self._velocity
-        if count > 2 * self.aim.active.sum():
+        if count > 2 * self.aim.active.sum() + 2 * (self._stride > 2):
             reach = count if self._new else min(count, self._reach)
             return repeated(self.aim.around(ahead, reach), count)
         self._side = -self._side
@@ -52,12 +54,12 @@ class Climb(Locking):
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
         distinct, powers, _ = by_pair(pairs, self.radio.power(samples))
         if len(pairs) == 1:  # compare with the block before
-            before, self._last = self._last, powers[0]
-            heard = heard and powers[0] > before
+            heard = heard and powers[0] > self._last
+        self._last = powers.max()
         if not heard:
             return self.pair
         best: Ints = distinct[powers.argmax()]
-        move = (self.aim.place(best) - self.aim.place(self.pair)) * (not self._new)
+        move = self.aim.apart(self.aim.place(best), self.aim.place(self.pair)) * (not self._new)
         self._velocity += (1 - self._momentum) * (move - self._velocity)
         self._new = False
         return best

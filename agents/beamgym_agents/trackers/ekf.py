@@ -37,7 +37,7 @@ class Ekf(Locking):
         speed: float = 0.016,
         persistence: float = 0.9,
         reach: int = 16,
-        mismatch: float = 0.02,
+        mismatch: float = 0.05,
         **options: Any,
     ) -> None:
         if radio.tx.weights is None:
@@ -85,7 +85,8 @@ class Ekf(Locking):
         variance = (1 + self._mismatch * powers.max()) / 2  # of a real part
         weights = (powers / powers.max()) ** 2
         guess = self.state.copy()
-        guess[:size] = (weights @ self.aim.place(pairs) / weights.sum())[self._axes]
+        offsets = self.aim.apart(self.aim.place(pairs), self._place(self.state))
+        guess[:size] += (weights @ offsets / weights.sum())[self._axes]
         precision = np.linalg.inv(self.covariance)
         for _ in range(ITERATIONS):
             places = self._place(guess) + self._nudges
@@ -101,4 +102,6 @@ class Ekf(Locking):
             pull[:size] += (slopes.conj() @ (measured - gain * shape)).real / variance
             move = np.linalg.solve(information, pull)
             guess += move / max(np.abs(move[:size]).max() / 0.5, 1)  # the slopes hold only nearby
+        middle = (self.aim.shape - 1) / 2
+        guess[:size] = (self.aim.apart(self._place(guess), middle) + middle)[self._axes]
         self.state, self.covariance = guess, np.linalg.inv(information)

@@ -26,20 +26,23 @@ class Hierarchy:
         patience: blocks in a row without the path, after which it goes wider.
         drop: the path also counts as missed when its power falls to this share of its mean.
         looks: with measured powers, the sweep takes the best of so many beams.
+        span: with measured powers, the pilots of a step span at least so many beams.
     """
 
     def __init__(
         self,
         radio: Radio,
-        threshold: float = 5.5,
-        reach: int = 21,
+        threshold: float = 4.5,
+        reach: int = 40,
         enough: float = 30.0,
         patience: int = 2,
         drop: float | None = None,
-        looks: int = 8,
+        looks: int = 12,
+        span: float = 14.0,
     ) -> None:
         self._radio, self._aim, self._reach, self._patience = radio, Aim(radio), reach, patience
         self._noise, widest = float(np.isfinite(radio.aligned_snr)), search_width(radio, LEAST_SNR)
+        self._span = span
         self._drop = (DROP if self._noise else MEASURED_DROP) if drop is None else drop
         self._threshold, self._enough = threshold * self._noise, enough * self._noise
         self._looks, self._sweep = 0 if self._noise else looks, Sweep(radio, widest)
@@ -66,6 +69,8 @@ class Hierarchy:
         if self._level == len(self._levels):
             return self._sweep.take(count)
         width, spacing = self._levels[self._level]
+        if not self._noise:  # measured beams overlap much, so a few pilots stand further apart
+            spacing = max(spacing, round(self._span / count))
         jitter = self._rng.uniform(-0.3, 0.3, 4) * self._aim.active  # few pilots try either side
         pairs = self._aim.around(self._place + jitter, min(count, self._reach), width, spacing)
         return repeated(pairs, count)
@@ -89,7 +94,7 @@ class Hierarchy:
             self._energy += means[best] * counts[best]
         self._place, self._misses, self._tracked = self._aim.place(distinct[best]), 0, not sweeping
         if not sweeping:  # the centre of the strong pairs beside it is a finer guess
-            offsets = self._aim.place(distinct) - self._place
+            offsets = self._aim.apart(self._aim.place(distinct), self._place)
             beside = np.abs(offsets).max(axis=1) <= 1.1 * self._levels[self._level][1]
             weights = (means / means[best]).clip(0, 1) ** 2 * beside * (self._level > 0)
             self._place = self._place + weights @ offsets / max(weights.sum(), 1)

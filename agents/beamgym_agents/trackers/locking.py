@@ -12,8 +12,8 @@ from beamgym_agents.trackers.aiming import Aim, repeated
 from beamgym_agents.trackers.sweeping import Sweep, search_width
 
 LEAST_SNR = 2.0  # of a pilot in the sweep: wider beams than that would hear too little
-FEWEST = 8  # pilots that follow the path, however many should sweep
-DROP, MEASURED_DROP = 0.02, 0.5
+FEWEST = 8  # pilots that follow a path through noise, however many should sweep
+DROP, MEASURED_DROP = 0.02, 0.4
 
 
 class Locking(ABC):
@@ -35,11 +35,11 @@ class Locking(ABC):
     def __init__(
         self,
         radio: Radio,
-        threshold: float = 5.5,
-        patience: int = 2,
-        explore: float = 0.25,
+        threshold: float = 4.5,
+        patience: int = 3,
+        explore: float = 0.1,
         drop: float | None = None,
-        looks: int = 8,
+        looks: int = 12,
     ) -> None:
         self.radio, self.aim = radio, Aim(radio)
         self.noise = float(np.isfinite(radio.aligned_snr))
@@ -73,9 +73,12 @@ class Locking(ABC):
         pilots = self.radio.pilots
         if self._homing:
             return repeated(self.aim.around(self._home, pilots, self._homing, self._homing), pilots)
-        sweeping = int(pilots * (max(self._explore, 0.5) if self._misses else self._explore))
+        share = max(self._explore, 0.5) if self._misses else self._explore
+        sweeping = int(pilots * share + self.rng.random())
         sweeping *= self._level > 0  # a new path needs all pilots
-        self._following = max(pilots - sweeping, min(pilots, FEWEST)) if self._locked else 0
+        self._following = (
+            max(pilots - sweeping, min(pilots, FEWEST if self.noise else 1)) if self._locked else 0
+        )
         swept = self._sweep.take(pilots - self._following)
         return np.vstack([self.aimed(self._following), swept]) if self._locked else swept
 

@@ -30,7 +30,7 @@ class Particles(Locking):
         count: int = 300,
         speed: float = 0.016,
         persistence: float = 0.9,
-        scatter: float = 0.6,
+        scatter: float = 0.5,
         mismatch: float = 0.05,
         **options: Any,
     ) -> None:

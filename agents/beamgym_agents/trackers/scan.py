@@ -13,7 +13,7 @@ from beamgym_agents.trackers.sweeping import Sweep
 class Scan:
     """Serves the best recent pair. Each block of age costs a measurement `fade_db`."""
 
-    def __init__(self, radio: Radio, fade_db: float = 0.8) -> None:
+    def __init__(self, radio: Radio, fade_db: float = 0.3) -> None:
         self._radio, self._keep, self._sweep = radio, 10 ** (-fade_db / 10), Sweep(radio)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:

@@ -83,8 +83,11 @@ def _weigh(track: Track, odds: float, probes: Probes, setup: Setup, powers: bool
 @inline
 def _same_path(one: Track, other: Track, setup: Setup) -> bool:
     for axis in range(4):
-        span = (setup.rx if axis < 2 else setup.tx).spans[0, axis % 2]
-        if abs(one.state[axis, X] - other.state[axis, X]) > SAME * span:
+        end, side = setup.rx if axis < 2 else setup.tx, axis % 2
+        apart = abs(one.state[axis, X] - other.state[axis, X])
+        if end.rings[side]:
+            apart = min(apart, abs(end.sizes[side] / end.fine[side] - apart))
+        if apart > SAME * end.spans[0, side]:
             return False
     return True
 
@@ -177,7 +180,7 @@ def predict(posterior: Tracks, prior: Tracks, setup: Setup) -> None:
             continue
         order[n], prior[slot] = 0.0, posterior[n]
         track = prior[slot]
-        track.real *= 1 - setup.law.jump
+        track.real *= 1 - setup.law.jump * (1 - 0.95 * track.hops)  # the chain has no jumps
         # The mean of a Rayleigh power is 1.78 times its geometric mean.
         track.level *= exp(tuning.forget * log(1.78 * track.power / track.level))
         track.level = track.power = max(track.level, min(setup.snr, 1.0))

@@ -22,6 +22,7 @@ class End(NamedTuple):
     gains: np.ndarray  # (points, beams): the squared size of each response, without sidelobes
     best: Floats  # (points,): the largest gain of a narrow beam
     sizes: Ints  # (2,)
+    rings: Ints  # (2,): as in `Codebook`
     fine: Floats  # (2,): points to a beam
     places: Floats  # (beams, 2)
     level_of: Ints  # (beams,)
@@ -60,6 +61,7 @@ def make_end(codebook: Codebook, points: int = POINTS) -> End:
         gains,
         np.maximum(gains[:, : codebook.narrow].max(axis=1), 1e-12).astype(np.float64),
         sizes,
+        np.array(codebook.rings, np.int64),
         sizes / shape,
         np.array(codebook.places),
         level_of.astype(np.int64),

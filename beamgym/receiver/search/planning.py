@@ -58,6 +58,8 @@ def _tiles(track: Track, end: int, optics: End, level: int, spacing: float, out:
 def _offers(own: Tracks, sent: Ints, setup: Setup, later: bool) -> Offers:
     """The pairs that the tracks would like. `sent` has this block's pilots so far."""
     rx, tx, tuning = setup.rx, setup.tx, setup.tuning
+    hear = tuning.hear_later if later else tuning.hear
+    flatten = tuning.flatten_later if later else tuning.flatten
     offers, size = np.empty(len(own) * 2 * TILES**2, OFFER), 0
     at_rx, at_tx = np.empty((TILES, 2)), np.empty((TILES, 2))
     widest_rx, widest_tx = setup.rx_cells.level, setup.tx_cells.level
@@ -86,8 +88,8 @@ def _offers(own: Tracks, sent: Ints, setup: Setup, later: bool) -> Offers:
                         track.real,
                         0,
                     )
-                    offer.worth = share * exp(tuning.flatten * log(at_rx[i, 1] * at_tx[j, 1]))
-                    offer.snr = 0.6 * track.level * rx.peaks[r] * tx.peaks[t] / tuning.hear
+                    offer.worth = share * exp(flatten * log(at_rx[i, 1] * at_tx[j, 1]))
+                    offer.snr = 0.6 * track.level * rx.peaks[r] * tx.peaks[t] / hear
                     for pilot in sent:
                         offer.spent += pilot == offer.rx * len(tx.places) + offer.tx
                     unheard += at_rx[i, 1] * at_tx[j, 1] / (1 + offer.spent * offer.snr)

@@ -103,16 +103,21 @@ def begin(track: Track, end: int, optics: End, beam: int, spread: float, law: La
 
 @kernel
 def move_on(track: Track, end: int, optics: End, law: Law) -> None:
-    """From one end's `state` to each mode's prediction. Paths turn back at the edges."""
+    """From one end's `state` to each mode's prediction. Paths turn back at the edges.
+
+    On a ring, a path just inside one edge may be mistaken for one just inside the other, so the
+    smoothest mode goes on through.
+    """
     for side in range(2):
         axis, size = 2 * end + side, optics.sizes[side] / optics.fine[side]
-        now = track.state[axis]
+        now, ring = track.state[axis], optics.rings[side]
+        now[X] = (now[X] + 0.5) % size - 0.5 if ring else now[X]
         for mode in range(MODES):
             keep, out = law.modes[axis, mode, 0], track.modes[axis, mode]
             out[V], out[VV] = keep * now[V], keep**2 * now[VV] + law.modes[axis, mode, 1]
             out[X], out[XV] = now[X] + out[V], keep * now[XV] + out[VV]
             out[XX] = now[XX] + 2 * keep * now[XV] + out[VV] + law.modes[axis, mode, 2]
-            if not -0.5 <= out[X] <= size - 0.5:
+            if not (-0.5 <= out[X] <= size - 0.5 or (ring and mode == 0)):
                 out[X], out[V] = reflected(out[X], size), -out[V]
 
 
@@ -178,6 +183,8 @@ def lay_window(track: Track, end: int, optics: End) -> None:
         centre = min(max(int((mean + 0.5) * fine), 0), size - 1)
         each = min(int(radius / stride + 1), most // 2)
         below, above = min(each, centre // stride), min(each, (size - 1 - centre) // stride)
+        if optics.rings[side]:
+            below = above = min(each, (size - 1) // (2 * stride))
         window = track.window[axis]
         window[0], window[1], window[2] = centre - below * stride, stride, below + above + 1
         _densities(track, axis, fine, densities)
@@ -188,7 +195,8 @@ def lay_window(track: Track, end: int, optics: End) -> None:
     track.size[end] = across[2] * up[2]
     for j in range(up[2]):
         for i in range(across[2]):
-            point = (up[0] + j * up[1]) * optics.sizes[0] + across[0] + i * across[1]
+            row, column = up[0] + j * up[1], across[0] + i * across[1]
+            point = row % optics.sizes[1] * optics.sizes[0] + column % optics.sizes[0]
             track.points[end, j * across[2] + i] = point
             track.chances[end, j * across[2] + i] = lines[0, i] * lines[1, j]
 
@@ -286,7 +294,8 @@ def choose_beam(
         for mode in range(MODES):
             keep = law.modes[axis, mode, 0]
             ahead += weight_of(track, axis, mode) * keep * (1 - keep**delay) / (1 - keep)
-        now, size = track.state[axis, X], optics.sizes[side] / optics.fine[side]
+        size = optics.sizes[side] / optics.fine[side]
+        now = (track.state[axis, X] + 0.5) % size - 0.5
         then = reflected(now + ahead * track.state[axis, V], size)
         shifts[side] = np.rint((then - now) * optics.fine[side])
     beam = first_largest(expected_gains(track, end, optics, chances, 0, shifts[0], shifts[1]))

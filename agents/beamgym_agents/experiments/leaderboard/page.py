@@ -6,37 +6,45 @@ from statistics import fmean
 from typing import Any
 
 from beamgym_agents.experiments import tables
+from beamgym_agents.experiments.leaderboard import link_page
 from beamgym_agents.experiments.planning import TRACKS
-from beamgym_agents.experiments.results import Result
+from beamgym_agents.experiments.results import HIGHER_IS_BETTER, Result, headline
 from beamgym_agents.experiments.statistics import seed_margin
 from beamgym_agents.experiments.tables import is_real, markdown, with_margin
 
 INTRODUCTION = """# Leaderboard
 
-`beamgym leaderboard --from leaderboard.json` writes this page from the stored results beside it,
-and `beamgym leaderboard --out DIR` makes those results anew. The protocol is
-`agents/beamgym_agents/experiments/leaderboard/protocol.toml`.
+Each board plays every entry on the same test frames. Intervals are 95%, over frames or traces, and
+differences are paired. Lower is better, but for bit/s/Hz. The [glossary](glossary.md) has the terms.
 
-- ATEP is the share of blocks in which the path is missed. Intervals are 95%, over frames or traces.
-- All rows of a board play the same test frames. Differences are paired, and only between rows with
-  the same track and kind of motion model: what a better receiver gains, no allocator has earned.
-- Training, tuning and test frames are separate. Betas, options and the shipped seed are chosen on
-  tuning frames.
-- A learned agent's row is its chosen seed. The table under it has the mean over all training seeds
-  with a t-interval, and the verdict against the best hand-made agent with the same receiver, whose
-  margin covers both seeds and frames. The cost is one seed's, on one core of
-  {machine}.
+- Training, tuning and test frames are separate. Options after `@`, betas and the shipped seed of a
+  policy are chosen on tuning frames.
+- A learned agent's row is its chosen seed. The table under the board has the mean over all training
+  seeds with a t-interval, and a verdict whose margin covers both seeds and frames. The verdict is
+  against the best hand-made agent with the same receiver. The minutes are one seed's, on one core.
+- On the BeamTrack ids, differences are only between rows with the same track and kind of motion
+  model: what a better receiver gains, no allocator has earned.
+
+`beamgym leaderboard --out DIR` makes the results anew, by the protocol in
+`agents/beamgym_agents/experiments/leaderboard/protocol.toml`. The DeepSense boards also need
+[their data](channels.md#deepsense). `beamgym leaderboard --from leaderboard.json` prints this page
+from the stored results beside it.
 """
-TRAINING = ("track", "recipe", "ATEP over seeds", "verdict", "steps", "minutes")
+TRAINING = ("track", "recipe", "over seeds", "verdict", "steps", "minutes")
 
 
 def page(stored: dict[str, Any]) -> str:
-    parts = [INTRODUCTION.format(machine=stored["machine"])]
+    parts = [INTRODUCTION]
     for name, group in itertools.groupby(stored["results"], key=lambda result: result["board"]):
-        rows = sorted(group, key=lambda row: (TRACKS.index(row["track"]), row["atep"]))
-        parts += [f"## {name}\n", _about(rows[0]), _table(rows)]
+        rows = list(group)
+        if rows[0]["track"] == "link":
+            parts += [f"## {name}\n", *link_page.board(rows)]
+        else:
+            rows.sort(key=lambda row: (TRACKS.index(row["track"]), row[headline(row)]))
+            parts += [f"## {name}\n", _about(rows[0]), _table(rows)]
         if learned := [row for row in rows if "training" in row]:
-            parts.append(markdown(TRAINING, map(_training, learned)))
+            machine = learned[0]["training"].get("machine", stored["machine"])
+            parts += [markdown(TRAINING, map(_training, learned)), f"Trained on {machine}.\n"]
     if stored["range"]:
         parts += ["## One policy across settings\n", _range(stored["range"])]
     return "\n".join(parts)
@@ -49,9 +57,16 @@ def _about(row: Result) -> str:
         text += (
             f" The [floor](agents.md#the-floor) is {floor:.{tables.decimals(floor)}f} (best found)."
         )
-    if is_real(row):
+    if _has_quality(row):
         text += f" {tables.sweep_note(row)}"
+    if headline(row) == "outage":
+        text += " ATEP counts misses of the pair nearest to the strongest path, which is not always"
+        text += " the best pair, so go by the outage."
     return text + "\n"
+
+
+def _has_quality(row: Result) -> bool:
+    return is_real(row) and row["outage"] is not None
 
 
 def _name(row: Result) -> str:
@@ -68,43 +83,45 @@ def _name(row: Result) -> str:
 
 
 def _table(rows: Sequence[Result]) -> str:
-    real = is_real(rows[0])
+    real, first = _has_quality(rows[0]), headline(rows[0]) == "outage"
     baseline = next((row["baseline"] for row in rows if row["baseline"]), "kkt")
-    header = [
-        "track",
-        "agent",
-        "ATEP",
-        f"minus `{baseline}`",
-        *(tables.QUALITY if real else ["gain"]),
-    ]
+
+    def ordered(errors: Sequence[str], others: Sequence[str]) -> list[str]:
+        return [*others, *errors] if first else [*errors, *others]
+
+    heads = ordered(["ATEP", f"ATEP minus `{baseline}`"], tables.QUALITY if real else ["gain"])
     lines = [
         (
             row["track"],
             _name(row),
-            tables.with_interval(row["atep"], row["atep_ci"]),
-            tables.difference(row["versus"], row["atep"]),
-            *(tables.quality(row) if real else [f"{row['gain']:.3f}"]),
+            *ordered(
+                [
+                    tables.with_interval(row["atep"], row["atep_ci"]),
+                    tables.difference(row["versus"], row["atep"]),
+                ],
+                tables.quality(row) if real else [f"{row['gain']:.3f}"],
+            ),
         )
         for row in rows
     ]
-    return markdown(header, lines)
+    return markdown(["track", "agent", *heads], lines)
 
 
 def _training(row: Result) -> list[str]:
-    training, verdict = row["training"], ""
-    mean = with_margin(fmean(training["ateps"]), seed_margin(training["ateps"]), row["atep"])
+    training, score, verdict = row["training"], row.get("score", "atep"), ""
+    scores = training.get("scores", training["ateps"])
+    mean = with_margin(fmean(scores), seed_margin(scores), row[score])
     if versus := training.get("versus"):
         difference, margin = versus["difference"], versus["margin"]
-        word = (
-            "beats" if difference < -margin else "loses to" if difference > margin else "ties with"
-        )
-        verdict = f"{word} `{versus['agent']}`: {with_margin(difference, margin, row['atep'], '+')}"
+        lead = difference if score in HIGHER_IS_BETTER else -difference
+        word = "beats" if lead > margin else "loses to" if lead < -margin else "ties with"
+        verdict = f"{word} `{versus['agent']}`: {with_margin(difference, margin, row[score], '+')}"
     return [
         row["track"],
         f"`{training['recipe']}`",
-        f"{mean} ({len(training['seeds'])} seeds)",
+        f"{link_page.NAMES[score]} {mean} ({len(training['seeds'])} seeds)",
         verdict,
-        f"{training['steps'] / 1e6:.1f} M",
+        f"{training['steps'] / 1e6:.2g} M",
         f"{training['seconds'] / 60:.1f}",
     ]
 

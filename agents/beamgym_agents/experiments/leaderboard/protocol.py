@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from beamgym.envs.registration import is_link
 from beamgym.errors import FormatError
 from beamgym.support import files
 
@@ -16,14 +17,14 @@ class Entry:
     """One row of a board."""
 
     agent: str
-    track: str
+    track: str = "link"
     keywords: dict[str, Any] = field(default_factory=dict)  # of the receiver, not of the truth
     note: str = ""
     recipe: str = ""  # if set, the agent is trained with it, once for each seed
     ships: bool = False
     betas: list[float] = field(default_factory=list)  # to tune over, for each angle
     options: list[str] = field(default_factory=list)  # of the agent, to tune over
-    score: str = "error"  # that tuning minimises
+    score: str = ""  # that tuning goes by, if not the board's
     fit: bool = False  # the motion model, on the traces that are not tested
 
     @property
@@ -51,6 +52,16 @@ class Board:
     about: str = ""
     keywords: dict[str, Any] = field(default_factory=dict)
     folds: int = 0  # if set, the board replays the DeepSense file, cross-validated over traces
+    powers: str = ""  # it replays the DeepSense powers: the "split", or each of the "scenarios"
+    score: str = ""  # that ranks the rows: by default "atep", and on a link "outage"
+    seed: int | None = None  # in place of the protocol's
+    training_seeds: list[int] = field(default_factory=list)  # likewise
+    setting: str = ""  # boards of one name, told apart by this, are the columns of one table
+    show: list[str] = field(default_factory=list)  # on a link: causes, time, trade, curve, loss
+
+    @property
+    def ranking(self) -> str:
+        return self.score or ("outage" if is_link(self.env) else "atep")
 
 
 @dataclass(frozen=True)
@@ -61,14 +72,24 @@ class Protocol:
     range: dict[str, Any]  # the settings over which the shipped `ppo` is held against `bayes`
 
 
+def _each_setting(board: dict[str, Any]) -> list[dict[str, Any]]:
+    """A board may have a table of `settings`, each a name and further keywords."""
+    settings = board.pop("settings", {"": {}})
+    return [
+        board | {"setting": name, "keywords": board.get("keywords", {}) | own}
+        for name, own in settings.items()
+    ]
+
+
 def load_protocol(path: files.PathLike | None = None) -> Protocol:
     path = path or Path(__file__).with_name("protocol.toml")
     table = files.read_toml(path)
     try:
         boards = [
             Board(**own | {"entries": [Entry(**entry) for entry in own["entries"]]})
-            for own in table["boards"]
+            for board in table["boards"]
+            for own in _each_setting(board)
         ]
         return Protocol(table["seed"], table["training_seeds"], boards, table.get("range", {}))
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, AttributeError) as error:
         raise FormatError(f"{path} is not a leaderboard protocol ({error}). Mend it.") from None

@@ -1,24 +1,31 @@
 """Training, tuning and testing what a protocol asks for. Every stage goes on where it stopped."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from beamgym import fit_motion_model, load_traces, make_config
+from beamgym import MotionModel, __version__, fit_motion_model, load_traces, make_config
+from beamgym.envs.registration import is_link
+from beamgym_agents.experiments.benchmark import machine
+from beamgym_agents.experiments.fingerprint import fingerprint, of_config
 from beamgym_agents.experiments.floor import has_closed_form
 from beamgym_agents.experiments.leaderboard.protocol import Board, Choice, Entry, Protocol
 from beamgym_agents.experiments.leaderboard.standings import Row, standing
 from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.results import Result, summarise
+from beamgym_agents.experiments.planning import plan
+from beamgym_agents.experiments.results import HIGHER_IS_BETTER, TALLIED, Result, summarise
 from beamgym_agents.experiments.run import Progress, Run, Tally
 from beamgym_agents.experiments.splits import held_out
 from beamgym_agents.experiments.statistics import ratio_and_margin
 from beamgym_agents.experiments.store import stored_tallies
 from beamgym_agents.learned import shipped, train_many
+from beamgym_agents.learned.job import make_job
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.recipe import load_recipe
 
@@ -31,33 +38,52 @@ class Leaderboard:
     folder: Path
     workers: Workers
     progress: Progress
-    deepsense: str | None = None
+    deepsense: str | None = None  # a file of beam numbers
+    powers: str | None = None  # and one of powers
+    only: Sequence[str] = ()  # parts of the names of the boards to play; all by default
+
+    @property
+    def boards(self) -> list[Board]:
+        """Those that were asked for, and whose data are there."""
+        return [
+            board
+            for board in self.protocol.boards
+            if (self.deepsense or not board.folds) and (self.powers or not board.powers)
+            if not self.only or any(part.lower() in board.name.lower() for part in self.only)
+        ]
 
     def train(self) -> None:
         """Seed by seed, so that an interrupt leaves some of every agent."""
-        runs = {}
-        for seed, board in itertools.product(self.protocol.training_seeds, self.protocol.boards):
-            for entry in board.entries:
-                folder = self._run_folder(board, entry, seed)
-                if entry.recipe and not (folder / "curve.png").exists():  # it is written last
-                    options = {"env": board.env, "recipe": entry.recipe, "seed": seed}
-                    runs[folder] = options | {"observation": entry.track} | board.keywords
+        jobs = [
+            (place, *self._training(board, entry, seed))
+            for board in self.boards
+            for entry in board.entries
+            if entry.recipe
+            for place, seed in enumerate(board.training_seeds or self.protocol.training_seeds)
+        ]
+        runs = {
+            folder: options
+            for _, folder, options in sorted(jobs, key=lambda job: job[0])
+            if not (folder / "curve.png").exists()  # it is written last
+        }
         if runs:
             train_many(runs, True, self.workers, self.progress)
 
     def results(self) -> Iterator[Result]:
-        for board in self.protocol.boards:
-            if self.deepsense or not board.folds:
-                rows = [
-                    self._learned(board, entry) if entry.recipe else self._by_hand(board, entry)
-                    for entry in board.entries
-                ]
-                for row in rows:
-                    yield standing(row, rows) | {"board": board.name, "about": board.about}
+        for board in self.boards:
+            rows = [
+                self._learned(board, entry) if entry.recipe else self._by_hand(board, entry)
+                for entry in board.entries
+            ]
+            about: Result = {"board": board.name, "about": board.about}
+            if is_link(board.env):
+                about |= {"setting": board.setting, "show": board.show, "score": board.ranking}
+            for row in rows:
+                yield _published(standing(row, rows, board.ranking), board, row.entry) | about
 
     def range(self) -> Iterator[dict[str, Any]]:
         """The chosen `ppo` of BeamTrack-v0 over `bayes`, by exact error probabilities."""
-        if not (settings := self.protocol.range):
+        if not (settings := self.protocol.range) or self.only:
             return
         env, frames, seed = "BeamTrack-v0", settings["frames"], self.protocol.seed
         policy = Policy.load(self.folder / "pretrained" / shipped.file_name("ppo", env, "belief"))
@@ -74,28 +100,77 @@ class Leaderboard:
                 "margin": margin,
             }
 
-    def _run_folder(self, board: Board, entry: Entry, seed: int) -> Path:
-        return self.folder / "training" / f"{board.env}-{entry.recipe}" / f"seed-{seed}"
+    def _training(self, board: Board, entry: Entry, seed: int) -> tuple[Path, dict[str, Any]]:
+        """The options of a training run, and its folder, which is named by their content."""
+        keywords = self._keywords(board, entry, entry.keywords, "training")
+        if entry.fit:
+            keywords["motion_model"] = self._fitted(board, keywords, self._others(board))
+        job = make_job({}, board.env, None, entry.recipe, None, seed, keywords)
+        name = fingerprint(
+            __version__, job["recipe"], of_config(make_config(board.env, **job["config"]))
+        )
+        folder = self.folder / "training" / f"{board.env}-{Path(entry.recipe).stem}-{name[:12]}"
+        return folder / f"seed-{seed}", keywords | {
+            "env": board.env,
+            "recipe": entry.recipe,
+            "seed": seed,
+        }
 
     def _play(self, runs: Sequence[Run]) -> list[Tally]:
         return stored_tallies(runs, self.folder / "tallies", self.workers, self.progress)
 
+    def _keywords(
+        self, board: Board, entry: Entry, own: dict[str, Any], purpose: str
+    ) -> dict[str, Any]:
+        keywords = (
+            board.keywords | ({} if is_link(board.env) else {"observation": entry.track}) | own
+        )
+        if board.powers:
+            keywords["trace"] = {
+                "file": self.powers,
+                "split": "test" if purpose == "test" else "train",
+            }
+        elif (
+            purpose != "test"
+            and isinstance(trace := keywords.get("trace"), dict)
+            and trace.get("split") == "test"
+        ):
+            keywords["trace"] = trace | {"split": "train"}
+        return keywords | held_out(board.env, keywords, purpose)
+
+    def _others(self, board: Board) -> Any:
+        """The traces that are not tested."""
+        return self._keywords(board, Entry(""), {}, "tuning").get("trace")
+
+    def _fitted(self, board: Board, keywords: dict[str, Any], traces: Any) -> MotionModel:
+        config = make_config(board.env, **keywords)
+        return fit_motion_model(
+            traces, *(config.grid if is_link(board.env) else config.link[2:])
+        ).model
+
     def _runs(self, board: Board, entry: Entry, choice: Choice, purpose: str) -> list[Run]:
         """One run, or one for each fold."""
-        source, keywords = choice[0], board.keywords | {"observation": entry.track} | choice[1]
-        keywords |= held_out(board.env, keywords, purpose)
+        source, keywords = choice[0], self._keywords(board, entry, choice[1], purpose)
         frames = board.frames if purpose == "test" else board.tuning_frames
-        parts = [(keywords, frames, held_out(board.env, board.keywords, "tuning").get("trace"))]
-        runs = []
-        for own, count, others in self._folds(board, keywords) if board.folds else parts:
-            config = make_config(board.env, **own)
-            if entry.fit:
-                fitted = fit_motion_model(others, config.grid_rx, config.grid_tx)
-                config = replace(config, motion_model=fitted.model)
-            runs.append(
-                Run(entry.agent, source, board.env, config, count, self.protocol.seed, purpose)
-            )
+        parts: Iterable[tuple[dict[str, Any], int | None, Any]]
+        parts = [(keywords, frames or None, self._others(board) if entry.fit else None)]
+        if board.folds:
+            parts = self._folds(board, keywords)
+        elif board.powers == "scenarios" and purpose == "test":
+            parts = self._scenarios(keywords)
+        seed, runs = self.protocol.seed if board.seed is None else board.seed, []
+        for own, count, others in parts:
+            model = {"motion_model": self._fitted(board, own, others)} if entry.fit else {}
+            runs += plan({entry.agent: source}, board.env, own | model, count, seed, purpose)
         return runs
+
+    def _scenarios(self, keywords: dict[str, Any]) -> Iterator[tuple[dict[str, Any], None, Any]]:
+        """Each scenario in turn, and the others. A trace's name begins with its scenario and "-"."""
+        names = load_traces(self.powers).names
+        for scenario in dict.fromkeys(name.partition("-")[0] for name in names):
+            own = [name for name in names if name.partition("-")[0] == scenario]
+            others = {"file": self.powers, "names": sorted(set(names) - set(own))}
+            yield keywords | {"trace": {"file": self.powers, "names": own}}, None, others
 
     def _folds(
         self, board: Board, keywords: dict[str, Any]
@@ -114,35 +189,32 @@ class Leaderboard:
         if len(choices) == 1:
             return 0
         runs = [self._runs(board, entry, choice, "tuning")[0] for choice in choices]
-        if entry.recipe and has_closed_form(runs[0].config):  # seeds differ too little to count
-            runs = [replace(run, reward=EXACT) for run in runs]
-        return int(np.argmin([tally.of(entry.score).sum() for tally in self._play(runs)]))
+        if entry.recipe and not runs[0].on_link and has_closed_form(runs[0].config):
+            runs = [replace(run, reward=EXACT) for run in runs]  # seeds differ too little to count
+        score = entry.score or board.ranking
+        sums = [tally.of(TALLIED.get(score, score)).sum() for tally in self._play(runs)]
+        return int(np.argmax(sums) if score in HIGHER_IS_BETTER else np.argmin(sums))
 
     def _by_hand(self, board: Board, entry: Entry) -> Row:
         choices = entry.choices()
         choice = choices[self._tuned(board, entry, choices)]
         runs = self._runs(board, entry, choice, "test")
         parts = self._play(runs)
-        tally = Tally(
-            np.hstack([part.sums for part in parts]),
-            np.sum([part.block_errors for part in parts], axis=0),
-            sum(part.seconds for part in parts),
-        )
+        tally = replace(reduce(add, parts), sums=np.hstack([part.sums for part in parts]))
         whole = replace(runs[0], agent=choice[0], frames=sum(run.frames for run in runs))
-        result = summarise(whole, tally)
-        # Neither the data's place nor a model fitted to it belongs in a published file.
-        result["config"] |= {"motion_model": "fitted"} if entry.fit else {}
-        result["config"] |= {"trace": "DeepSense 6G"} if board.folds else {}
-        return Row(entry, result, tally)
+        return Row(entry, summarise(whole, tally), tally)
 
     def _learned(self, board: Board, entry: Entry) -> Row:
-        seeds = self.protocol.training_seeds
+        seeds = board.training_seeds or self.protocol.training_seeds
         policies = [
-            Policy.load(self._run_folder(board, entry, seed) / "policy.npz") for seed in seeds
+            Policy.load(self._training(board, entry, seed)[0] / "policy.npz") for seed in seeds
         ]
         choices = [(policy, entry.keywords) for policy in policies]
         best = self._tuned(board, entry, choices)
-        if entry.ships:
+        if entry.ships and is_link(board.env):
+            name = shipped.link_file_name(board.env, policies[best].metadata["config"]["rounds"])
+            policies[best].save(self.folder / shipped.LINK_FOLDER.name / name)
+        elif entry.ships:
             name = shipped.file_name(load_recipe(entry.recipe).algo, board.env, entry.track)
             policies[best].save(self.folder / "pretrained" / name)
         runs = [self._runs(board, entry, choice, "test")[0] for choice in choices]
@@ -150,7 +222,11 @@ class Leaderboard:
         training = {
             "recipe": entry.recipe,
             "seeds": seeds,
-            "ateps": [float(tally.of("error").sum() / board.frames) for tally in tallies],
+            "ateps": [
+                float(tally.of("error").sum() / tally.of("frames").sum()) for tally in tallies
+            ],
+            "scores": [summarise(runs[0], tally)[board.ranking] for tally in tallies],
+            "machine": machine(),
             "chosen_seed": seeds[best],
             "shipped": entry.ships,
             "steps": policies[best].metadata["steps"],
@@ -158,3 +234,14 @@ class Leaderboard:
         }
         result = summarise(runs[best], tallies[best]) | {"training": training}
         return Row(entry, result, tallies[best], tallies)
+
+
+def _published(result: Result, board: Board, entry: Entry) -> Result:
+    """Neither the data's place nor a model fitted to it belongs in a published file, and nor do
+    long lists that the page does not show."""
+    result["config"] |= {"motion_model": "fitted"} if entry.fit else {}
+    result["config"] |= {"trace": "DeepSense 6G"} if board.folds or board.powers else {}
+    if result["track"] == "link":
+        unused = ["atep_by_block", *["outage_by_block"] * ("time" not in board.show)]
+        result |= dict.fromkeys(unused + ["loss_cdf"] * ("loss" not in board.show))
+    return result

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamgym_agents.experiments.leaderboard.protocol import Entry
-from beamgym_agents.experiments.results import Result, paired
+from beamgym_agents.experiments.results import HIGHER_IS_BETTER, Result, paired
 from beamgym_agents.experiments.run import Tally
 from beamgym_agents.experiments.statistics import seed_margin
 
@@ -19,33 +19,38 @@ class Row(NamedTuple):
     seeds: Sequence[Tally] = ()  # of a learned agent: one for each training seed
 
 
-def standing(row: Row, board: Sequence[Row]) -> Result:
+def standing(row: Row, board: Sequence[Row], score: str) -> Result:
     """The row's result, paired with a baseline and, if it is learned, with its best rival.
 
-    Both have the row's receiver. The baseline is `kkt` or, on a board without it, the first row.
+    The baseline is `kkt` with the row's receiver. On a link, or without `kkt`, it is the first row.
+    The rival has the row's receiver; on a link, it is a tuned `search` with the same motion model.
     """
     peers = [r for r in board if not r.seeds and r.entry.receiver == row.entry.receiver]
-    has_kkt = any(other.entry.agent == "kkt" for other in board)
-    baseline = _best([r for r in peers if r.entry.agent == "kkt"]) if has_kkt else board[0]
+    baseline: Row | None = board[0]
+    if row.entry.track == "link":
+        peers = [r for r in board if r.entry.agent == "search" and r.entry.options]
+        peers = [r for r in peers if r.entry.fit == row.entry.fit] or peers
+    elif any(other.entry.agent == "kkt" for other in board):
+        baseline = _best([r for r in peers if r.entry.agent == "kkt"], score)
     result = row.result | {"note": row.entry.note, "baseline": None, "versus": None}
     if baseline and baseline is not row:
-        result |= {
-            "baseline": baseline.result["agent"],
-            "versus": paired(row.tally, baseline.tally),
-        }
-    if row.seeds and (rival := _best(peers)):
-        versus = {"agent": rival.result["agent"], **_over_seeds(row.seeds, rival.tally)}
+        versus = paired(row.tally, baseline.tally, score)
+        result |= {"baseline": baseline.result["agent"], "versus": versus}
+    if row.seeds and (rival := _best(peers, score)):
+        versus = {"agent": rival.result["agent"], **_over_seeds(row.seeds, rival.tally, score)}
         result["training"] = row.result["training"] | {"versus": versus}
     return result
 
 
-def _best(rows: Sequence[Row]) -> Row | None:
-    return min(rows, key=lambda row: row.result["atep"], default=None)
+def _best(rows: Sequence[Row], score: str) -> Row | None:
+    choose = max if score in HIGHER_IS_BETTER else min
+    return choose(rows, key=lambda row: row.result[score], default=None)
 
 
-def _over_seeds(tallies: Sequence[Tally], rival: Tally) -> dict[str, float]:
+def _over_seeds(tallies: Sequence[Tally], rival: Tally, score: str) -> dict[str, float]:
     """The mean paired difference, with the frames' and the seeds' margins added in quadrature."""
-    mean = paired(replace(rival, sums=np.mean([tally.sums for tally in tallies], axis=0)), rival)
+    average = replace(rival, sums=np.mean([tally.sums for tally in tallies], axis=0))
+    mean = paired(average, rival, score)
     over_frames = mean["ci"][1] - mean["difference"]
-    over_seeds = seed_margin([paired(tally, rival)["difference"] for tally in tallies])
+    over_seeds = seed_margin([paired(tally, rival, score)["difference"] for tally in tallies])
     return {"difference": mean["difference"], "margin": float(np.hypot(over_frames, over_seeds))}
