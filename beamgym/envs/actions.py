@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from beamgym.config import Config
 from beamgym.errors import ActionError
 from beamgym.support import checks
-from beamgym.support.compiled import inline, kernel
+from beamgym.support.compiled import inline, kernel, larger, smaller
 from beamgym.support.rounding import round_quotas
-from beamgym.support.simd import larger, smaller
 from beamgym.support.typing import Floats, Floats32, Ints
 
 _SINGLE = np.dtype(np.float32)

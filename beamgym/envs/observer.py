@@ -10,8 +10,7 @@ from beamgym.receiver.beliefs import Beliefs
 from beamgym.receiver.memoryless import Memoryless
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import Candidates
-from beamgym.support.compiled import inline, kernel, log, power
-from beamgym.support.simd import larger, smaller
+from beamgym.support.compiled import inline, kernel, larger, log, power, smaller
 from beamgym.support.typing import Floats, Floats32, Ints
 
 

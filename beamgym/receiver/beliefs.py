@@ -10,8 +10,8 @@ from beamgym.receiver.assumption import Assumption
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import empty_candidates, rank_rows
 from beamgym.receiver.recursion import predict_chain
-from beamgym.support.compiled import kernel
-from beamgym.support.simd import WIDTH, aligned_zeros
+from beamgym.support.compiled import COMPILING, kernel
+from beamgym.support.simd import aligned_zeros
 from beamgym.support.typing import Floats, Ints
 
 POINTS = 3  # per cell and axis, where paths may lie off the grid
@@ -35,13 +35,13 @@ class Beliefs:
         self.candidates = empty_candidates(rows, paths, candidates)
         self._assumed = assumed
         chain = assumed.aoa.size == assumed.aod.size == 0
-        self.recursive = chain and link.grid_rx % WIDTH == link.grid_tx % WIDTH == 0
+        self.recursive = chain and COMPILING
         self.sparse = link.orthogonal and not off_grid
         self._level = None if false_alarm is None else -math.log(false_alarm)
         ends = ((link.n_rx, link.grid_rx), (link.n_tx, link.grid_tx))
         self._patterns = tuple(pattern(*end) for end in ends)
         self._fine = tuple(
-            pattern(n, grid, POINTS if off_grid and n > 1 else 1) for n, grid in ends
+            _by_point(pattern(n, grid, POINTS if off_grid and n > 1 else 1)) for n, grid in ends
         )
         self._axes = () if assumed.model is None else (assumed.model.aoa, assumed.model.aod)
         self._states = [
@@ -93,6 +93,14 @@ class Beliefs:
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
         return self.weights[rows]
+
+
+def _by_point(table: Floats) -> Floats:
+    """The columns with each cell's first point first, then each cell's second, and so on."""
+    grid = len(table)
+    ordered = table.reshape(grid, grid, -1).swapaxes(1, 2).reshape(grid, -1).copy()
+    ordered.flags.writeable = False
+    return ordered
 
 
 @kernel

@@ -3,7 +3,6 @@
 import numpy as np
 
 from beamgym.receiver.likelihood import apply_ratios
-from beamgym.receiver.matching import new_map
 from beamgym.receiver.probes import Probes
 from beamgym.support.compiled import inline, kernel, log, power
 from beamgym.support.typing import Floats, Ints
@@ -33,8 +32,7 @@ def weigh_detections(
     estimates: Ints,
 ) -> None:
     """Exact for one path and orthogonal codebooks; else detections are taken as independent."""
-    exponents, ones = new_map(rx, tx).reshape(weights.shape[2:]), new_map(rx, tx)
-    ones[:] = 1.0
+    exponents, ones = np.empty(weights.shape[2:]), np.ones(weights.shape[2:])
     for row in rows:
         exponents[:] = 0.0
         for m in range(probes.size[row]):
@@ -54,7 +52,7 @@ def weigh_detections(
                                 _log_chance(detected, level / (noise + leak)) - absent
                             )
         exponents -= exponents.min()
-        apply_ratios(exponents.reshape(-1), ones, len(tx), weights[row, path], estimates[row, path])
+        apply_ratios(exponents, ones, weights[row, path], estimates[row, path])
 
 
 @inline

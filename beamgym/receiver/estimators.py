@@ -6,7 +6,7 @@ paper's allocations rely on. ML is the one that divides by the energy spent on a
 
 import numpy as np
 
-from beamgym.receiver.matching import NORMALISED, RAW, cancel, correlate, correlate_all, new_map
+from beamgym.receiver.matching import cancel, correlate, correlate_all
 from beamgym.receiver.probes import Probes
 from beamgym.receiver.ranking import Candidates, likeliest
 from beamgym.support.compiled import inline, kernel, power
@@ -30,10 +30,12 @@ def best_match(
     rows: Ints, probes: Probes, normalise: bool, rx: Floats, tx: Floats, estimates: Ints
 ) -> None:
     """OMP, the largest |c|^2 over all pairs; normalised, ML, the largest |c|^2 / e."""
-    scores, factors, nothing = new_map(rx, tx), new_map(rx, tx), np.empty(0)
-    form = NORMALISED if normalise else RAW
+    fields, scores = np.empty((3, len(rx), len(tx))), np.empty(len(rx) * len(tx))
+    real, imag, energy = fields[0].reshape(-1), fields[1].reshape(-1), fields[2].reshape(-1)
     for row in rows:
-        correlate_all(probes, row, probes.sums[row], rx, tx, form, nothing, scores, factors)
+        correlate_all(probes, row, probes.sums[row], rx, tx, fields)
+        for n in range(scores.size):
+            scores[n] = (real[n] ** 2 + imag[n] ** 2) / (energy[n] + 1e-300 if normalise else 1.0)
         estimates[row, 0, 0], estimates[row, 0, 1] = divmod(likeliest(scores), len(tx))
 
 

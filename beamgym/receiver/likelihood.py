@@ -8,15 +8,12 @@ Weights have shape (rows, paths, grid_rx, grid_tx) and estimates (rows, paths, 2
 weighs one path, takes the others' estimates as interference, and writes this path's MAP pair.
 """
 
-from typing import Any
-
 import numpy as np
 
-from beamgym.receiver.matching import RAW, cancel, correlate, correlate_all, new_map
+from beamgym.receiver.matching import cancel, correlate, correlate_all
 from beamgym.receiver.probes import Probes
-from beamgym.receiver.ranking import Candidates, largest, likeliest
-from beamgym.support.compiled import exp, inline, kernel, log, power
-from beamgym.support.simd import WIDTH, larger, load, store
+from beamgym.receiver.ranking import Candidates, likeliest
+from beamgym.support.compiled import exp, inline, kernel, larger, largest, log, power
 from beamgym.support.typing import Complexes, Floats, Ints
 
 HEADROOM = 660.0  # the largest log-weight: the whole range of a double lies below it
@@ -83,8 +80,8 @@ def _whiten(
     for other in range(len(estimates)):
         if other == path:
             continue
-        k = estimates[other, 0] * points_rx + points_rx // 2
-        i = estimates[other, 1] * points_tx + points_tx // 2
+        k = estimates[other, 0] + points_rx // 2 * len(rx)
+        i = estimates[other, 1] + points_tx // 2 * len(tx)
         response = np.empty(size)
         for m in range(size):
             response[m] = rx[probes.aoa[row, m], k] * tx[probes.aod[row, m], i]
@@ -156,41 +153,28 @@ def weigh_probed(
         estimates[row, path, 0], estimates[row, path, 1] = divmod(pair, grid_tx)
 
 
-@inline
-def _shifted_exp(exponent: Any, peak: float) -> Any:
-    return exp(larger(exponent + (HEADROOM - peak), HEADROOM - 890))
-
-
 @kernel
-def apply_ratios(
-    exponents: Floats, factors: Floats, width: int, weights: Floats, estimate: Ints
-) -> None:
+def apply_ratios(exponents: Floats, factors: Floats, weights: Floats, estimate: Ints) -> None:
     """Multiply each cell by the sum of factors * exp(exponents) over its points.
 
-    Both are from `new_map`, with `width` points to a line. The exponents are non-negative, and are
-    overwritten.
+    Point (u, v) of the cell (k, i) is at [u * grid_rx + k, v * grid_tx + i]. No exponent is negative.
     """
-    peak, cells = largest(exponents), weights.reshape(-1)
-    if exponents.size == cells.size and cells.size % WIDTH == 0:
-        for n in range(0, cells.size, WIDTH):
-            ratio = load(factors, n) * _shifted_exp(load(exponents, n), peak)
-            store(cells, n, load(cells, n) * ratio)
-    else:
-        for n in range(0, exponents.size, WIDTH):
-            store(exponents, n, load(factors, n) * _shifted_exp(load(exponents, n), peak))
-        lines, size = weights.shape
-        down, along = exponents.size // width // lines, width // size
-        for k in range(lines):
-            line = exponents[k * down * width :]
-            for u in range(1, down):
-                for v in range(width):
-                    line[v] += line[np.uint64(u * width + v)]
+    (lines, size), shift = weights.shape, HEADROOM - largest(exponents.reshape(-1))
+    ratios, sums = np.empty(exponents.shape[1]), np.empty(size)
+    for k in range(lines):
+        ratios[:], sums[:] = 0.0, 0.0
+        for line in range(k, len(exponents), lines):
+            for n in range(ratios.size):
+                ratios[n] += factors[line, n] * exp(
+                    larger(exponents[line, n] + shift, HEADROOM - 890)
+                )
+        for first in range(0, ratios.size, size):
+            own = ratios[first:]
             for i in range(size):
-                total = 0.0
-                for v in range(along):
-                    total += line[np.uint64(i * along + v)]
-                weights[k, i] *= total
-    estimate[0], estimate[1] = divmod(likeliest(cells), weights.shape[1])
+                sums[i] += own[i]
+        for i in range(size):
+            weights[k, i] *= sums[i]
+    estimate[0], estimate[1] = divmod(likeliest(weights.reshape(-1)), size)
 
 
 @kernel
@@ -199,32 +183,36 @@ def weigh_all(
     path: int,
     probes: Probes,
     snr: Floats,
-    rx: Floats,  # `pattern`, with several points to a cell if paths may lie off the grid
+    rx: Floats,  # `pattern`; off the grid, a whole one for each point of a cell, side by side
     tx: Floats,
     weights: Floats,
     estimates: Ints,
 ) -> None:
     """Overlapped codebooks, or paths off the grid: every pilot says something of every pair."""
     paths, most = estimates.shape[1], probes.aoa.shape[1]
-    exponents, factors, nothing = new_map(rx, tx), new_map(rx, tx), np.empty(0)
-    taken = new_map(rx, tx) if paths > 1 else nothing
+    fields = np.empty((3, rx.shape[1], tx.shape[1]))
+    real, imag, energy = fields[0].reshape(-1), fields[1].reshape(-1), fields[2].reshape(-1)
+    taken = np.empty(energy.size * (paths > 1))  # the energy that the other paths take
     sums, lost = np.zeros(most, np.complex128), np.empty((paths, most))
     for row in rows:
         noise = 1.0
-        if factors.size > weights.shape[2] * weights.shape[3]:
+        if energy.size > weights.shape[2] * weights.shape[3]:
             for m in range(probes.size[row]):
                 noise = max(
                     noise, 1 + MISMATCH * power(probes.sums[row, m]) / probes.counts[row, m]
                 )
         r0, scale = snr[row] / noise, snr[row] / noise**2
         _whiten(probes, row, r0, rx, tx, estimates[row], path, sums, lost)
-        taken[:] = 0.0  # the energy that the other paths take
+        taken[:] = 0.0
         for other in range(paths):
             if other != path:
-                correlate_all(
-                    probes, row, lost[other] + 0j, rx, tx, RAW, nothing, exponents, factors
-                )
+                correlate_all(probes, row, lost[other] + 0j, rx, tx, fields)
                 for n in range(taken.size):
-                    taken[n] += exponents[n]
-        correlate_all(probes, row, sums, rx, tx, (scale, 1.0, r0), taken, exponents, factors)
-        apply_ratios(exponents, factors, tx.shape[1], weights[row, path], estimates[row, path])
+                    taken[n] += real[n] ** 2
+        correlate_all(probes, row, sums, rx, tx, fields)
+        for n in range(taken.size):
+            energy[n] = larger(energy[n] - taken[n], 0.0)
+        for n in range(energy.size):  # the factors and the exponents take the place of e and c
+            energy[n] = 1 / (1 + r0 * energy[n])
+            real[n] = scale * (real[n] ** 2 + imag[n] ** 2) * energy[n]
+        apply_ratios(fields[0], fields[2], weights[row, path], estimates[row, path])

@@ -5,14 +5,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from beamgym.radio.tracker import Radio
+from beamgym.support.compiled import record
 from beamgym.support.typing import Ints
 
-CANDIDATE = np.dtype(
+CANDIDATE = record(
     [
         ("rx", "i8"),
         ("tx", "i8"),
         ("value", "f8"),  # the outage that a pilot here is expected to save, in blocks
-        ("real", "f8"),  # the chance that the track it serves is real; 0 for a search
+        ("exists", "f8"),  # the chance that the track it serves is real; 0 for a search
         ("repeats", "f8"),  # pilots on this pair that come before it in the block
     ]
 )

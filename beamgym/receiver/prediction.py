@@ -8,7 +8,7 @@ import numpy as np
 
 from beamgym.radio.chain import fill_row
 from beamgym.receiver.motion_model import AxisModel
-from beamgym.support.compiled import kernel
+from beamgym.support.compiled import kernel, larger
 from beamgym.support.typing import Floats, Ints
 
 FLOOR = 1e-200
@@ -19,10 +19,10 @@ def _normalise(w: Floats, estimate: Ints) -> None:
     flat, unit = w.reshape(-1), 1 / w[estimate[0], estimate[1]]
     total = 0.0
     for n in range(flat.size):
-        flat[n] = max(flat[n] * unit, FLOOR)
+        flat[n] = larger(flat[n] * unit, FLOOR)
         total += flat[n]
     for n in range(flat.size):
-        flat[n] /= total
+        flat[n] *= 1 / total
 
 
 @kernel
@@ -57,20 +57,28 @@ def advance_axis(axis: AxisModel, jump: float, marginal: Floats, states: Floats)
     """
     start, switch, moves = axis
     grid, reach = marginal.size, moves.shape[1] // 2
-    switched, by_move = np.dot(states, switch), moves.T.copy()
+    switched = np.dot(states, switch)
     chances, matrix = np.dot(switched, moves), np.zeros((grid, grid))
-    states[:] = 0.0
     for beam in range(grid):
-        mass = (1 - jump) * marginal[beam]
         for move in range(2 * reach + 1):
-            target = min(max(beam + move - reach, 0), grid - 1)
-            matrix[beam, target] += chances[beam, move]
-            for state in range(start.size):
-                states[target, state] += mass * switched[beam, state] * by_move[move, state]
+            matrix[beam, min(max(beam + move - reach, 0), grid - 1)] += chances[beam, move]
+    leaving, arriving = np.empty(grid), np.empty(grid + 2 * reach)
+    for state in range(start.size):
+        for beam in range(grid):
+            leaving[beam] = (1 - jump) * marginal[beam] * switched[beam, state]
+        arriving[:] = 0.0
+        for move in range(2 * reach + 1):
+            own, chance = arriving[move:], moves[state, move]
+            for beam in range(grid):
+                own[beam] += chance * leaving[beam]
+        for beyond in range(reach):
+            arriving[reach] += arriving[beyond]
+            arriving[reach + grid - 1] += arriving[reach + grid + beyond]
+        for beam in range(grid):
+            states[beam, state] = arriving[reach + beam] + max(jump / grid, 1e-250) * start[state]
     for beam in range(grid):
         total = 0.0
         for state in range(start.size):
-            states[beam, state] += max(jump / grid, 1e-250) * start[state]
             total += states[beam, state]
         for state in range(start.size):
             states[beam, state] /= total
@@ -98,9 +106,11 @@ def predict_velocity(
             _normalise(w, estimates[row, path])
             at_rx, at_tx = np.zeros(w.shape[0]), np.zeros(w.shape[1])
             for k in range(w.shape[0]):
+                total = 0.0
                 for i in range(w.shape[1]):
                     at_tx[i] += w[k, i]
-                at_rx[k] = w[k].sum()
+                    total += w[k, i]
+                at_rx[k] = total
             rx = advance_axis(aoa, jump, at_rx, aoa_states[row, path])
             tx = advance_axis(aod, jump, at_tx, aod_states[row, path])
             np.dot(np.dot(rx.T, w), tx, w)

@@ -5,16 +5,16 @@ above the inverted pair number. So pairs that tie in exact arithmetic tie here t
 rounding did to them, and the lower number comes first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamgym.support.compiled import aligned_empty, inline, kernel
+from beamgym.support.compiled import COMPILING, inline, kernel, largest
 from beamgym.support.simd import (
+    aligned_empty,
     at_least,
     count_above,
-    highest_lane,
-    larger,
+    higher,
     load,
     lowest_bit,
     splat,
@@ -50,28 +50,10 @@ def _key(bits: int, pair: int) -> int:
 
 
 @kernel
-def largest(values: Floats) -> float:
-    """The maximum of a flat array of non-negative numbers."""
-    whole, top = values.size // 32 * 32, 0.0
-    a = b = c = d = splat(0.0)
-    for at in range(0, whole, 32):
-        a, b = larger(a, load(values, at)), larger(b, load(values, at + 8))
-        c, d = larger(c, load(values, at + 16)), larger(d, load(values, at + 24))
-    for at in range(whole, values.size):
-        top = max(top, values[at])
-    return max(top, float(highest_lane(larger(larger(a, b), larger(c, d)))))
-
-
-@kernel
 def likeliest(weights: Floats) -> int:
     """The first pair of a flat array's ranking."""
     least = np.int64(max(((_bits(largest(weights)) + HALF) & ~LOW) - HALF, 0)).view(np.float64)
-    whole = weights.size // 64 * 64
-    for at in range(0, whole, 64):
-        mask = at_least(weights, at, least)
-        if mask:
-            return int(at + lowest_bit(mask))
-    pair = whole
+    pair = 0
     while pair < weights.size - 1 and weights[pair] < least:
         pair += 1
     return pair
@@ -119,9 +101,13 @@ def _threshold(prior: Floats, wanted: int, tops: Floats) -> float:
             one = other = splat(0.0)
             for line in range(k, lines, side):
                 for at in range(line * size + i, (line + 1) * size - 15, side):
-                    one, other = larger(one, load(prior, at)), larger(other, load(prior, at + 8))
+                    one, other = higher(one, load(prior, at)), higher(other, load(prior, at + 8))
             store(tops, k * along + i, one)
             store(tops, k * along + i + 8, other)
+    for line in range(lines if along else 0):  # the columns that fill no whole lanes
+        own = tops[line % side * along :]
+        for column in range(size // 16 * 16, size):
+            own[column % 16] = max(own[column % 16], prior[line, column])
     low = _cut(tops, down * along, wanted, 12)
     return float(np.int64(max(low - 2 * LOW, 0)).view(np.float64))  # with all that may tie
 
@@ -174,7 +160,7 @@ def _order_by_counting(keys: Ints, size: int, pairs: Ints) -> None:
 
 
 @kernel
-def rank(prior: Floats, scratch: Floats, pairs: Ints, values: Floats) -> None:
+def _rank_by_lanes(prior: Floats, scratch: Floats, pairs: Ints, values: Floats) -> None:
     """Write the top of `prior` (grid_rx, grid_tx) to `pairs` and `values` (K,).
 
     Keys are kept in `scratch`, where they compare alike as integers and as doubles.
@@ -191,6 +177,15 @@ def rank(prior: Floats, scratch: Floats, pairs: Ints, values: Floats) -> None:
             pairs[n] = LOW - (keys[found - 1 - n] & LOW)
     for n in range(wanted):
         values[n] = flat[np.uint64(pairs[n])]
+
+
+def _rank_by_sorting(prior: Floats, _: Floats, pairs: Ints, values: Floats) -> None:
+    flat: Any = prior.reshape(-1)
+    pairs[:] = np.argsort(-_key(flat.view(np.int64), np.arange(flat.size)))[: pairs.size]  # type: ignore[arg-type]
+    values[:] = flat[pairs]
+
+
+rank = _rank_by_lanes if COMPILING else _rank_by_sorting
 
 
 @kernel

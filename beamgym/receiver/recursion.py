@@ -1,4 +1,4 @@
-"""Prediction under the paper's chain in linear time, for grids that are multiples of 8.
+"""Prediction under the paper's chain in linear time.
 
 Along an axis, filtering by beta^|d| is y[n] = x[n] + beta y[n-1] forwards, then
 z[n] = (1 - beta^2) y[n] + beta z[n+1] backwards from z[last] = y[last]. Every term is positive, so
@@ -11,10 +11,11 @@ import numpy as np
 
 from beamgym.receiver.prediction import FLOOR
 from beamgym.receiver.ranking import Candidates, new_scratch, rank
-from beamgym.support.compiled import aligned_empty, inline, kernel
+from beamgym.support.compiled import inline, kernel
 from beamgym.support.simd import (
     WIDTH,
     Lanes,
+    aligned_empty,
     load,
     load_tile,
     madd,
@@ -105,9 +106,15 @@ def _smooth(
 def predict_chain(
     rows: Ints, betas: Floats, weights: Floats, estimates: Ints, candidates: Candidates
 ) -> None:
-    """Each prior is ranked while it is still in the processor's cache."""
+    """Each prior is ranked while it is still in the processor's cache.
+
+    A grid that is no multiple of 8 is padded with zeros, which the recursions take as no weight.
+    """
     lines, size = weights.shape[2:]
-    scales, work = np.empty((2, max(lines, size))), aligned_empty((WIDTH + 1) * size)
+    down, along = -(-lines // WIDTH) * WIDTH, -(-size // WIDTH) * WIDTH
+    scales, work = np.zeros((2, max(down, along))), aligned_empty((WIDTH + 1) * along)
+    odd = (down, along) != (lines, size)
+    padded = aligned_empty(down * along * odd).reshape(down * odd, along)
     scratch, beta_rx, beta_tx = new_scratch(lines * size), -1.0, -1.0
     for row in rows:
         if betas[row, 0] != beta_rx or betas[row, 1] != beta_tx:
@@ -117,5 +124,20 @@ def predict_chain(
         for path in range(weights.shape[1]):
             w = weights[row, path]
             top = w[estimates[row, path, 0], estimates[row, path, 1]]
-            _smooth(w, top, beta_rx, beta_tx, scales, work)
+            if odd:
+                _copy(w, padded)
+            _smooth(padded if odd else w, top, beta_rx, beta_tx, scales, work)
+            if odd:
+                _copy(padded, w)
             rank(w, scratch, candidates.pairs[row, path], candidates.prior[row, path])
+
+
+@inline
+def _copy(source: Floats, out: Floats) -> None:
+    """What the two have in common, and zeros in the rest of `out`."""
+    for k in range(len(out)):
+        shared = min(source.shape[1], out.shape[1]) if k < len(source) else 0
+        for i in range(shared):
+            out[k, i] = source[k, i]
+        for i in range(shared, out.shape[1]):
+            out[k, i] = 0.0

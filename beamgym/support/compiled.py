@@ -13,9 +13,9 @@ import numpy as np
 from numba.core import caching
 from numba.core.types import unliteral
 
-from beamgym.support.simd import WIDTH, floor, larger, smaller, two_to
 from beamgym.support.typing import Floats
 
+COMPILING = not numba.config.DISABLE_JIT
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -49,7 +49,7 @@ class _PackageCache(caching.FunctionCache):  # type: ignore[misc]
 
 
 def _compile(function: F, **options: Any) -> F:
-    if numba.config.DISABLE_JIT:
+    if not COMPILING:
         return cast(F, np.errstate(all="ignore")(function))
     # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     options |= {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
@@ -77,12 +77,29 @@ def inline(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def record(fields: list[Any]) -> np.dtype[Any]:
+    """The type of an array whose entries have named fields, in kernels and outside them."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
 @inline
-def aligned_empty(size: int) -> Floats:
-    """Scratch that begins on a cache line."""
-    buffer = np.empty(size + WIDTH)
-    skip = -np.int64(buffer.ctypes.data) % 64 // 8
-    return buffer[skip : skip + size]
+def larger(a: float, b: float) -> float:
+    """`max`, in the form of one processor instruction."""
+    return a if a > b else b
+
+
+@inline
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@inline
+def largest(values: Floats) -> float:
+    """Of numbers that are not negative. As whole numbers they compare alike, and that vectorises."""
+    bits, top = values.view(np.int64), 0
+    for n in range(bits.size):
+        top = max(top, bits[n])
+    return float(np.int64(top).view(np.float64))
 
 
 @inline
@@ -91,15 +108,16 @@ def power(z: complex) -> float:
 
 
 @inline
-def exp(x: Any) -> Any:
-    """e^x to about 1e-13, for a number or lanes, clamped to [-700, 700]."""
+def exp(x: float) -> float:
+    """e^x to about 1e-13, with x clamped to [-700, 700]."""
     x = smaller(larger(x, -700.0), 700.0)
-    twos = floor(x * 1.4426950408889634 + 0.5)
+    twos = np.floor(x * 1.4426950408889634 + 0.5)
     r = x - twos * 0.6931471805599453
     z = r * r
     even = 1 + z * (1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320 + z * (1 / 3628800)))))
     series = even + r * (1 + z * (1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880)))))
-    return series * two_to(twos)
+    biased = np.float64(twos + (2.0**52 + 1023)).view(np.int64)  # now in the lowest bits
+    return float(series * np.int64(biased << 52).view(np.float64))
 
 
 @inline

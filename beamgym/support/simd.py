@@ -1,8 +1,9 @@
 """Eight doubles as one value inside a kernel, for the loops that LLVM vectorises badly by itself.
 
-`Lanes` add, subtract, multiply and divide like numbers, and with numbers. A *tile* is a tuple of
+`Lanes` add and multiply like numbers, and with numbers. A *tile* is a tuple of
 eight of them. The operations are LLVM's portable ones, so they compile for any processor.
-Addresses are offsets into a C-ordered array, and are not checked.
+Addresses are offsets into a C-ordered array, and are not checked. None of this runs without the
+compiler, so each user has a plain way as well.
 """
 
 import math
@@ -16,6 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from beamgym.support.compiled import inline
 from beamgym.support.typing import Floats
 
 WIDTH = 8
@@ -45,6 +47,14 @@ def aligned_zeros(*shape: int) -> Floats:
     buffer = np.zeros(size + WIDTH)
     skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size].reshape(shape)
+
+
+@inline
+def aligned_empty(size: int) -> Floats:
+    """Scratch that begins on a cache line."""
+    buffer = np.empty(size + WIDTH)
+    skip = -np.int64(buffer.ctypes.data) % 64 // 8
+    return buffer[skip : skip + size]
 
 
 def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,9 +97,7 @@ def _define_operator(instruction: str, *symbols: Any) -> None:
 
 
 _define_operator("fadd", operator.add, operator.iadd)
-_define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
-_define_operator("fdiv", operator.truediv, operator.itruediv)
 
 
 def _llvm(builder: Any, name: str, *args: Any) -> Any:
@@ -116,21 +124,8 @@ def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @operation
-def larger(_: Any, a: Any, b: Any) -> Any:
+def higher(_: Any, a: Any, b: Any) -> Any:
     return _lanewise(_larger, a, b)
-
-
-@operation
-def smaller(_: Any, a: Any, b: Any) -> Any:
-    def compute(builder: Any, a: Any, b: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, b), a, b)
-
-    return _lanewise(compute, a, b)
-
-
-@operation
-def floor(_: Any, a: Any) -> Any:
-    return _lanewise(lambda builder, a: _llvm(builder, "floor", a), a)
 
 
 @operation
@@ -145,30 +140,10 @@ def count_above(_: Any, count: Any, a: Any, b: Any) -> Any:
     return _lanewise(compute, count, a, b)
 
 
-@operation
-def two_to(_: Any, power: Any) -> Any:
-    """2^power, for a whole number from -1022 to 1023."""
-
-    def compute(builder: Any, power: Any) -> Any:
-        longs = _LONGS if power.type == _DOUBLES else _LONG
-        biased = builder.fadd(power, power.type(2.0**52 + 1023))  # now in the lowest bits
-        return builder.bitcast(builder.shl(builder.bitcast(biased, longs), longs(52)), power.type)
-
-    return _lanewise(compute, power)
-
-
 def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
     for half in (4, 2, 1):
         lanes = combine(lanes, _shuffle(builder, lanes, lanes, [n ^ half for n in range(WIDTH)]))
     return builder.extract_element(lanes, _INT(0))
-
-
-@operation
-def highest_lane(_: Any, lanes: Any) -> Any:
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return _fold(builder, args[0], lambda a, b: _larger(builder, a, b))
-
-    return types.float64(_LANES), emit
 
 
 @operation

@@ -60,6 +60,8 @@ def compare(
     """
     keywords, workers = flags.given(given), Workers(jobs, scheduler)
     runs = _plan(agents, env, keywords, everything=as_json or out is not None)
+    if not (agents or env or keywords or as_json or out or scheduler):
+        workers = Workers()  # so little is played that workers would only add their start-up
     if out:
         files.make_folder(out)
     _say_what_was_read(runs[0])

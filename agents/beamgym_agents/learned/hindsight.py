@@ -17,6 +17,7 @@ from beamgym.support.typing import Complexes, Floats, Ints, Keys
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
 REPLAYS = 6
+APART = 2**62  # a place in a stream that nothing else reads
 
 
 def replayable(env: BeamTrackVecEnv) -> bool:
@@ -82,7 +83,7 @@ def _leads(
     leads, noise = np.zeros(rows), np.empty(REPLAYS * size, np.complex128)
     counts, biases, scores = np.empty(size), np.empty(size), np.empty(size)
     for row in range(rows):
-        key = bits(keys[row], -2)
+        key = bits(keys[row], APART)
         gaussians(key, noise)
         for sign, pilots in ((1.0, taken[row]), (-1.0, usual[row])):
             for n in range(size):
@@ -92,7 +93,9 @@ def _leads(
                 counts[n] = repeats
                 biases[n] = log(prior[row, n] / (1 + repeats * snr[row]) + 1e-300)
             for replay in range(REPLAYS):
-                gain = np.sqrt(-np.log1p(-(replay + uniform(key, -2)) / REPLAYS)) if fades else 1.0
+                gain = (
+                    np.sqrt(-np.log1p(-(replay + uniform(key, APART)) / REPLAYS)) if fades else 1.0
+                )
                 for n in range(size):
                     mean = gain * np.sqrt(counts[n]) * fields[row, n] + noise[replay * size + n]
                     scores[n] = biases[n] + (mean.real**2 + mean.imag**2) * (

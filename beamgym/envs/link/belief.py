@@ -150,7 +150,7 @@ def _choose(
         for n, own in enumerate(candidates[row]):
             wide = rx[own.rx, 1] + tx[own.tx, 1] > 0
             weight = own.value * exp(
-                REACH * (_tilt(action, own.real, own.repeats, wide) if tilted else action[n])
+                REACH * (_tilt(action, own.exists, own.repeats, wide) if tilted else action[n])
             )
             while n > 0 and weights[n - 1] < weight:  # they come nearly in order
                 weights[n], order[n], n = weights[n - 1], order[n - 1], n - 1
@@ -193,12 +193,12 @@ def _write(
         wanted = searches = doubtful = 0
         for n, own in enumerate(candidates[row]):
             taken, entry = n < allowance[row] and own.value > price, out[FIELDS * n :]
-            entry[0], entry[1], entry[2] = _logarithmic(own.value), taken, own.real
+            entry[0], entry[1], entry[2] = _logarithmic(own.value), taken, own.exists
             entry[3], entry[4] = (rx[own.rx, 1] + tx[own.tx, 1]) / 2, squash(own.repeats, 2.0)
             entry[5] = squash(rx[own.rx, 2] - at_rx[2], 4.0)
             entry[6] = squash(tx[own.tx, 2] - at_tx[2], 4.0)
-            wanted, searches = wanted + taken, searches + (taken and own.real == 0)
-            doubtful += taken and 0 < own.real < DOUBTFUL
+            wanted, searches = wanted + taken, searches + (taken and own.exists == 0)
+            doubtful += taken and 0 < own.exists < DOUBTFUL
         context, known = out[out.size - CONTEXT :], summary[row]
         context[0], context[1] = squash(block[row], 20.0), squash(snr_db - 20, 20.0)
         context[2], context[3] = played[row] / rounds, 1 - used[row] / pilots

@@ -16,10 +16,10 @@ import numpy as np
 from beamgym.receiver.likelihood import MISMATCH
 from beamgym.receiver.search.optics import End
 from beamgym.receiver.search.tracks import Track
-from beamgym.support.compiled import exp, inline, kernel, log, power
+from beamgym.support.compiled import exp, inline, kernel, log, power, record
 from beamgym.support.typing import Complexes, Floats, Ints
 
-PROBE = np.dtype(
+PROBE = record(
     [
         ("rx", "i8"),
         ("tx", "i8"),
@@ -28,7 +28,6 @@ PROBE = np.dtype(
         ("noise", "f8"),  # of one sample, with what stronger tracks leave behind
         ("claimed", "?"),  # a track's path may be in this probe's main lobe
     ],
-    align=True,
 )
 Probes = np.ndarray
 NODES = 6  # of the integral over the amplitude
@@ -129,17 +128,17 @@ def power_ratios(rx: Complexes, tx: Complexes, probes: Probes, level: float) -> 
 @kernel
 def relevant(track: Track, rx: End, tx: End, probes: Probes) -> tuple[Complexes, Complexes, Probes]:
     """The probes that could hear a path in the track's window, with their responses there."""
-    at_rx = np.empty((len(probes) + 1, track.size[0]), np.complex128)
-    at_tx = np.empty((len(probes) + 1, track.size[1]), np.complex128)
+    at_rx = np.empty((len(probes) + 1, track.counts[0]), np.complex128)
+    at_tx = np.empty((len(probes) + 1, track.counts[1]), np.complex128)
     kept, size, loudest = np.empty(len(probes), PROBE), 0, 0.0
     for probe in probes:
         most_rx = most_tx = 0.0
-        for a in range(track.size[0]):
+        for a in range(track.counts[0]):
             at_rx[size, a] = rx.responses[probe.rx, np.uint32(track.points[0, a])]
             most_rx = max(most_rx, power(at_rx[size, a]))
         if track.level * probe.count * most_rx < 0.3:
             continue
-        for b in range(track.size[1]):
+        for b in range(track.counts[1]):
             at_tx[size, b] = tx.responses[probe.tx, np.uint32(track.points[1, b])]
             most_tx = max(most_tx, power(at_tx[size, b]))
         if track.level * probe.count * most_rx * most_tx >= 0.3:
@@ -209,17 +208,17 @@ def explain(
     left = LEFT_BEHIND[1] if coherent else LEFT_BEHIND[0]
     for probe in probes:
         at_rx = at_tx = 0.0
-        for n in range(track.size[0]):
+        for n in range(track.counts[0]):
             at_rx += track.chances[0, n] * power(
                 rx.responses[probe.rx, np.uint32(track.points[0, n])]
             )
-        for n in range(track.size[1]):
+        for n in range(track.counts[1]):
             at_tx += track.chances[1, n] * power(
                 tx.responses[probe.tx, np.uint32(track.points[1, n])]
             )
         peak = rx.peaks[rx.level_of[probe.rx]] * tx.peaks[tx.level_of[probe.tx]]
         probe.claimed |= at_rx * at_tx > 0.1 * peak
-        if track.real > 0.5:
+        if track.exists > 0.5:
             response = rx.responses[probe.rx, a] * tx.responses[probe.tx, b].conjugate()
             probe.value -= gain * response * probe.count
             unsure = abs(at_rx * at_tx - power(response))  # the path may be at other points

@@ -38,7 +38,7 @@ class Setup(NamedTuple):
 def chance_lost(own: Tracks) -> float:
     lost = 1.0
     for track in own:
-        lost *= 1 - track.real
+        lost *= 1 - track.exists
     return lost
 
 
@@ -60,9 +60,9 @@ def _weigh(track: Track, odds: float, probes: Probes, setup: Setup, powers: bool
     else:
         ratios = evidence.power_ratios(at_rx, at_tx, heard, track.level)
     support, a, b = evidence.apply(track, ratios)
-    track.real = min(1 / (1 + exp(-support - log(odds + 1e-300))), 1 - 1e-9)
-    if track.real <= setup.tuning.prune:
-        track.real = 0.0
+    track.exists = min(1 / (1 + exp(-support - log(odds + 1e-300))), 1 - 1e-9)
+    if track.exists <= setup.tuning.prune:
+        track.exists = 0.0
         return
     gain = evidence.fit_gain(track, rx, tx, a, b, heard, coherent)
     evidence.explain(track, rx, tx, a, b, gain, probes, coherent)
@@ -71,7 +71,7 @@ def _weigh(track: Track, odds: float, probes: Probes, setup: Setup, powers: bool
     track.hops = min(max(hops / (1 + hops), 0.002), 0.99)
     # The transmit beam is chosen for the case that the receive beam is right.
     good = tracks.choose_beam(track, 0, rx, tracks.chances_at(track, 0), law, setup.delay)
-    joint, given = ratios.exponents, np.zeros(track.size[1])
+    joint, given = ratios.exponents, np.zeros(track.counts[1])
     for a in range(good.size):
         for b in range(given.size):
             given[b] += good[a] * joint[a, b]
@@ -111,11 +111,11 @@ def update(
     `powers` is None for complex samples, so that Numba leaves the other likelihood uncompiled.
     """
     for n, track in enumerate(own):
-        if track.real > 0:
-            _weigh(track, track.real / (1 - track.real), probes, setup, powers)
+        if track.exists > 0:
+            _weigh(track, track.exists / (1 - track.exists), probes, setup, powers)
             for other in own[:n]:
-                if other.real > 0.5 and _same_path(track, other, setup):
-                    track.real = 0.0
+                if other.exists > 0.5 and _same_path(track, other, setup):
+                    track.exists = 0.0
     rx, tx = setup.rx_cells, setup.tx_cells
     masses, odds, reals = np.empty(len(probes)), np.empty(len(probes)), np.empty(len(own))
     for m, probe in enumerate(probes):
@@ -126,9 +126,9 @@ def update(
         for m, probe in enumerate(probes):
             odds[m] = 0.0 if probe.claimed else exists * masses[m] * _ratio(probe, setup)
         for n, track in enumerate(own):
-            reals[n] = -track.real
+            reals[n] = -track.exists
         m, track = first_largest(odds), own[first_largest(reals)]
-        if odds[m] < max(setup.tuning.spawn, track.real / (1 - track.real)):
+        if odds[m] < max(setup.tuning.spawn, track.exists / (1 - track.exists)):
             break
         begin(track, setup, probes[m].rx, probes[m].tx, 0.4)
         tracks.lay_window(track, 0, setup.rx)
@@ -145,9 +145,9 @@ def matters(own: Tracks, n: int, now: bool) -> float:
     """The chance that no other track is the one to serve, by their powers `now` or on average."""
     mine, chance = own[n].power if now else own[n].level, 1.0
     for k, other in enumerate(own):
-        if k != n and other.real > 0:
+        if k != n and other.exists > 0:
             theirs = other.power if now else other.level
-            chance *= 1 - other.real * theirs / (theirs + mine)
+            chance *= 1 - other.exists * theirs / (theirs + mine)
     return chance
 
 
@@ -156,8 +156,8 @@ def choose(own: Tracks, delay: int, pair: Ints) -> int:
     """Write the pair to serve, and return its track. With no track, the last pair stays."""
     best, top = -1, 0.0
     for n, track in enumerate(own):
-        if track.real > 0:
-            score = track.real * (0.2 + track.sure) * matters(own, n, delay == 0)
+        if track.exists > 0:
+            score = track.exists * (0.2 + track.sure) * matters(own, n, delay == 0)
             if score > top:
                 best, top, pair[0], pair[1] = n, score, track.beams[0], track.beams[1]
     return best
@@ -172,15 +172,15 @@ def predict(posterior: Tracks, prior: Tracks, setup: Setup) -> None:
     )
     for n, track in enumerate(posterior):
         vague = track.state[0, XX] + track.state[2, XX] > 2 * (tuning.vague * widest) ** 2
-        order[n] = track.real * track.power if track.real > tuning.prune and not vague else 0.0
+        order[n] = track.exists * track.power if track.exists > tuning.prune and not vague else 0.0
     for slot in range(len(prior)):
         n = first_largest(order)
         if order[n] == 0:
-            prior[slot].real = 0.0
+            prior[slot].exists = 0.0
             continue
         order[n], prior[slot] = 0.0, posterior[n]
         track = prior[slot]
-        track.real *= 1 - setup.law.jump * (1 - 0.95 * track.hops)  # the chain has no jumps
+        track.exists *= 1 - setup.law.jump * (1 - 0.95 * track.hops)  # the chain has no jumps
         # The mean of a Rayleigh power is 1.78 times its geometric mean.
         track.level *= exp(tuning.forget * log(1.78 * track.power / track.level))
         track.level = track.power = max(track.level, min(setup.snr, 1.0))

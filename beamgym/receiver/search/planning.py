@@ -12,11 +12,11 @@ from beamgym.receiver.search import tracks, unseen
 from beamgym.receiver.search.filtering import Setup, Tracks, chance_lost, matters
 from beamgym.receiver.search.optics import End
 from beamgym.receiver.search.tracks import XX, Track, first_largest
-from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.compiled import exp, inline, kernel, largest, log, record
 from beamgym.support.typing import Floats, Ints
 
 TILES = 7  # beams of one level for each end of a track
-OFFER = np.dtype([(name, "f8") for name in ("rx", "tx", "worth", "snr", "spent", "real")])
+OFFER = record([(name, "f8") for name in ("rx", "tx", "worth", "snr", "spent", "exists")])
 Offers = np.ndarray
 
 
@@ -64,13 +64,13 @@ def _offers(own: Tracks, sent: Ints, setup: Setup, later: bool) -> Offers:
     at_rx, at_tx = np.empty((TILES, 2)), np.empty((TILES, 2))
     widest_rx, widest_tx = setup.rx_cells.level, setup.tx_cells.level
     for n, track in enumerate(own):
-        if track.real <= tuning.prune:
+        if track.exists <= tuning.prune:
             continue
-        worth = track.real * matters(own, n, later)
-        worth *= min(tuning.doubt * (1 - track.real * track.sure), 1.0) if later else 1.0
+        worth = track.exists * matters(own, n, later)
+        worth *= min(tuning.doubt * (1 - track.exists * track.sure), 1.0) if later else 1.0
         r = _level(track, 0, rx, widest_rx, tuning.widen, later)
         t = _level(track, 1, tx, widest_tx, tuning.widen, later)
-        confirm = tuning.follow * (1 - track.real)
+        confirm = tuning.follow * (1 - track.exists)
         for wide in (False, True):
             if wide and r == widest_rx and t == widest_tx:
                 break
@@ -82,10 +82,10 @@ def _offers(own: Tracks, sent: Ints, setup: Setup, later: bool) -> Offers:
             for i in range(rows):
                 for j in range(columns):
                     offer, size = offers[size], size + 1
-                    offer.rx, offer.tx, offer.real, offer.spent = (
+                    offer.rx, offer.tx, offer.exists, offer.spent = (
                         at_rx[i, 0],
                         at_tx[j, 0],
-                        track.real,
+                        track.exists,
                         0,
                     )
                     offer.worth = share * exp(flatten * log(at_rx[i, 1] * at_tx[j, 1]))
@@ -104,17 +104,8 @@ def _value(worth: float, snr: float, spent: float) -> float:
 
 
 @inline
-def _highest(line: Floats) -> float:
-    """Of numbers that are not negative. As whole numbers they compare alike, and that vectorises."""
-    bits, top = line.view(np.int64), 0
-    for n in range(bits.size):
-        top = max(top, bits[n])
-    return float(np.int64(top).view(np.float64))
-
-
-@inline
 def _first_top(values: Floats) -> int:
-    top, n = _highest(values), 0
+    top, n = largest(values), 0
     while values[n] < top:
         n += 1
     return n
@@ -132,14 +123,14 @@ def plan(
         values[n] = _value(offer.worth, offer.snr, offer.spent)
     lost, strongest = chance_lost(own), 0.0
     for track in own:
-        strongest = max(strongest, track.real * track.level)
+        strongest = max(strongest, track.exists * track.level)
     snr = 0.55 * setup.snr * setup.rx.peaks[rx.level] * setup.tx.peaks[tx.level]
     heard = snr / (snr + tuning.notice)
     stronger = setup.snr / (setup.snr + 2 * strongest)  # a further path must beat what is served
     worth = tuning.find * heard * (lost + (1 - lost) * further * tuning.better * stronger)
     left, tops = chances.copy(), np.empty(len(chances))
     for a in range(len(left)):
-        tops[a] = _highest(left[a])
+        tops[a] = largest(left[a])
     r = t = -1
     sought = 0.0
     for candidate in out:
@@ -151,15 +142,15 @@ def plan(
         if values[n] > sought:
             offer = offers[n]
             candidate.rx, candidate.tx, candidate.value = offer.rx, offer.tx, values[n]
-            candidate.real, candidate.repeats = offer.real, offer.spent
+            candidate.exists, candidate.repeats = offer.exists, offer.spent
             offer.spent += 1
             values[n] = _value(offer.worth, offer.snr, offer.spent)
         else:
             candidate.rx, candidate.tx, candidate.value = r, t, sought
-            candidate.real, candidate.repeats = 0.0, 0.0
+            candidate.exists, candidate.repeats = 0.0, 0.0
             unseen.reweigh(left, rx, tx, r, t, 1 - heard)
             for a in range(rx.bounds[r, 0], rx.bounds[r, 1]):
-                tops[a] = _highest(left[a])
+                tops[a] = largest(left[a])
             r = -1
     for n in range(1, len(out)):  # a later probe is never worth more
         out[n].value = min(out[n].value, out[n - 1].value)

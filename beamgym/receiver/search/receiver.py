@@ -48,7 +48,7 @@ class Search(Planner):
         self._powers = None if radio.measurement == "complex" else True
 
     def start(self, rows: Ints, told: Ints) -> None:
-        self.tracks["real"][rows], self._maps[rows] = 0.0, self._usual
+        self.tracks["exists"][rows], self._maps[rows] = 0.0, self._usual
         self.summary[rows], self.summary[rows, fields.LOST] = 0.0, told[:, 0] < 0
         self._further[rows] = np.where(told[:, 0] < 0, 1.0, 0.1)
         self.served[rows] = np.maximum(told, 0)
@@ -87,7 +87,7 @@ def _be_told(rows: Ints, told: Ints, tracks: Tracks, setup: Setup) -> None:
         if told[n, 0] >= 0:
             track = tracks[row, POSTERIOR, 0]
             filtering.begin(track, setup, told[n, 0], told[n, 1], 0.25)
-            track.real, track.level = 1.0, setup.tuning.told * setup.snr
+            track.exists, track.level = 1.0, setup.tuning.told * setup.snr
             track.power = track.level
 
 
@@ -109,8 +109,8 @@ def _observe(
     for row in rows:
         own, chances = tracks[row, POSTERIOR], maps[row, POSTERIOR]
         for slot in range(SLOTS):
-            own[slot].real = 0.0
-            if tracks[row, PRIOR, slot].real > 0:
+            own[slot].exists = 0.0
+            if tracks[row, PRIOR, slot].exists > 0:
                 own[slot] = tracks[row, PRIOR, slot]
         flat, prior = chances.reshape(-1), maps[row, PRIOR].reshape(-1)
         for n in range(flat.size):
@@ -124,7 +124,7 @@ def _observe(
         out[fields.LOST], out[fields.FURTHER] = filtering.chance_lost(own), further[row]
         if best >= 0:
             track = own[best]
-            out[fields.REAL], out[fields.SURE] = track.real, track.sure
+            out[fields.REAL], out[fields.SURE] = track.exists, track.sure
             out[fields.LEVEL] = track.level / setup.snr
             for end in range(2):
                 out[fields.SPREAD_RX + end] = np.sqrt(track.state[2 * end, XX])

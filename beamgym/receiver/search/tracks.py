@@ -12,15 +12,15 @@ import numpy as np
 
 from beamgym.receiver.motion_model import AxisModel, MotionModel
 from beamgym.receiver.search.optics import End
-from beamgym.support.compiled import exp, inline, kernel
+from beamgym.support.compiled import exp, inline, kernel, record
 from beamgym.support.typing import Floats, Floats32, Ints
 
 MODES, LINE, WINDOW = 5, 41, 121  # the last two: most points on an axis, and at an end
 GLIDING = 3  # the first modes; the others hop
 X, V, XX, XV, VV = range(5)  # a Gaussian: position, velocity, and their covariances
-TRACK = np.dtype(
+TRACK = record(
     [
-        ("real", "f8"),  # the chance that there is such a path; 0 for a free slot
+        ("exists", "f8"),  # the chance that there is such a path; 0 for a free slot
         ("level", "f8"),  # its mean aligned SNR
         ("power", "f8"),  # its aligned SNR in this block
         ("sure", "f8"),  # the chance that `beams` are nearly the best for it
@@ -30,7 +30,7 @@ TRACK = np.dtype(
         ("modes", "f8", (4, MODES, 5)),  # each mode's prediction for this block
         ("weights", "f8", (4, MODES)),  # of each mode within its family
         ("window", "i8", (4, 3)),  # on each axis: first point, stride, count
-        ("size", "i8", 2),
+        ("counts", "i8", 2),  # of the points at each end
         ("points", "i8", (2, WINDOW)),
         ("chances", "f8", (2, WINDOW)),  # of each of those points
     ]
@@ -192,7 +192,7 @@ def lay_window(track: Track, end: int, optics: End) -> None:
             for n in range(window[2]):
                 lines[side, n] += densities[mode, n]
     across, up = track.window[2 * end], track.window[2 * end + 1]
-    track.size[end] = across[2] * up[2]
+    track.counts[end] = across[2] * up[2]
     for j in range(up[2]):
         for i in range(across[2]):
             row, column = up[0] + j * up[1], across[0] + i * across[1]
@@ -216,7 +216,7 @@ def absorb(track: Track, end: int, optics: End, law: Law, learn: float) -> float
         first, stride, count = track.window[axis, 0], track.window[axis, 1], track.window[axis, 2]
         _densities(track, axis, fine, densities)
         ratios[:], sums[:] = 0.0, 0.0
-        for n in range(track.size[end]):
+        for n in range(track.counts[end]):
             ratios[n // across if side else n % across] += track.chances[end, n]
         for n in range(count):
             prior = 1e-300
@@ -260,7 +260,7 @@ def _shifted(point: int, sizes: Ints, across: int, up: int) -> int:
 
 @inline
 def chances_at(track: Track, end: int) -> Floats:
-    chances = np.empty(track.size[end])
+    chances = np.empty(track.counts[end])
     for n in range(chances.size):
         chances[n] = track.chances[end, n]
     return chances
