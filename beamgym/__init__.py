@@ -1,6 +1,6 @@
 """Millimetre-wave beam tracking as a Gymnasium environment. Importing this registers the ids."""
 
-from beamgym.channel.traces import load_traces
+from beamgym.channel.traces import load_recording, load_traces
 from beamgym.config import Config
 from beamgym.envs.actions import action_from_counts
 from beamgym.envs.belief_tracker import BeliefTracker
@@ -37,6 +37,7 @@ __all__ = [
     "action_from_counts",
     "decode",
     "fit_motion_model",
+    "load_recording",
     "load_traces",
     "make_config",
 ]

@@ -8,6 +8,8 @@ import gymnasium
 import numpy as np
 
 import beamgym
+import beamgym_agents
+from beamgym_agents.experiments import evaluation
 
 ROOT = Path(__file__).parent.parent
 SMALL = {"n_rx": 8, "grid_rx": 8, "n_tx": 12, "grid_tx": 12, "pilots": 10, "snr_db": -3}
@@ -73,3 +75,79 @@ def run(*command, cwd, **options):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+LINK = {"n_rx": 8, "grid_rx": 8, "n_tx": 16, "grid_tx": 16, "pilots": 12, "snr_db": 0, "blocks": 6}
+
+
+def on_link(trackers, env="BeamLink-v0", **keywords):
+    return beamgym_agents.compare(trackers, env, **keywords)
+
+
+def scripted(log, probes=lambda radio, rng: [], serve=lambda radio, rng: (0, 0)):
+    """A tracker's class that does as it is told, and writes each call into `log`."""
+
+    class Scripted:
+        def __init__(self, radio):
+            self.radio = radio
+
+        def reset(self, start, rng):
+            self.rng = rng
+            log.append(("reset", start))
+
+        def probe(self):
+            return probes(self.radio, self.rng)
+
+        def observe(self, pairs, samples):
+            log.append(("observe", pairs.copy(), samples.copy()))
+
+        def serve(self):
+            log.append(("serve", serve(self.radio, self.rng)))
+            return log[-1][1]
+
+    return Scripted
+
+
+def calls(log, name):
+    return [entry[1:] for entry in log if entry[0] == name]
+
+
+def path_columns(aoa, aod, gains=None, **more):
+    """A trace from angles in degrees, each of shape (steps,) or (steps, paths)."""
+    aoa, aod = (np.reshape(own, (len(own), -1)) for own in (aoa, aod))
+    gains = np.ones(aoa.shape) if gains is None else np.reshape(gains, aoa.shape)
+    step, path = np.indices(aoa.shape)
+    columns = {"step": step, "path": path, "aoa_deg": aoa, "aod_deg": aod} | more
+    columns |= {"gain_re": np.real(gains), "gain_im": np.imag(gains)}
+    return {"columns": {name: np.ravel(own) for name, own in columns.items()}}
+
+
+def degrees_of(position, grid=64):
+    return np.degrees(np.arcsin((2 * np.asarray(position) + 1) / grid - 1))
+
+
+def passes(traces=24, steps=30, beams=32, seed=0):
+    """Powers in dB of vehicles that cross overlapping beams, as columns for `trace`."""
+    rng, rows = np.random.default_rng(seed), []
+    for _ in range(traces):
+        ends = np.array([1, beams - 2])[:: rng.choice([-1, 1])]
+        places = np.linspace(*ends, steps)[:, None]
+        lobe = 30 * np.exp(-0.5 * ((np.arange(beams) - places) / 1.5) ** 2)
+        rows.append(
+            10 * np.log10(1 + lobe) - 95 + rng.normal(0, 0.3, lobe.shape) + rng.normal(0, 2)
+        )
+    trace, step = np.indices((traces, steps)).reshape(2, -1)
+    return {"trace": trace, "step": step, "power_db": np.vstack(rows)}
+
+
+def interrupt_after(monkeypatch, tasks):
+    original, played = evaluation._play, []
+
+    def play(*task):
+        if len(played) == tasks:
+            raise KeyboardInterrupt
+        played.append(task)
+        return original(*task)
+
+    monkeypatch.setattr(evaluation, "_play", play)
+    return played

@@ -92,3 +92,35 @@ def simulate_block(rng, sensing, prior, trials):
     truth = rng.choice(prior.size, trials, p=prior.ravel())
     draws = rng.normal(scale=np.sqrt(0.5), size=(trials, len(sensing) + 1, 2)) @ [1, 1j]
     return truth, draws[:, :1] * sensing.T[truth] + draws[:, 1:]
+
+
+def link_weights(antennas, grid, widths):
+    """Beam level * grid + n points where narrow beam n does, with the first antennas / width."""
+    rows = []
+    for width in (width for width in widths if width <= antennas):
+        for n in range(grid):
+            used = response(antennas // width, angle(n, grid))
+            rows.append(np.concatenate([used, np.zeros(antennas - used.size)]))
+    return np.array(rows)
+
+
+def planar_steering(columns, rows, azimuth_deg, elevation_deg):
+    """From the element's place and the unit vector towards the path, in wavelengths."""
+    az, el = np.radians([azimuth_deg, elevation_deg])
+    towards = np.array([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
+    places = [(0, column / 2, row / 2) for row in range(rows) for column in range(columns)]
+    return np.exp(2j * np.pi * np.array(places) @ towards)
+
+
+def link_fields(w_rx, w_tx, snr_db, a_rx, a_tx, gains):
+    """The noise-free sample of every pair, from each path's steering vectors."""
+    channel = sum(g * np.outer(r, t.conj()) for r, t, g in zip(a_rx, a_tx, gains, strict=True))
+    return 10 ** (snr_db / 20) * w_rx.conj() @ channel @ w_tx.T
+
+
+def link_scores(fields, narrow, served):
+    """A block's loss in dB, and whether the best pair was served."""
+    powers = abs(fields) ** 2
+    best = powers[: narrow[0], : narrow[1]]
+    loss = 10 * np.log10(best.max() / max(powers[served], 1e-300))
+    return min(max(loss, 0), 40), served == np.unravel_index(best.argmax(), best.shape)

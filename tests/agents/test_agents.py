@@ -116,7 +116,9 @@ def test_refusals_name_cause_and_remedy(name, keywords, message):
 
 def published():
     rows = json.loads((ROOT / "docs/leaderboard.json").read_text())["results"]
-    return [row for row in rows if row.get("training", {}).get("shipped")]
+    return [
+        row for row in rows if row.get("training", {}).get("shipped") and row["track"] != "link"
+    ]
 
 
 def test_the_shipped_policies_are_the_published_ones():
@@ -134,9 +136,15 @@ def test_the_shipped_policies_are_the_published_ones():
     "row", published(), ids=lambda row: f"{row['agent']}-{row['env']}-{row['track']}"
 )
 def test_a_shipped_policy_holds_its_published_figure(row):
-    (result,) = beamgym_agents.compare(
-        [row["agent"]], row["env"], frames=6000, seed=1, **row["config"]
+    """And it is clearly ahead of `uniform` on the same frames, where it began its training."""
+    frames = 40_000 if row["env"] == "BeamTrackMultipath-v0" else 6000
+    config = row["config"] | (
+        {"trace": {"file": "street", "split": "all"}} if row["config"]["trace"] else {}
+    )
+    result, uniform = beamgym_agents.compare(
+        [row["agent"], "uniform"], row["env"], frames=frames, seed=1, **config
     )
     assert abs(result["atep"] - row["atep"]) <= Z * np.hypot(
         standard_error(result), standard_error(row)
     )
+    assert uniform["versus_best"]["agent"] == row["agent"] and uniform["versus_best"]["ci"][0] > 0

@@ -166,9 +166,9 @@ def test_omp_bound_reuses_shifted_and_mirrored_problems():
     assert _solve_mirrored.cache_info().misses == searches
 
 
-def simulated_misses(config, prior, counts):
+def simulated_misses(config, prior, counts, trials=40_000):
     sensing = oracle.sensing_matrix(config, np.repeat(np.arange(prior.size), counts))
-    truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, 40_000)
+    truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, trials)
     energy = 1 + (abs(sensing) ** 2).sum(axis=0)
     scores = abs(samples @ sensing.conj()) ** 2 / energy + np.log(prior / energy)
     return 1.0 * (scores.argmax(axis=1) != truth)
@@ -188,3 +188,12 @@ def test_overlapped_bayes_is_never_clearly_behind_the_orthogonal_rule_and_ahead_
         assert lead.mean() >= -4 * lead.std() / np.sqrt(lead.size)
         total += lead
     assert total.mean() > 4 * total.std() / np.sqrt(total.size)
+
+
+def test_overlapped_bayes_beats_the_orthogonal_rule_on_the_same_blocks():
+    config = Config(n_rx=1, grid_rx=1, n_tx=8, grid_tx=16, snr_db=8)
+    prior, snr = oracle.chain(0.4, 16)[8], config.link.aligned_snr(8)
+    aware = reference.bayes_overlapped(prior, np.arange(16), 6, snr, config.link)
+    lead = simulated_misses(config, prior, reference.bayes(prior, 6, snr), 1_000_000)
+    lead -= simulated_misses(config, prior, aware, 1_000_000)
+    assert lead.mean() > 4 * lead.std() / np.sqrt(lead.size)

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
+from filelock import FileLock
 from stable_baselines3.common.env_util import make_vec_env
 
 import beamgym_agents
-from beamgym import BeamGymError
+from beamgym import BeamGymError, BeamGymWarning
 from beamgym_agents import Policy
 from beamgym_agents.learned import models, train
-from beamgym_agents.learned.networks import export
+from beamgym_agents.learned.export import export
+from beamgym_agents.learned.job import make_job
 from beamgym_agents.learned.policy import interface
 from beamgym_agents.learned.recipe import _built_in, load_recipe
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
@@ -20,7 +23,7 @@ from helpers import SMALL, play, same, vector
 TINY = SMALL | {"pilots": 24, "snr_db": -6}
 
 
-def tiny(name, **changes):
+def tiny(name, more=None, **changes):
     recipe = load_recipe(name)
     options = (
         {"learning_starts": 64, "batch_size": 32}
@@ -28,7 +31,11 @@ def tiny(name, **changes):
         else {"n_steps": 8} | ({"batch_size": 128} if name == "ppo" else {})
     )
     return replace(
-        recipe, envs=32, steps=512, hyperparameters=recipe.hyperparameters | options, **changes
+        recipe,
+        envs=32,
+        steps=512,
+        hyperparameters=recipe.hyperparameters | options | (more or {}),
+        **changes,
     )
 
 
@@ -55,11 +62,26 @@ def test_a_tiny_run_really_learns(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("ppo", {"width": 6}), ("ppo", {"network": "mlp"}), ("a2c", {}), ("sac", {}), ("td3", {})],
+    [
+        *(
+            ("ppo", {"width": 6}),
+            ("ppo", {"network": "mlp"}),
+            ("a2c", {}),
+            ("sac", {}),
+            ("td3", {}),
+        ),
+        (
+            "ppo",
+            {"network": "mlp", "more": {"use_sde": True, "policy_kwargs": {"squash_output": True}}},
+        ),
+        ("sac", {"more": {"use_sde": True}}),
+    ],
 )
 def test_the_exported_policy_acts_as_the_model_does(name, changes, tmp_path):
     env = BeamTrackVecEnv(num_envs=32, paths=2, reward="expected", **SMALL)
     model = models.build_model(tiny(name, **changes), env, seed=0).learn(512)
+    for weight in model.policy.parameters():  # so that any squashing or clipping shows
+        weight.data *= 3 if "more" in changes else 1
     network, weights = export(model.policy)
     Policy(weights, {"network": network, "interface": interface(env.config)}).save(
         tmp_path / "policy.npz"
@@ -73,7 +95,9 @@ def test_the_exported_policy_acts_as_the_model_does(name, changes, tmp_path):
     actions = beamgym_agents.make(tmp_path / "policy.npz", env).predict(observations)[0]
     assert actions.std() > 1e-4
     np.testing.assert_allclose(
-        actions, model.predict(observations, deterministic=True)[0], atol=1e-5
+        actions,
+        model.predict(observations, deterministic=True)[0],
+        atol=1e-5 * (10 if "more" in changes else 1),
     )
 
 
@@ -116,7 +140,7 @@ def test_the_sb3_adapter_equals_dummy_vec_env():
 
 
 def test_recipes_load_and_a_file_builds_on_one(tmp_path):
-    assert {load_recipe(name).algo for name in _built_in()} == {"ppo", "sac", "td3", "a2c"}
+    assert {load_recipe(name).algo for name in _built_in()} == {"ppo", "sac", "td3", "a2c", "dqn"}
     (path := tmp_path / "mine.TOML").write_text('base = "sac"\nhyperparameters = { gamma = 0.5 }')
     sac = load_recipe("sac")
     assert load_recipe(str(path)) == replace(
@@ -126,3 +150,56 @@ def test_recipes_load_and_a_file_builds_on_one(tmp_path):
         path.write_text(text)
         with pytest.raises(BeamGymError, match=message):
             load_recipe(str(path))
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"policy_kwargs": {"activation_fn": torch.nn.Tanh}},
+        {"policy_kwargs": {"activation_fn": torch.nn.LeakyReLU}},
+    ],
+)
+def test_what_no_file_could_play_is_refused_before_training(more, tmp_path):
+    with pytest.raises(BeamGymError, match="not ReLUs"):
+        train(tmp_path / "run", recipe=tiny("ppo", more, network="mlp"), **TINY)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_second_run_into_the_same_folder_is_refused(tmp_path):
+    refused = []
+
+    def meanwhile(done, _):
+        if not refused:
+            with pytest.raises(BeamGymError, match="Another run is training") as error:
+                train(tmp_path, resume=True)
+            refused.append(error)
+
+    assert train(tmp_path, recipe=tiny("ppo"), progress=meanwhile, **TINY).metadata["steps"] == 512
+    assert refused
+    (tmp_path / "new").mkdir()
+    with FileLock(tmp_path / "new/.lock"), pytest.raises(BeamGymError, match="Another run"):
+        train(tmp_path / "new", recipe=tiny("ppo"), **TINY)
+
+
+def test_the_overlapped_estimate_recipe_says_which_antennas_it_uses():
+    setting = {"observation": "estimate", "grid_rx": 56, "grid_tx": 56}
+    with pytest.warns(BeamGymWarning, match="n_rx=56 and n_tx=56"):
+        job = make_job({}, "BeamTrackOverlap-v0", None, None, None, None, setting)
+    assert (job["config"]["n_rx"], job["config"]["n_tx"]) == (56, 56)
+
+
+def test_the_adapters_attributes_are_each_rows_own():
+    ours, theirs = BeamTrackVecEnv(num_envs=3), make_vec_env("BeamTrack-v0", 3)
+    for name in ("observation_space", "action_space"):
+        assert ours.get_attr(name) == theirs.get_attr(name)
+    assert ours.get_attr("config", [0, 2]) == [theirs.envs[0].unwrapped.config] * 2
+    assert not ours.has_attr("num_envs")
+
+
+def test_dqn_learns_which_entry_of_the_menu_is_best(tmp_path):
+    policy = train(tmp_path, algo="dqn", steps=40_000, **TINY)
+    env = vector(512, **TINY, action="menu", reward="expected-linear")
+    seen = env.reset(seed=0)[0]
+    errors = [1 - env.preview(np.full(512, entry)).mean() for entry in range(8)]
+    learned = 1 - env.preview(beamgym_agents.make(policy, env).predict(seen)[0]).mean()
+    assert learned < min(errors) + 0.3 * (np.mean(errors) - min(errors))

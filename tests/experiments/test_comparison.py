@@ -8,7 +8,7 @@ import pytest
 import beamgym_agents
 import oracle
 from beamgym import BeamGymError, Config
-from beamgym_agents.experiments import evaluation, statistics
+from beamgym_agents.experiments import frame_play, statistics
 from beamgym_agents.experiments.benchmark.plain_step import PlainStep
 from beamgym_agents.experiments.floor import floor
 from beamgym_agents.experiments.paper import claims
@@ -52,7 +52,7 @@ def test_results_do_not_depend_on_batches_or_workers(monkeypatch):
 
     expected = outcome()
     assert outcome(jobs=2) == expected
-    monkeypatch.setattr(evaluation, "BATCH", 37)
+    monkeypatch.setattr(frame_play, "BATCH", 37)
     assert [result["atep_by_block"] for result in outcome()] == [
         result["atep_by_block"] for result in expected
     ]

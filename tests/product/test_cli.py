@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 from pathlib import Path
 
 import pytest
@@ -10,39 +9,9 @@ from PIL import Image
 
 from beamgym.config import KEYWORDS
 from beamgym_agents import Policy, learned
-from beamgym_agents.cli import main
-from beamgym_agents.experiments import evaluation
 from beamgym_agents.experiments.paper import reproduce
 from beamgym_agents.experiments.paper.figures import FIGURES
-from helpers import ROOT
-
-
-@pytest.fixture
-def beamgym(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        try:
-            main(shlex.split(line))
-            assert status == 0
-        except SystemExit as stop:
-            assert stop.code == status, capsys.readouterr().err
-        return capsys.readouterr()
-
-    return call
-
-
-def interrupt_after(monkeypatch, tasks):
-    original, played = evaluation._play, []
-
-    def play(*task):
-        if len(played) == tasks:
-            raise KeyboardInterrupt
-        played.append(task)
-        return original(*task)
-
-    monkeypatch.setattr(evaluation, "_play", play)
-    return played
+from helpers import ROOT, interrupt_after
 
 
 def test_json_is_all_that_is_printed(beamgym):
@@ -59,11 +28,21 @@ def test_json_is_all_that_is_printed(beamgym):
         assert result["atep_ci"][0] <= result["atep"] <= result["atep_ci"][1]
 
 
-def test_without_arguments_it_covers_both_ids(beamgym):
-    table = beamgym("compare --frames 2 --jobs 1").out
-    assert "BeamTrack-v0" in table and "BeamTrackOverlap-v0" in table
-    for word in ("nbb", "omp-bound", "pomdp", "ppo", "minus kkt", "Floor"):
+def test_without_arguments_it_shows_the_papers_comparison_and_points_to_the_link(beamgym):
+    table = beamgym("compare --frames 20 --jobs 1").out
+    assert "BeamTrack-v0: SNR -16 dB" in table and "BeamTrackOverlap-v0" in table
+    for word in ("pomdp (uniform)", "ppo", "minus kkt", "Floor", "Lower is better", "BeamLink-v0"):
         assert word in table
+    assert max(map(len, table.splitlines())) <= 80
+
+
+def test_without_arguments_the_json_has_every_agent_on_both_ids(beamgym):
+    results = json.loads(beamgym("compare --frames 2 --jobs 1 --json").out)["results"]
+    estimate = ["kkt", "uniform", "proportional", "nbb", "omp-bound", "kkt-fallback", "ppo"]
+    rows = [*estimate, "kkt", "proportional", "nbb", "pomdp", "bayes", "ppo", "pomdp"]
+    assert [(result["env"], result["agent"]) for result in results] == [
+        (env, agent) for env in ("BeamTrack-v0", "BeamTrackOverlap-v0") for agent in rows
+    ]
 
 
 @pytest.mark.parametrize(
@@ -84,6 +63,18 @@ def test_without_arguments_it_covers_both_ids(beamgym):
         ("watch --out film.mp4", ".gif"),
         ("fit nothing.csv --out model.json", "Cannot read"),
         ("leaderboard", "--from FILE"),
+        ("compare --pilots 8 --pilots 16", "--pilots is given twice"),
+        ("train --out a --out b", "--out is given twice"),
+        ("compare --pilots 40:8:8", "FIRST:LAST:STEP"),
+        ("compare --pilots 8,0", "pilots must be"),
+        ("compare --pilots 8,9 --snr-db 1,2 --blocks 3,4", "room for two"),
+        ("compare --env BeamLink-v0 --agents serch", "Did you mean 'search'"),
+        ("compare --env BeamLink-v0 --agents climb@rech=3", "no option 'rech'"),
+        ("compare --env BeamLink-v0 --agents particles@count=0", "count must be"),
+        ("compare --env BeamLink-v0 --widths 2,4", "begin with 1"),
+        ("compare --env BeamTrack-v0 --rounds 2", "unexpected keyword argument 'rounds'"),
+        ("compare --env BeamLinkPanel-v0 --agents kkt", "linear arrays"),
+        ("plot nothing.json", "Cannot read"),
     ],
 )
 def test_bad_input_exits_with_status_2_and_writes_nothing(beamgym, line, message):
@@ -134,7 +125,8 @@ def test_fit_feeds_compare_and_keeps_an_earlier_model(beamgym):
     assert "beta_aod: 0.5" in printed and "held-out log-likelihood" in printed
     assert Path("model-old-1.json").read_text() == "earlier"
     link = "--trace drive.csv --n-rx 1 --grid-rx 1 --motion-model model.json"
-    assert "outage" in beamgym(f"compare {link} --agents bayes --frames 24 --jobs 1").out
+    table = beamgym(f"compare {link} --agents bayes --frames 24 --jobs 1")
+    assert "ATEP" in table.out and "beam numbers alone" in table.out and "too low" in table.err
 
 
 def test_trained_seeds_go_into_compare_whatever_the_workers(beamgym):
@@ -205,6 +197,12 @@ def test_a_protocol_trains_tunes_and_tests(beamgym):
 
 def test_bench_reports_every_case_and_the_memory_limit_holds(beamgym):
     rows = json.loads(beamgym("bench --seconds 0 --json").out)["results"]
-    assert {row["section"] for row in rows} == {"stepping", "decision", "memory", "start-up"}
+    assert {row["section"] for row in rows} == {
+        "stepping",
+        "decision",
+        "memory",
+        "growth",
+        "start-up",
+    }
     assert all(row["value"] > 0 for row in rows)
     assert next(row["value"] for row in rows if row["section"] == "memory") <= 48

@@ -25,6 +25,8 @@ TRACES = [
     b"trace,step,aod_beam,aoa_beam\na,0,1,2\na,1,2,3\nb,4,5,6\nb,5,6,7\n",
     b"trace;step;path;aoa_deg;aod_deg;gain_re;gain_im\n1;0;0;1,5;2;1e-5;0\n1;1;0;2,5;3;1e-5;0\n",
     json.dumps(NIST).encode(),
+    b"1\n2e-8\n-70\n0\n90\n10\n90\n20\n0\n2\n1e-8,2e-8\n-70,-80\n0,1\n90,80\n10,9\n90,91\n20,3\n",
+    b",Beam 1,Beam 2,Beam 3\nPoint 1,-70.5,-72,-80\nPoint 2,-71,-70,nan\nPoint 3,-75,-71,-70\n",
 ]
 VALUES = st.sampled_from(
     [None, True, -1, 0, 7, 1e308, 10**400, float("nan"), "x", [], [[]], [1], {}, [[1, 2], [3]]]
@@ -73,6 +75,7 @@ def plays_or_is_refused(**keywords):
 def test_traces(path, data):
     path.write_bytes(data)
     plays_or_is_refused(trace=path)
+    plays_or_is_refused(env_id="BeamLink-v0", observation="samples", trace=path)
 
 
 MODEL = MotionModel.velocity().to_dict()
@@ -131,7 +134,7 @@ def test_loading_a_policy_runs_no_code(tmp_path):
 
 def test_a_later_version_asks_for_an_upgrade():
     with pytest.raises(BeamGymError, match="Upgrade beamgym"):
-        MotionModel.from_dict(MODEL | {"version": 2}, "model.json")
+        MotionModel.from_dict(MODEL | {"version": 3}, "model.json")
 
 
 @pytest.mark.parametrize("version", [None, "1", 0, 1.5, True, float("nan"), float("inf")])

@@ -4,6 +4,8 @@ import os
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 import sys
 import zipfile
 
@@ -24,6 +26,8 @@ PRINTS = {
     "own_agent": "SquareRoot  0.0",
     "own_trace": "fitted  error 0.",
     "without_gymnasium": "truth (33, 35), estimate [33 35]",
+    "own_tracker": "MyTracker",
+    "train_on_the_link": "search ",
     "measure_drives": "speed (root mean square): [0.93 0.72]",
 }
 
@@ -35,6 +39,15 @@ def python(tmp_path_factory):
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
         wheel.extractall(folder / "site")
+    for cache in [
+        *ROOT.glob("beamgym/**/__pycache__"),
+        *ROOT.glob("agents/**/__pycache__"),
+    ]:  # the same source has the same kernels
+        place = cache.relative_to(ROOT).as_posix().removeprefix("agents/")
+        if place.startswith("beamgym"):
+            shutil.copytree(
+                cache, folder / "site" / place, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*")
+            )
     environment = os.environ | {"PYTHONPATH": str(folder / "site")}
 
     def call(*arguments):
@@ -66,7 +79,7 @@ def test_python_blocks(page, python):
 @pytest.mark.xdist_group("wheel")
 def test_shipped_policies_play_without_torch(python):
     script = """
-import sys, beamgym, beamgym_agents.cli
+import sys, gymnasium, beamgym, beamgym_agents.cli
 from beamgym_agents.learned.shipped import FOLDER
 for path in FOLDER.iterdir():
     policy = beamgym_agents.Policy.load(path)
@@ -74,9 +87,14 @@ for path in FOLDER.iterdir():
     env = beamgym.BeamTrackEnv(**config.to_dict())
     action, _ = beamgym_agents.make(path.name[:3], env).predict(env.reset()[0])
     print(env.action_space.contains(action))
+for env_id in beamgym.LINK_IDS:
+    for rounds in (1, 4):
+        env = gymnasium.make(env_id, rounds=rounds)
+        action, _ = beamgym_agents.make("ppo", env).predict(env.reset()[0])
+        print(env.action_space.contains(action))
 print("torch" in sys.modules or "matplotlib" in sys.modules)
 """
-    assert python("-c", script).split() == ["True"] * 8 + ["False"]
+    assert python("-c", script).split() == ["True"] * 14 + ["False"]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -94,12 +112,15 @@ def test_every_example_is_run():
         *PRINTS,
         "convert_deepsense",
         "trace_street",
+        "tune_trackers",
     }
 
 
 def test_the_deepsense_converter(tmp_path):
     for n, beam in enumerate([4, 6, 63]):
-        np.savetxt(tmp_path / f"{n}.txt", np.arange(64) == beam)
+        np.savetxt(
+            tmp_path / f"{n}.txt", np.where(np.arange(64) == 50, np.nan, np.arange(64) == beam)
+        )
     (tmp_path / "scenario1.csv").write_text(
         "index,unit1_pwr_60ghz,seq_index\n" + "".join(f"{n + 1},./{n}.txt,1\n" for n in range(3))
     )
@@ -111,6 +132,16 @@ def test_the_deepsense_converter(tmp_path):
         cwd=tmp_path,
     )
     assert beamgym.load_traces(tmp_path / "beams.csv").positions[:, 1].tolist() == [4, 6, 63]
+    (tmp_path / "2.txt").unlink()
+    script = ROOT / "examples/convert_deepsense.py"
+    failed = subprocess.run([sys.executable, script, "half.csv", "scenario1.csv"], cwd=tmp_path)
+    assert failed.returncode == 2 and not (tmp_path / "half.csv").exists()
+
+
+def test_the_tuner_finds_the_better_option(tmp_path):
+    script = ROOT / "examples/tune_trackers.py"
+    printed = run(sys.executable, script, "climb", "threshold=5,500", "--frames", 1, cwd=tmp_path)
+    assert printed.startswith("climb@threshold=5 ")
 
 
 def test_the_ray_tracers_geometry():
@@ -121,11 +152,3 @@ def test_the_ray_tracers_geometry():
         assert strides.max() < 1.01 * strides.min() and turns == (np.ptp(np.unwrap(headings)) > 0.1)
         assert ((abs(y) < 8.6) | (abs(x + 23) < 8) | (abs(x - 24) < 8)).all()  # on the streets
     assert script["from_broadside"](np.pi / 2, np.radians(110), np.pi / 2) == pytest.approx(20)
-
-
-def test_the_environment_package_imports_no_agents_and_no_torch():
-    for path in ROOT.glob("beamgym/**/*.py"):
-        assert not re.search(
-            r"(from|import) +(beamgym_agents|torch|stable_baselines3)",
-            path.read_text(encoding="utf-8"),
-        ), path

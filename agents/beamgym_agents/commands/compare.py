@@ -12,6 +12,7 @@ from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments import comparison, results, terminal
+from beamgym_agents.experiments.fingerprint import fingerprint
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.report import Report
 from beamgym_agents.experiments.results import Result
@@ -65,8 +66,10 @@ def compare(
     if out:
         files.make_folder(out)
     _say_what_was_read(runs[0])
-    kept = out / ".unfinished" if out and "swept" in runs[0].facts else None
-    report, done = Report(out), list[Result]()
+    kept = None
+    if out and "swept" in runs[0].facts:
+        kept = out / f".unfinished-{fingerprint(agents, env, keywords)}"
+    report, done = Report(out, kept), list[Result]()
     with output.progress_bar("Playing") as bar:
         played = comparison.play(runs, workers, bar, kept)
         for _, table in itertools.groupby(runs, key=lambda run: run.env):

@@ -15,9 +15,13 @@ from beamgym_agents.experiments.style import save
 class Report:
     """Under the first free one of results, results-2, ... With no folder it writes nothing."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path | None, unfinished: Path | None = None) -> None:
+        """`unfinished` is a folder of this very command's, in which the name is noted, so that a
+        run that goes on after an interrupt completes the same files."""
+        self._folder, self._note = folder, unfinished and unfinished / "name"
         self._path: Path | None = None
+        if folder and self._note and self._note.is_file():
+            self._path = folder / Path(self._note.read_text()).name
 
     def keep(self, done: Sequence[Result]) -> None:
         """After every agent, so that an interrupt loses none that has finished. A write that fails
@@ -39,6 +43,8 @@ class Report:
         try:
             files.write_atomic(path, results.dumps(done))
             self._path = path
+            if self._note:
+                files.write_atomic(self._note, path.name)
         finally:
             if self._path is None:  # leave no empty file
                 path.unlink(missing_ok=True)

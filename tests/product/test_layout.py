@@ -1,0 +1,76 @@
+"""Imports go one way, and have no circles."""
+
+import ast
+import graphlib
+
+from helpers import ROOT
+
+# What each part of `beamgym` may import, besides itself, `errors` and `support`.
+ALLOWED = {
+    "errors": set(),
+    "support": set(),
+    "radio": set(),
+    "theory": {"radio"},
+    "channel": {"radio"},
+    "link": {"radio", "channel"},
+    "receiver": {"radio"},
+    "fit": {"radio", "channel", "receiver"},
+    "config": {"radio", "channel", "receiver"},
+    "link_config": {"radio", "channel", "receiver", "link", "config"},
+    "envs": {"radio", "channel", "receiver", "link", "theory", "config", "link_config"},
+}
+MODULES = {
+    ".".join(path.relative_to(home).with_suffix("").parts).removesuffix(".__init__"): path
+    for home, package in ((ROOT, "beamgym"), (ROOT / "agents", "beamgym_agents"))
+    for path in (home / package).rglob("*.py")
+}
+
+
+def imports(module, walk=ast.walk):
+    for node in walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if whole in MODULES else node.module
+
+
+def test_each_layer_imports_only_those_below_it():
+    for module in (name for name in MODULES if name.startswith("beamgym.")):
+        own = module.split(".")[1]
+        for target in imports(module):
+            package, part, *_ = [*target.split("."), None]
+            assert package not in ("beamgym_agents", "torch", "stable_baselines3"), module
+            if package == "beamgym":
+                assert part in {own, "errors", "support", *ALLOWED[own]}, (module, target)
+
+
+def test_there_is_no_circle():
+    """`beamgym_agents.learned` imports its training only when called, to keep torch out."""
+    graph = {
+        name: set(imports(name, ast.walk if name.startswith("beamgym.") else ast.iter_child_nodes))
+        & set(MODULES)
+        for name in MODULES
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES) > 100
+
+
+def test_baselines_use_only_the_public_protocol():
+    for name in (
+        "scan",
+        "climb",
+        "hierarchy",
+        "ekf",
+        "particles",
+        "bandit",
+        "aiming",
+        "sweeping",
+        "locking",
+    ):
+        for target in imports(f"beamgym_agents.trackers.{name}"):
+            public = target in ("beamgym", "beamgym.support.typing")
+            assert public or not target.startswith("beamgym") or ".trackers." in target, (
+                name,
+                target,
+            )

@@ -1,0 +1,237 @@
+"""Curves, pictures and training on the link, as a user calls them."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+from PIL import Image
+
+import beamgym_agents
+from beamgym_agents import Policy
+from beamgym_agents.learned import models, shipped
+from beamgym_agents.learned.export import export
+from beamgym_agents.learned.link_agents import link_interface
+from beamgym_agents.learned.recipe import load_recipe
+from beamgym_agents.learned.vec_env import BeamLinkVecEnv
+from helpers import LINK, ROOT, Z, interrupt_after, make, on_link, passes, play
+
+SHORT = "--env BeamLink-v0 --frames 6 --blocks 30 --jobs 1"
+
+
+def test_the_table_is_sorted_marked_and_80_columns_wide(beamgym):
+    shutil.copy(ROOT / "examples/own_tracker.py", "a_module_with_a_very_long_name.py")
+    agents = "scan,oracle,a_module_with_a_very_long_name:MyTracker@threshold=7,search"
+    lines = beamgym(f"compare {SHORT} --agents {agents} --details").out.splitlines()
+    assert max(map(len, lines)) <= 80 and "SNR -16 dB" in lines[0]
+    first = next(n for n, line in enumerate(lines) if "recovery" in line) + 1
+    rows = lines[first : lines.index("", first)]
+    assert (
+        rows[0].startswith("* search") and rows[-1].startswith("r oracle") and " scan" in rows[-2]
+    )
+
+
+def test_lists_give_curves_and_the_same_results_as_single_runs(beamgym):
+    beamgym(f"compare {SHORT} --agents scan,climb --snr-db -20:-10:10 --pilots 8,16 --out out")
+    results = json.loads(Path("out/results.json").read_text())["results"]
+    rows = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
+    assert [(row["agent"], row["snr_db"], row["pilots"]) for row in rows] == [
+        (agent, snr, pilots)
+        for pilots in ("8", "16")
+        for snr in ("-20.0", "-10.0")
+        for agent in ("scan", "climb")
+    ]
+    (alone,) = on_link(["climb"], frames=6, blocks=30, snr_db=-10, pilots=8)
+    assert results[3]["outage"] == float(rows[3]["outage"]) == alone["outage"]
+    listed = on_link(
+        ["scan", "climb"], frames=6, blocks=30, snr_db=[-20, -10], pilots=range(8, 17, 8)
+    )
+    assert [own["outage"] for own in listed] == [own["outage"] for own in results]
+    assert {path.name for path in Path("out").iterdir()} == {
+        f"results.{kind}" for kind in ("json", "csv", "png", "pdf")
+    }
+
+
+def test_an_interrupted_sweep_goes_on_where_it_stopped(beamgym, monkeypatch):
+    line = "compare --agents bayes --pilots 8:40:8 --frames 9 --jobs 1 --out out"
+    with monkeypatch.context() as patch:
+        interrupt_after(patch, 3)
+        beamgym(line, status=130)
+    assert len(json.loads(Path("out/results.json").read_text())["results"]) == 3
+    rest = interrupt_after(monkeypatch, None)
+    beamgym(line)
+    assert [task[0].config.pilots for task in rest] == [32, 40]
+    assert [path.name for path in Path("out").glob("*.json")] == ["results.json"]
+    assert len(json.loads(Path("out/results.json").read_text())["results"]) == 5
+
+
+def test_plot_draws_stored_results_again(beamgym):
+    beamgym(f"compare {SHORT} --agents scan,climb --out out")
+    beamgym("plot out/results.json --out again")
+    for name in ("results", "results-loss", "results-time"):
+        assert Path(f"again/{name}.png").read_bytes() == Path(f"out/{name}.png").read_bytes()
+    beamgym(f"plot '{ROOT}/tests/stored/results.json' --out released.pdf")
+    assert Path("released.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_watch_shows_the_worst_frames(beamgym):
+    (result,) = on_link(["climb"], frames=6, blocks=30)
+    said = beamgym("watch --env BeamLink-v0 --blocks 30 --frames 6 --worst 2 --out worst.png").err
+    assert "{}, {}".format(*result["worst_frames"]) in said
+    beamgym("watch --env BeamLink-v0 --blocks 30 --agents climb --frame 4 --out film.gif")
+    with Image.open("worst.png") as picture, Image.open("film.gif") as film:
+        assert (picture.size, film.n_frames) == ((1600, 720), 6)
+
+
+def test_a_frame_of_the_papers_ids_can_be_replayed_too():
+    (result,) = beamgym_agents.compare(["bayes"], "BeamTrackStreet-v0", frames=30, seed=2)
+    errors = []
+    for frame in range(30):
+        env, seen, _ = beamgym_agents.replay(result, frame)
+        agent, found = beamgym_agents.make("bayes", env), 0
+        for _ in range(9):
+            seen, reward, *_ = env.step(agent.predict(seen)[0])
+            found += reward
+        errors.append(1 - found / 9)
+    assert np.mean(errors) == pytest.approx(result["atep"]) and errors[
+        result["worst_frames"][0]
+    ] == max(errors)
+
+
+def test_a_table_of_powers_needs_no_further_flags(beamgym):
+    np.savez("powers.npz", **passes(8))
+    assert "32 beams, in dB" in beamgym("fit powers.npz --out model.json").err
+    printed = beamgym(
+        "compare --trace powers.npz --pilots 2 --motion-model model.json --agents climb,search --jobs 1"
+    )
+    assert "8 traces, 240 steps, 32 beams, in dB" in printed.err
+    assert "* search" in printed.out and "saved" in printed.out
+
+
+def test_a_recurrent_policy_learns_from_a_table(beamgym):
+    np.savez("powers.npz", **passes(16, steps=20, beams=16))
+    Path("tiny.toml").write_text(
+        'base = "ppo-recurrent"\nsupervised = 200\nsteps = 128\nenvs = 2\nwidth = 32'
+    )
+    trace = """--pilots 2 --trace '{"file": "powers.npz", "split": "train"}'"""
+    command = beamgym(f"train {trace} --recipe tiny.toml --out run").err.split("Next: beamgym ")[1]
+    assert '"split": "test"' in command
+    line = command.replace("search,", "scan,").strip() + " --json --jobs 1"
+    scan, learned = json.loads(beamgym(line).out)["results"]
+    assert (
+        learned["loss_db"] < scan["loss_db"] / 2
+        and Policy.load("run/policy.npz").metadata["version"] == 2
+    )
+
+
+@pytest.mark.parametrize("name", ["ppo-link", "ppo-recurrent", "dqn-link", "sac-link"])
+def test_the_exported_policy_acts_as_the_model_does(name, tmp_path):
+    recipe = load_recipe(name)
+    keywords = LINK | {"pilots": 3} | recipe.keywords
+    envs = BeamLinkVecEnv(num_envs=2, **keywords)
+    model = models.build_model(recipe, envs, seed=0)
+    for weight in model.policy.parameters():
+        weight.data *= 3
+    network, weights = export(model.policy)
+    Policy(
+        weights, {"network": network, "interface": link_interface(envs.core.view, network)}
+    ).save(tmp_path / "p.npz")
+    agent, ours, theirs, actions = beamgym_agents.make(tmp_path / "p.npz", envs), None, None, []
+    for n, (seen, *_) in enumerate(play(make("BeamLink-v0", **keywords), 20)):
+        first = np.array([n % 7 == 0])
+        action, ours = agent.predict(seen, ours, first)
+        expected, theirs = model.predict(seen, theirs, first, deterministic=True)
+        np.testing.assert_allclose(action, expected, atol=1e-4)
+        actions.append(action)
+    assert np.ptp(actions, axis=0).max() > 0
+
+
+def test_a_link_policy_trains_resumes_and_plays(beamgym):
+    Path("tiny.toml").write_text(
+        'base = "ppo-link"\nenvs = 4\nhyperparameters = { n_steps = 16, batch_size = 32 }'
+    )
+    beamgym("train --env BeamLink-v0 --blocks 10 --recipe tiny.toml --steps 128 --out run")
+    beamgym("train --resume --steps 256 --out run")
+    assert Policy.load("run/policy.npz").metadata["steps"] == 256
+    assert "run/policy.npz" in beamgym(f"compare {SHORT} --pilots 9 --agents run/policy.npz").out
+    assert "--env BeamLink-v0" in beamgym("compare --agents run/policy.npz", status=2).err
+
+
+def published():
+    rows = json.loads((ROOT / "docs/leaderboard.json").read_text())["results"]
+    return [
+        row for row in rows if row["track"] == "link" and row.get("training", {}).get("shipped")
+    ]
+
+
+def test_the_shipped_link_policies_are_the_published_ones():
+    names = {
+        shipped.link_file_name(row["env"], row["config"]["rounds"]): row for row in published()
+    }
+    assert names.keys() == {path.name for path in shipped.LINK_FOLDER.iterdir()} and len(names) == 4
+    for name, row in names.items():
+        assert (
+            Policy.load(shipped.LINK_FOLDER / name).metadata["seed"]
+            == row["training"]["chosen_seed"]
+        )
+
+
+@pytest.mark.parametrize("row", published(), ids=lambda row: row["board"])
+def test_a_shipped_link_policy_holds_its_figure_and_is_not_search(row):
+    setting = {
+        "rounds": row["config"]["rounds"],
+        "seed": 1,
+        "frames": 16 if row["config"]["blocks"] else 56,
+    }
+    (result,) = on_link(["ppo"], row["env"], **setting)
+    error = np.hypot(*(np.diff(own["outage_ci"])[0] / 3.92 for own in (result, row)))
+    assert abs(result["outage"] - row["outage"]) <= Z * error
+    env = gymnasium.make(row["env"], rounds=setting["rounds"], action="tilts")
+    assert np.abs(beamgym_agents.make("ppo", env).predict(env.reset(seed=0)[0])[0]).max() > 0.02
+
+
+def test_a_protocol_plays_a_links_boards(beamgym):
+    np.savez(
+        "powers.npz",
+        **passes(8, 12, 16) | {"trace": np.repeat([f"s{n % 2}-{n}" for n in range(8)], 12)},
+    )
+    Path("protocol.toml").write_text("""
+        seed = 0
+        training_seeds = [1]
+        [[boards]]
+        name = "Drift"
+        env = "BeamLink-v0"
+        keywords = { blocks = 40 }
+        frames = 8
+        tuning_frames = 8
+        show = ["time", "causes"]
+        entries = [{ agent = "search" }, { agent = "climb", options = ["threshold=500", "threshold=5"] }]
+        [[boards]]
+        name = "Unseen"
+        env = "BeamLink-v0"
+        powers = "scenarios"
+        score = "loss_db"
+        settings = { two = { pilots = 2 }, four = { pilots = 4 } }
+        frames = 0
+        tuning_frames = 0
+        show = ["curve"]
+        entries = [{ agent = "search", fit = true }, { agent = "scan" }]""")
+    beamgym("leaderboard --protocol protocol.toml --powers powers.npz --out board --jobs 1")
+    text = Path("board/leaderboard.json").read_text()
+    search, climb, *unseen = json.loads(text)["results"]
+    assert climb["agent"] == "climb@threshold=5" and "powers.npz" not in text
+    assert climb["versus"]["difference"] == pytest.approx(climb["outage"] - search["outage"])
+    assert [(row["frames"], row["scored_blocks"], row["interval_groups"]) for row in unseen] == [
+        (8, 96, 8)
+    ] * 4
+    assert {path.name for path in Path("board/figures").iterdir()} == {
+        "drift-time.png",
+        "unseen-curve.png",
+    }
+    beamgym(
+        "leaderboard --protocol protocol.toml --only drift --keep board/leaderboard.json --out new --jobs 1"
+    )
+    assert Path("new/leaderboard.md").read_text() == Path("board/leaderboard.md").read_text()
