@@ -93,7 +93,7 @@ def _sound(
     samples: Complexes,  # written
 ) -> None:
     """Noise, plus for each path sqrt(r0) alpha w_R^H a_R(path) a_T(path)^H w_T."""
-    width = tx.shape[2]
+    width, per_line = tx.shape[2], 1 / tx.shape[2]
     for row in rows:
         first, end = spans[row, 0], spans[row, 1]
         sent, out = pilots[row, first:end], samples[row, first:end]
@@ -104,7 +104,7 @@ def _sound(
         for path in range(gains.shape[1]):
             gain, at_rx, at_tx = np.sqrt(snr[row]) * gains[row, path], rx[row, path], tx[row, path]
             for m in range(sent.size if gain != 0 else 0):
-                r = np.uint32(sent[m]) // np.uint32(width)
+                r = np.uint32((sent[m] + 0.5) * per_line)
                 out[m] += gain * at_rx[r] * at_tx[np.uint32(sent[m] - r * width)].conjugate()
 
 

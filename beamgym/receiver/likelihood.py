@@ -160,20 +160,17 @@ def apply_ratios(exponents: Floats, factors: Floats, weights: Floats, estimate: 
     Point (u, v) of the cell (k, i) is at [u * grid_rx + k, v * grid_tx + i]. No exponent is negative.
     """
     (lines, size), shift = weights.shape, HEADROOM - largest(exponents.reshape(-1))
-    ratios, sums = np.empty(exponents.shape[1]), np.empty(size)
-    for k in range(lines):
-        ratios[:], sums[:] = 0.0, 0.0
-        for line in range(k, len(exponents), lines):
-            for n in range(ratios.size):
-                ratios[n] += factors[line, n] * exp(
-                    larger(exponents[line, n] + shift, HEADROOM - 890)
-                )
-        for first in range(0, ratios.size, size):
-            own = ratios[first:]
+    sums = np.empty(weights.shape)
+    flat, cells = sums.reshape(-1), weights.reshape(-1)
+    flat[:] = 0.0
+    for line in range(len(exponents)):
+        out = sums[line % lines]
+        for first in range(0, exponents.shape[1], size):
+            own, factor = exponents[line, first:], factors[line, first:]
             for i in range(size):
-                sums[i] += own[i]
-        for i in range(size):
-            weights[k, i] *= sums[i]
+                out[i] += factor[i] * exp(larger(own[i] + shift, HEADROOM - 890))
+    for n in range(cells.size):
+        cells[n] *= flat[n]
     estimate[0], estimate[1] = divmod(likeliest(weights.reshape(-1)), size)
 
 

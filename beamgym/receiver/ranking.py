@@ -53,9 +53,9 @@ def _key(bits: int, pair: int) -> int:
 def likeliest(weights: Floats) -> int:
     """The first pair of a flat array's ranking."""
     least = np.int64(max(((_bits(largest(weights)) + HALF) & ~LOW) - HALF, 0)).view(np.float64)
-    pair = 0
-    while pair < weights.size - 1 and weights[pair] < least:
-        pair += 1
+    pair = weights.size - 1
+    for n in range(weights.size):
+        pair = min(pair, n if weights[n] >= least else weights.size)
     return pair
 
 

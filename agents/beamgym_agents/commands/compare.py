@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -99,8 +100,8 @@ def _plan(
         return comparison.plan(names, env or default_env(setting), keywords)
     if everything or setting:
         return [run for own in BOTH for run in comparison.plan(None, own, keywords)]
-    return [
-        run
+    return [  # the floor waits for the belief's table, which compiles the same kernels anyway
+        replace(run, facts=run.facts | {"floor": track == "belief"})
         for own, track, shown in SHOWN
         for run in comparison.plan(shown, own, keywords | {"observation": track})
     ]

@@ -92,7 +92,7 @@ def _frame_fields(run: Run, tally: Tally) -> Result:
         "atep_by_block": by_block.tolist(),
         # Windows of a trace overlap, so that the frames alone give no interval for a block.
         "atep_by_block_margin": None if run.config.trace else spread.tolist(),
-        "floor": floor(run.config) if run.purpose == "test" else None,
+        "floor": floor(run.config) if run.facts.get("floor", run.purpose == "test") else None,
         "decision_us": 1e6 * tally.seconds / (run.frames * (run.config.blocks - 1)),
         "notes": [],
     }

@@ -23,12 +23,12 @@ def standing(row: Row, board: Sequence[Row], score: str) -> Result:
     """The row's result, paired with a baseline and, if it is learned, with its best rival.
 
     The baseline is `kkt` with the row's receiver. On a link, or without `kkt`, it is the first row.
-    The rival has the row's receiver; on a link, it is a tuned `search` with the same motion model.
+    The rival has the row's receiver; on a link, it is the best `search` with the same motion model.
     """
     peers = [r for r in board if not r.seeds and r.entry.receiver == row.entry.receiver]
     baseline: Row | None = board[0]
     if row.entry.track == "link":
-        peers = [r for r in board if r.entry.agent == "search" and r.entry.options]
+        peers = [r for r in board if r.entry.agent == "search"]
         peers = [r for r in peers if r.entry.fit == row.entry.fit] or peers
     elif any(other.entry.agent == "kkt" for other in board):
         baseline = _best([r for r in peers if r.entry.agent == "kkt"], score)
