@@ -9,3 +9,13 @@ BeamTrack-v0:
   gamma: 0.0
   learning_rate: lin_0.001
   policy_kwargs: "dict(log_std_init=-1.8)"
+
+BeamLink-v0:
+  policy: MlpPolicy
+  n_timesteps: !!float 1.5e6
+  n_envs: 16
+  n_steps: 512
+  batch_size: 1024
+  n_epochs: 3
+  gamma: 0.9
+  policy_kwargs: "dict(log_std_init=-1.0)"

@@ -151,6 +151,6 @@ def _link_policy(policy: Policy, config: LinkConfig, radio: Radio) -> Tracker:
     if fits["observation"] == "samples":
         view: Any = SamplesView(radio, 1)
     else:
-        candidates = max(fits["candidates"] or config.candidates, config.pilots)
+        candidates = max(fits["candidates"] or config.candidates or 0, config.pilots)
         view = BeliefView(radio, 1, candidates, fits["action"], config.model())
     return GymAgent(view, LinkPolicyAgent(policy, view))

@@ -76,7 +76,7 @@ class Codebook:
     def near(self, place: ArrayLike, count: int, width: int = 1) -> Ints:
         """The `count` beams of this width that point nearest to `place`, nearest first."""
         beams = np.flatnonzero(self.widths == width)
-        distances = ((self.places[beams] - place) ** 2).sum(axis=1)
+        distances = ((self.places[beams] - np.asarray(place)) ** 2).sum(axis=1)
         return np.asarray(beams[np.argsort(distances, kind="stable")[:count]])
 
     def cover(self, width: int = 1, spacing: int | None = None) -> Ints:
@@ -108,7 +108,7 @@ def lattice(columns: int, rows: int = 1) -> Floats:
 def planar_elements(columns: int, rows: int = 1) -> Floats:
     """Half a wavelength apart, row after row."""
     up, across = np.divmod(np.arange(columns * rows), columns)
-    return np.column_stack([across, up, 0 * up]) / 2
+    return np.column_stack([across / 2, up / 2, 0.0 * up])
 
 
 def resolution(elements: Floats) -> tuple[int, int]:

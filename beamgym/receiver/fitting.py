@@ -62,7 +62,7 @@ def fit_occupancy(pairs: Ints, grid: tuple[int, int]) -> Floats:
     from scipy.ndimage import gaussian_filter
 
     bins = np.minimum(grid, PARTS)
-    counts = np.histogram2d(*(pairs + 0.5).T, bins, [(0, size) for size in grid])[0]
+    counts = np.histogramdd(pairs + 0.5, bins.tolist(), [(0, size) for size in grid])[0]
     smooth = gaussian_filter(counts + MIRRORED * np.flip(counts), 0.8)
     return np.asarray((0.9 * smooth / smooth.mean() + 0.1).round(3))
 

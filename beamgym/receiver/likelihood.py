@@ -157,7 +157,8 @@ def weigh_probed(
 def apply_ratios(exponents: Floats, factors: Floats, weights: Floats, estimate: Ints) -> None:
     """Multiply each cell by the sum of factors * exp(exponents) over its points.
 
-    Point (u, v) of the cell (k, i) is at [u * grid_rx + k, v * grid_tx + i]. No exponent is negative.
+    Point (u, v) of the cell (k, i) is at [u * grid_rx + k, v * grid_tx + i].
+    No exponent is negative.
     """
     (lines, size), shift = weights.shape, HEADROOM - largest(exponents.reshape(-1))
     sums = np.empty(weights.shape)

@@ -58,8 +58,8 @@ def fit_profile(traces: Sequence[Floats]) -> Profile:
     drifts = [np.sqrt(np.mean(np.nan_to_num(changes[rows]) ** 2, axis=0)) + 0.05 for rows in kinds]
     first = gaussian_filter1d(np.bincount(best[begins], minlength=beams) * 1.0, 1.5)
     first += (0.15 * len(traces) + 4) / beams
-    tables = (shapes, spreads, contrasts, drifts)
-    return Profile(*(np.round(table, 4) for table in tables), first / first.sum())
+    tables = [np.round(table, 4) for table in (shapes, spreads, contrasts, drifts)]
+    return Profile._make([*tables, first / first.sum()])
 
 
 def _fit_kind(scaled: Floats, best: np.ndarray) -> tuple[Floats, Floats]:

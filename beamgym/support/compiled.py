@@ -11,7 +11,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching
-from numba.core.types import unliteral
 
 from beamgym.support.typing import Floats
 
@@ -50,7 +49,7 @@ class _PackageCache(caching.FunctionCache):  # type: ignore[misc]
 
 def _compile(function: F, **options: Any) -> F:
     if not COMPILING:
-        return cast(F, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     options |= {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
     outer = numba.njit(no_cfunc_wrapper=True, **options)(function)
@@ -60,7 +59,9 @@ def _compile(function: F, **options: Any) -> F:
     # it is not compiled anew for each constant that it is passed.
     inner = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
     template = inner.get_call_template
-    inner.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    inner.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
     compiled: Any = update_wrapper(partial(outer), function)
     compiled._numba_type_ = numba.typeof(inner)
     compiled.inner = inner  # its type holds it only weakly
@@ -95,7 +96,7 @@ def smaller(a: float, b: float) -> float:
 
 @inline
 def largest(values: Floats) -> float:
-    """Of numbers that are not negative. As whole numbers they compare alike, and that vectorises."""
+    """Of numbers that are not negative. Their bits compare alike, and that vectorises."""
     bits, top = values.view(np.int64), 0
     for n in range(bits.size):
         top = max(top, bits[n])

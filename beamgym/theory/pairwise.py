@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from beamgym.receiver.ranking import largest
-from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.compiled import exp, inline, kernel, largest, log
 from beamgym.support.typing import Floats
 
 MAP, POWER, OMP, ML = range(4)

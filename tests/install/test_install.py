@@ -27,6 +27,7 @@ def test_compare_works_in_a_clean_environment(python, source, pins, tmp_path):
     for env, agents, most in (
         ("BeamTrackOverlap-v0", "kkt,omp-bound,bayes,ppo", 0.1),
         ("BeamTrackStreet-v0", "ppo", 0.4),
+        ("BeamLinkPanel-v0", "search,ppo,hierarchy", 0.5),
     ):
         line = f"compare --env {env} --agents {agents} --frames 32 --jobs 1 --json --out out"
         results = json.loads(run("venv/bin/beamgym", *line.split(), cwd=tmp_path))["results"]

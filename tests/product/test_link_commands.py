@@ -105,7 +105,8 @@ def test_a_table_of_powers_needs_no_further_flags(beamgym):
     np.savez("powers.npz", **passes(8))
     assert "32 beams, in dB" in beamgym("fit powers.npz --out model.json").err
     printed = beamgym(
-        "compare --trace powers.npz --pilots 2 --motion-model model.json --agents climb,search --jobs 1"
+        "compare --trace powers.npz --pilots 2 --motion-model model.json "
+        "--agents climb,search --jobs 1"
     )
     assert "8 traces, 240 steps, 32 beams, in dB" in printed.err
     assert "* search" in printed.out and "saved" in printed.out
@@ -208,7 +209,10 @@ def test_a_protocol_plays_a_links_boards(beamgym):
         frames = 8
         tuning_frames = 8
         show = ["time", "causes"]
-        entries = [{ agent = "search" }, { agent = "climb", options = ["threshold=500", "threshold=5"] }]
+        entries = [
+            { agent = "search" },
+            { agent = "climb", options = ["threshold=500", "threshold=5"] },
+        ]
         [[boards]]
         name = "Unseen"
         env = "BeamLink-v0"
@@ -232,6 +236,7 @@ def test_a_protocol_plays_a_links_boards(beamgym):
         "unseen-curve.png",
     }
     beamgym(
-        "leaderboard --protocol protocol.toml --only drift --keep board/leaderboard.json --out new --jobs 1"
+        "leaderboard --protocol protocol.toml --only drift --keep board/leaderboard.json "
+        "--out new --jobs 1"
     )
     assert Path("new/leaderboard.md").read_text() == Path("board/leaderboard.md").read_text()

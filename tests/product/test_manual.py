@@ -50,10 +50,9 @@ def python(tmp_path_factory):
             )
     environment = os.environ | {"PYTHONPATH": str(folder / "site")}
 
-    def call(*arguments):
-        return run(
-            sys.executable, *arguments, cwd=tmp_path_factory.mktemp("empty"), env=environment
-        )
+    def call(*arguments, cwd=None):
+        cwd = cwd or tmp_path_factory.mktemp("empty")
+        return run(sys.executable, *arguments, cwd=cwd, env=environment)
 
     assert str(folder) in call("-c", "import beamgym; print(beamgym.__file__)")
     return call
@@ -74,6 +73,20 @@ def test_python_blocks(page, python):
     assert python("-c", "\n".join(code_blocks(page, "python")) + "\nprint('done')").endswith(
         "done\n"
     )
+
+
+@pytest.mark.xdist_group("wheel")
+@pytest.mark.parametrize("page", ["docs/trackers.md", "docs/measurements.md"])
+def test_a_tutorials_commands_run_and_write_the_files_that_it_names(page, python, tmp_path):
+    first = code_blocks(page, "python")[0]
+    (tmp_path / "my_tracker.py").write_text(first)
+    python("my_tracker.py", cwd=tmp_path)
+    for line in "".join(code_blocks(page, "sh")).replace("\\\n", "").splitlines():
+        name, *arguments = shlex.split(line)[1:]
+        printed = python("-m", "beamgym_agents.cli", name, *arguments, cwd=tmp_path)
+        assert name != "compare" or "* " in printed
+    named = re.findall(r"`(\w+/results[\w.-]+)`", (ROOT / page).read_text(encoding="utf-8"))
+    assert named and all((tmp_path / name).stat().st_size for name in named)
 
 
 @pytest.mark.xdist_group("wheel")
@@ -103,8 +116,16 @@ def test_commands_parse_and_links_lead_somewhere(page):
         if line.startswith("beamgym "):
             name, *arguments = shlex.split(line, comments=True)[1:]
             assert cli.commands[name].make_context(name, arguments).params
-    for target in re.findall(r"\]\((?!http)([^)#]+)", (ROOT / page).read_text(encoding="utf-8")):
-        assert (ROOT / page).parent.joinpath(target).exists(), target
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)", (ROOT / page).read_text(encoding="utf-8")
+    ):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings
+            ], anchor
 
 
 def test_every_example_is_run():
@@ -113,6 +134,7 @@ def test_every_example_is_run():
         "convert_deepsense",
         "trace_street",
         "tune_trackers",
+        "show_policy",
     }
 
 
@@ -136,6 +158,11 @@ def test_the_deepsense_converter(tmp_path):
     script = ROOT / "examples/convert_deepsense.py"
     failed = subprocess.run([sys.executable, script, "half.csv", "scenario1.csv"], cwd=tmp_path)
     assert failed.returncode == 2 and not (tmp_path / "half.csv").exists()
+
+
+def test_the_policys_picture_is_drawn(tmp_path):
+    printed = run(sys.executable, ROOT / "examples/show_policy.py", "policy.png", 2, cwd=tmp_path)
+    assert len(printed.splitlines()) == 6 and (tmp_path / "policy.png").stat().st_size
 
 
 def test_the_tuner_finds_the_better_option(tmp_path):

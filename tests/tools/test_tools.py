@@ -9,11 +9,23 @@ import pytest
 
 from helpers import ROOT, code_blocks, run
 
+TO_THE_LINK = {
+    "BeamTrack-v0": "BeamLink-v0",
+    '"estimate", reward="expected"': '"samples", pilots=2',
+    'observation="estimate", frames=64)': '"BeamLink-v0", pilots=2, frames=2)',
+    '"estimate"': '"samples"',
+    'make("bayes"': 'make("search"',
+    'render_mode="rgb_array"': 'render_mode="rgb_array", blocks=9',
+}
+
 
 @pytest.mark.parametrize(
     "code", code_blocks("docs/tools.md", "python"), ids=lambda code: code.splitlines()[-1][:40]
 )
-def test_python_block(code, tmp_path):
+@pytest.mark.parametrize("link", [False, True])
+def test_python_block(code, link, tmp_path):
+    for old, new in TO_THE_LINK.items() if link else ():
+        code = code.replace(old, new)
     (tmp_path / "block.py").write_text(code)
     assert run(
         sys.executable,
@@ -23,8 +35,10 @@ def test_python_block(code, tmp_path):
     ).strip()
 
 
-def test_rl_zoo3(tmp_path):
+@pytest.mark.parametrize("env_id", ["BeamTrack-v0", "BeamLink-v0"])
+def test_rl_zoo3(env_id, tmp_path):
     (command,) = code_blocks("docs/tools.md", "sh")
+    command = command.replace("BeamTrack-v0", env_id)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     run(sys.executable, *shlex.split(command.replace("\\\n", ""))[1:], "-n", 9216, cwd=tmp_path)
-    assert (tmp_path / "logs/ppo/BeamTrack-v0_1/BeamTrack-v0.zip").exists()
+    assert (tmp_path / f"logs/ppo/{env_id}_1/{env_id}.zip").exists()

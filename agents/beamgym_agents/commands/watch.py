@@ -25,7 +25,7 @@ MOST_PICTURES, MOST_TIMELINES, MOST_BLOCKS = 2000, 40, 100_000
 @click.option(
     "--frames",
     type=int,
-    help="Show the first so many frames of compare (2; on a link 1). With --worst, look at so many.",
+    help="How many frames to show (2; on a link 1) or, with --worst, to choose from.",
 )
 @click.option("--frame", type=flags.Numbers(int), help="Show these frames of compare: 17 or 3,17.")
 @click.option(

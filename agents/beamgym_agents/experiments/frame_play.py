@@ -35,7 +35,7 @@ class FramePlayer:
         batches = [self._batch(numbers[at : at + size]) for at in range(0, numbers.size, size)]
         groups, scores, block_errors, seconds = zip(*batches, strict=True)
         group, frames = np.concatenate(groups), np.hstack(scores)
-        sums = np.array([np.bincount(group, own) for own in frames])
+        sums = np.array([np.bincount(group, own) for own in frames], np.float64)
         worst = worst_of(np.column_stack([frames[FRAME_SCORES.index("error")], numbers]))
         return Tally(sums, np.sum(block_errors, axis=0), sum(seconds), worst=worst)
 

@@ -77,8 +77,9 @@ def plan(
         point = given | dict(zip(reversed(swept), values, strict=True))
         count, seed, symbols = (point.pop(key) for key in ("frames", "seed", "block_symbols"))
         stream_seed(purpose, seed)
-        count = count if count is None else checks.whole("frames", count, 1, 10**12)
+        count = 0 if count is None else checks.whole("frames", count, 1, 10**12)
         symbols = checks.whole("block_symbols", symbols, 1, 10**12)
+        # Each agent's run is made from this one. 0 frames stands for the default.
         blank = Run("", None, env, None, count, int(seed), purpose, symbols)
         own = (_link_runs if is_link(env) else _frame_runs)(named, blank, point, agents is not None)
         runs += [replace(r, facts=r.facts | {"swept": list(swept)}) if swept else r for r in own]

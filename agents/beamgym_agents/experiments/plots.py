@@ -97,7 +97,7 @@ def _ranking(results: Sequence[Result]) -> Any:
 
 
 def _curve_name(result: Result) -> str:
-    return str(result["agent"]) + " (reference)" * result.get("reference", False)
+    return f"{result['agent']} (reference)" if result.get("reference") else str(result["agent"])
 
 
 def curves(results: Sequence[Result], along: str, across: str | None = None) -> Any:

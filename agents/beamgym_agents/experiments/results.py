@@ -102,7 +102,8 @@ def _frame_fields(run: Run, tally: Tally) -> Result:
     if run.config.trace and len(tally.sums) >= len(FRAME_SCORES):
         fields["notes"].append(
             "ATEP counts misses of the pair nearest to the strongest path, which is not the best "
-            f"pair in {tally.of('astray').sum() / run.frames:.0%} of these blocks. Go by the outage."
+            f"pair in {tally.of('astray').sum() / run.frames:.0%} of these blocks. "
+            "Go by the outage."
         )
     return fields
 

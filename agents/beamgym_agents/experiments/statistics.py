@@ -44,7 +44,7 @@ def rate_interval(sums: Floats, frames: Floats, independent: float | None = None
 
 
 def difference_interval(sums: Floats, frames: Floats, most: float = 1.0) -> list[float]:
-    """A t-interval for a mean, such as a difference of two rates, that is at most `most` in size."""
+    """A t-interval for a mean, such as a difference of two rates, of a size up to `most`."""
     mean, error, groups = mean_and_error(sums, frames)
     if groups < FEWEST_GROUPS:
         return [-most, most]

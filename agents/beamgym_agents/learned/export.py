@@ -20,7 +20,7 @@ def export(policy: Any) -> tuple[str, Weights]:
     squashed = bool(policy.squash_output)
     if isinstance(policy, SharedPolicy):
         _require(not squashed, "the shared network cannot squash its output")
-        return "shared", _arrays(policy.mlp_extractor.forward_actor)  # type: ignore[attr-defined]
+        return "shared", _arrays(policy.mlp_extractor.forward_actor)
     if isinstance(policy, ActorCriticPolicy):
         features, parts = (
             policy.pi_features_extractor,
@@ -61,7 +61,7 @@ def _arrays(module: Any) -> Weights:
 
 
 def _layers(modules: list[nn.Module]) -> Weights:
-    """Linear layers with a ReLU between each two. A clip at the end is written as two more ReLUs."""
+    """Linear layers with a ReLU between each two. A clip at the end becomes one more layer."""
     modules = [module for module in modules if not isinstance(module, nn.Sequential)]
     clip = modules.pop() if isinstance(modules[-1], nn.Hardtanh) else None
     plain = [type(module) for module in modules] == [nn.Linear, nn.ReLU] * (len(modules) // 2) + [

@@ -112,7 +112,7 @@ def link_agent(name: Any, config: LinkConfig) -> Agent:
     view = make_view(config, 1)
     if name == "search" and config.observation == "belief":
         return Zeros(view.action_space)
-    policy = shipped.link_policy_for(config) if name == "ppo" else name
+    policy: Any = shipped.link_policy_for(config) if name == "ppo" else name
     if str(policy).lower().endswith(".npz"):
         policy = Policy.load(policy)
     if not (isinstance(policy, Policy) and policy.on_link):

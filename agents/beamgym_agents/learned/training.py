@@ -159,7 +159,7 @@ class _Run(BaseCallback):
         return policy
 
     def _teach(self) -> None:
-        """The supervised start. It is no part of the steps, and an interrupt in it is begun anew."""
+        """The supervised start. It counts as no steps, so it is done again after an interrupt."""
         config, updates, done = self._env.config, self._recipe.supervised, itertools.count(1)
 
         def tick() -> bool:

@@ -9,9 +9,9 @@ projected out. Pilots go one by one to wherever they cut the sum of
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.config import MAX_PILOTS
 from beamgym.errors import BeamGymError
 from beamgym.radio.arrays import Link, pattern
+from beamgym.radio.limits import MAX_PILOTS
 from beamgym.support import checks
 from beamgym.support.compiled import kernel
 from beamgym.support.typing import Floats, Floats32, Ints

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamgym.config import MAX_PILOTS
 from beamgym.errors import BeamGymError
 from beamgym.radio.arrays import Link
+from beamgym.radio.limits import MAX_PILOTS
 from beamgym.support import checks
 from beamgym.support.typing import Floats, Ints
 from beamgym.theory import astp_omp_bound

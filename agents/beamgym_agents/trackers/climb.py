@@ -48,7 +48,7 @@ class Climb(Locking):
         others = self.aim.around(self.aim.inside(ahead), count)
         others = others[(others != self.pair).any(axis=1)]
         if count == 1 and self._side > 0 and len(others):  # one pilot takes turns
-            return others[:1]
+            return np.asarray(others[:1])
         return repeated(np.vstack([self.pair, others]), count)
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:

@@ -24,13 +24,13 @@ def frame_config(link: LinkConfig, track: str) -> Config:
     if link.measurement != "complex" and (link.n_rx, link.n_tx) != (link.grid_rx, link.grid_tx):
         raise AgentError("with overlapping beams its receiver needs complex samples.")
     names = ("n_rx", "n_tx", "grid_rx", "grid_tx", "pilots", "snr_db", "beta_aoa", "beta_aod")
-    keywords = {name: getattr(link, name) for name in names} | {"observation": track}
+    keywords: dict[str, Any] = {name: getattr(link, name) for name in names}
     if track == "belief":
         chain = link.channel_kind == "markov"
         keywords["motion_model"] = link.motion_model or (None if chain else "velocity")
         coherent = link.measurement == "complex" and not chain
         keywords["likelihood"] = "off-grid" if coherent else "on-grid"
-    return Config(**keywords)
+    return Config(observation=track, **keywords)
 
 
 class FrameAgent:

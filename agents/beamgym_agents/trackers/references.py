@@ -84,4 +84,4 @@ class Limit(Told):
         self._pair = self._search.serve()
 
     def serve(self) -> Ints:
-        return self._best[0] if self._found else self._pair  # type: ignore[no-any-return]
+        return self._best[0] if self._found else self._pair

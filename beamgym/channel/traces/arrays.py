@@ -37,7 +37,7 @@ def checked_column(name: str, cells: object) -> np.ndarray:
 def from_arrays(given: Mapping[str, Any], source: str) -> Columns:
     """Arrays named as the CSV columns. Without `trace`, `step` or `path`: one, in order, one."""
     arrays = {heading(name): own for name, own in given.items()}
-    tables = [name for name in ("power", "power_db") if name in arrays]
+    tables: list[str] = [name for name in ("power", "power_db") if name in arrays]
     if not tables and not arrays.keys() & {"aod_beam", "aod_deg", "aod_rad"}:
         tables = [name for name, own in arrays.items() if np.ndim(own) == 2]
     powers, label = None, ""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -41,8 +42,9 @@ def unpadded(table: Columns) -> Columns:
     """A path that is NaN throughout is padding. It gets zeros, and a 1 in the column `padding`."""
     values = {name: own for name, own in table.numbers.items() if name not in ("step", "path")}
     padding = np.isnan(list(values.values())).all(axis=0)
-    filled = {name: np.where(padding, 0.0, own) for name, own in values.items()}
-    return replace(table, numbers=table.numbers | filled | {"padding": 1.0 * padding})
+    filled: dict[str, Any] = {name: np.where(padding, 0.0, own) for name, own in values.items()}
+    filled["padding"] = 1.0 * padding
+    return replace(table, numbers=table.numbers | filled)
 
 
 def directions(table: Columns, axis: str) -> tuple[Floats, Floats | None]:

@@ -42,7 +42,7 @@ def _records(text: str, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
             raise FormatError(f"{source}, line {line}: not valid JSON ({error}).") from None
         for given in value if isinstance(value, list) else [value]:
             items = given.items() if isinstance(given, dict) else ()
-            record = {_KEYS.get(key.lower().replace("_", ""), key): own for key, own in items}
+            record = {_KEYS.get(key.lower().replace("_", ""), ""): own for key, own in items}
             for key in (*LINK_KEYS[:2], *(qd.FIELDS if "Delay" in record else PATH_KEYS)):
                 if not isinstance(record.get(key), list if key in qd.FIELDS else int | float):
                     raise FormatError(

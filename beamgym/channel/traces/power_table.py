@@ -100,7 +100,7 @@ def _layout(lines: list[str], source: str) -> _Layout | None:
     names = [heading(cell) for cell in header]
     if not (beams := _beam_columns(header)):
         return None
-    named = {name: names.index(name) for name in ("trace", "step") if name in names}
+    named: dict[str, int] = {name: names.index(name) for name in ("trace", "step") if name in names}
     others = [name for n, name in enumerate(names) if n not in (0, *beams, *named.values())]
     if any(others):
         warn(f"{source}: the columns {', '.join(filter(None, others))} are ignored as no beams.")

@@ -31,8 +31,8 @@ def from_steps(
         "gain_re": gain.real,
         "gain_im": gain.imag,
     }
-    ends = (("aod", *angles[:2], options.broadside_tx), ("aoa", *angles[2:], options.broadside_rx))
-    for axis, zenith, azimuth, broadside in ends:  # what comes from behind is folded to the front
+    ends = {"aod": (angles[:2], options.broadside_tx), "aoa": (angles[2:], options.broadside_rx)}
+    for axis, ((zenith, azimuth), broadside) in ends.items():  # the back is folded to the front
         across = np.sin(np.radians(azimuth - broadside)) * np.sign(np.sin(np.radians(zenith)))
         numbers[f"{axis}_rad"] = np.arcsin(across)
         numbers[f"{axis}_el_rad"] = np.arcsin(np.cos(np.radians(zenith)))

@@ -82,7 +82,7 @@ def load_recording(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Trace
 
 def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     checked = trace_settings(trace)
-    settings = {"file": checked} if isinstance(checked, str) else checked
+    settings: dict[str, Any] = {"file": checked} if isinstance(checked, str) else checked
     options = {key: settings[key] for key in QD_KEYS if key in settings}
     if "columns" in settings:
         table, ray_traced = from_arrays(settings["columns"], "trace['columns']"), False

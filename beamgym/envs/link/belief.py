@@ -1,4 +1,4 @@
-"""`observation="belief"`: the receiver of `search` ranks probes, and the action weighs them anew."""
+"""`observation="belief"`: the receiver of `search` ranks probes, and the action reweighs them."""
 
 from typing import Any
 

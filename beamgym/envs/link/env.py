@@ -33,8 +33,8 @@ class BeamLinkEnv(Front[LinkConfig]):
     |------------|--------------------|----------------------------------------------------------|
     | `"shares"` | Box(-1, 1, (K,))   | a for each candidate. With several rounds one more entry |
     |            |                    | multiplies the allowance by `exp(1.5 a)`                 |
-    | `"tilts"`  | Box(-1, 1, (6,))   | added up into a: for searches, doubtful tracks, repeats, |
-    |            |                    | wide beams on tracks, and all; then the allowance        |
+    | `"tilts"`  | Box(-1, 1, (6,))   | added up into a: for searches, doubtful paths, repeats,  |
+    |            |                    | wide beams on known paths, and all; then the allowance   |
     | `"menu"`   | Discrete(9) or 13  | 0 is no tilt; then each tilt at +0.5 and at -0.5         |
 
     With samples the action is MultiDiscrete: (rx, tx) for each of `pilots` pilots, and then the
@@ -51,12 +51,13 @@ class BeamLinkEnv(Front[LinkConfig]):
     |-------|--------------------------------------------------------------------|
     | 0     | log(value)                                                         |
     | 1     | 1 if an action of zeros would send it                              |
-    | 2     | the chance that its track is a real path; 0 for a search           |
+    | 2     | the chance that the path it follows is real; 0 for a search        |
     | 3     | the mean width of its two beams                                    |
     | 4     | squash(earlier pilots on this pair in the block, 2)                |
     | 5, 6  | squash(beams across from the served pair, 4): rx, tx               |
 
-    And then twenty of context. *The track* is the one that was served last.
+    And then twenty of context. The receiver follows a few paths that may be real, and *the path*
+    is the one that it served last.
 
     | entry  | meaning                                                           |
     |--------|-------------------------------------------------------------------|
@@ -64,9 +65,9 @@ class BeamLinkEnv(Front[LinkConfig]):
     | 2, 3   | the share of the block's rounds played, and of its pilots left    |
     | 4 to 6 | of `pilots`, what zeros would send: in all, to search, in doubt   |
     | 7      | log(the best candidate's value)                                   |
-    | 8, 9   | the chance that no track is real, and its log                     |
+    | 8, 9   | the chance that no such path is real, and its log                 |
     | 10     | the chance of a further, unseen path                              |
-    | 11, 12 | the chance that the track is real, and that its beams are right   |
+    | 11, 12 | the chance that the path is real, and that its beams are right    |
     | 13     | squash(ln(its power over the usual one), 2)                       |
     | 14, 15 | squash(its standard deviation in beams, 0.5): rx, tx              |
     | 16, 17 | squash(its velocity in beams a block, 1): rx, tx                  |
@@ -110,7 +111,8 @@ class BeamLinkEnv(Front[LinkConfig]):
     ## Arguments
     `render_mode`, and the fields of `beamgym.LinkConfig`, which is kept as `config`. `info` has the
     pair `served` and the best one, `truth`, which is for scoring only. A step adds `scored` (a
-    block with a path has ended), and that block's `loss_db`, `outage` and `pilots_used`.
+    block with a path has ended), and that block's `loss_db`, `outage` and `pilots_used`; and its
+    `pilots` as pair numbers, `rx * len(radio.tx) + tx`, padded with -1.
     """
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:

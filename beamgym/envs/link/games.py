@@ -34,12 +34,14 @@ def make_game(config: LinkConfig, size: int) -> "LinkGame":
 
 
 class LinkGame(ABC):
-    """`block_ended` says for each row whether its last step served a pair."""
+    """`block_ended` says for each row whether its last step served a pair. If so, `sent` has the
+    pair numbers of that block's pilots, and -1 in the other places."""
 
     def __init__(self, config: LinkConfig, view: View) -> None:
         self.config, self.view = config, view
         self.links, self.service = config.make_links(len(view.pilots))
         self.links.pilots = view.pilots
+        self.sent, self._places = np.full_like(view.pilots, -1), np.arange(config.pilots)
         self.rows, self.observation = self.links.rows, view.observation
         self.observation_space, self.action_space = view.observation_space, view.action_space
         self.block_ended, self._ended = (np.zeros(len(self.rows), np.bool_) for _ in range(2))
@@ -72,6 +74,10 @@ class LinkGame(ABC):
         ending = self.block_ended[rows] = self.view.round[rows] == self.config.rounds
         done = rows[ending]
         self.service.serve(done, self.view.served)
+        self.sent[rows] = -1
+        self.sent[done] = np.where(
+            self._places < self.view.used[done, None], self.view.pilots[done], -1
+        )
         self._ended[done] = self.links.channel.block[done] == self.links.steps[done]
         return done, np.where(ending, self._reward(rows), 0.0)
 
@@ -97,6 +103,7 @@ class LinkGame(ABC):
                 "outage": loss > service.OUTAGE_DB,
                 "pilots_used": scores[service.PILOTS].astype(np.int64) * ended,
             }
+            info["pilots"] = self.sent[at].copy()
             info |= {key: own[at] for key, own in values.items()}
         return info
 

@@ -1,4 +1,4 @@
-"""`observation="samples"`: the agent sees raw samples, and names its pilots and the pair to serve."""
+"""`observation="samples"`: the agent sees raw samples, and names the pilots and the pair."""
 
 from typing import Any
 

@@ -69,7 +69,8 @@ def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str
             numbers, served, "o", color=SERVED, markersize=1.5, markeredgewidth=0, label="served"
         )
         axes.set(ylim=(-0.5, end.narrow - 0.5), ylabel=f"{('receive', 'transmit')[side]} beam")
-    widths, below = np.maximum(radio.rx.widths[pilots[:, 0]], radio.tx.widths[pilots[:, 1]]), 0
+    widths = np.maximum(radio.rx.widths[pilots[:, 0]], radio.tx.widths[pilots[:, 1]])
+    below = np.zeros(len(blocks))
     for n, width in enumerate(np.union1d(radio.rx.widths, radio.tx.widths) if blocks else ()):
         above = below + np.bincount(sent[widths == width], minlength=len(blocks))
         colour = WIDTHS[min(n, len(WIDTHS) - 1)]
@@ -97,19 +98,14 @@ class Timeline(Screen):
         super().__init__((8.0, 4.8), window, pause=0.02)
         self._game, self._row = game, row
         self._blocks: deque[Block] = deque(maxlen=REMEMBERED)
-        self._before = game.view.pilots[row].copy()
 
     def _remember(self) -> None:
         game, row = self._game, self._row
-        view, early = game.view, game.config.observation == "samples"
-        if game.block_ended[row]:  # with samples, the step has begun the next block already
-            sent = self._before if early else view.pilots[row]
-            sent = sent[: int(game.service.scores[row, service.PILOTS])]
-            number = self._blocks[-1].number + 1 if self._blocks else 1
-            self._blocks.append(Block.of(game.links, game.service, row, number, sent))
-        elif view.block[row] == 0:
+        if game.block_ended[row]:
+            number, sent = self._blocks[-1].number + 1 if self._blocks else 1, game.sent[row]
+            self._blocks.append(Block.of(game.links, game.service, row, number, sent[sent >= 0]))
+        elif game.view.block[row] == 0:
             self._blocks.clear()
-        self._before = view.pilots[row].copy()
 
     def _draw(self, figure: "Figure") -> None:
         figure.set_layout_engine("constrained")

@@ -2,8 +2,10 @@
 
 The four axes are the receiver's across and up, then the transmitter's. Each *mode* of the mixture
 is a kind of motion. There are two families of modes: paths that glide, and paths that hop from one
-beam's centre to another, as on the paper's chain. A track learns which it is. The samples are weighed on a *window* of lattice points around the prediction,
-and what they say is folded back into one Gaussian.
+beam's centre to another, as on the paper's chain. A track learns which it is.
+
+The samples are weighed on a *window* of lattice points around the prediction, and what they
+say is folded back into one Gaussian.
 """
 
 from typing import Any, NamedTuple

@@ -54,7 +54,7 @@ def _single(env_id: str) -> Play:
 
 
 def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> Play:
-    """A link's actions are zeros where those are sensible, since random ones would lose the path."""
+    """With a link's belief the actions are zeros, since random ones would lose the path."""
     env, link = gymnasium.make_vec(env_id, rows, **keywords), "Link" in env_id
     actions = _actions(env.action_space, 23)
     if link and isinstance(env.action_space, gymnasium.spaces.Box):
@@ -127,7 +127,8 @@ FRAMES: dict[str, Callable[[], Play]] = {
     "256 of BeamTrackDrift-v0, with velocity": partial(
         _vector, "BeamTrackDrift-v0", motion_model="velocity"
     ),
-} | {f"16, grids of {side}": partial(_vector, rows=16, **_grids(side)) for side in (128, 200, 202)}
+    **{f"16, grids of {n}": partial(_vector, rows=16, **_grids(n)) for n in (128, 200, 202)},
+}
 OTHERS: dict[str, Callable[[], Play]] = {
     "256 of BeamTrack-v0, in plain NumPy": _plain,
     "256 of BeamLink-v0, samples": partial(_vector, "BeamLink-v0", observation="samples"),
@@ -159,7 +160,7 @@ def _in_turns(build: Callable[[], Play], seconds: float) -> tuple[float, float, 
 
 
 def rates(seconds: float, progress: Progress, against: Path | None) -> Iterator[Row]:
-    measured = {}
+    measured: dict[str, tuple[float, float, float]] = {}
     for name, build in (FRAMES | OTHERS).items():
         progress(len(measured), len(FRAMES | OTHERS))
         measured[name] = _in_turns(build, seconds)
@@ -181,7 +182,8 @@ def decisions(seconds: float) -> Iterator[Row]:
 def _elsewhere(checkout: Path, seconds: float) -> list[list[float]]:
     if not (checkout / "beamgym" / "__init__.py").is_file():
         raise BeamGymError(f"{checkout} is no checkout of beamgym. Check the path.")
-    sources = map(inspect.getsource, (rate, _actions, _single, _vector, _in_turns))
+    functions: list[Any] = [rate, _actions, _single, _vector, _in_turns]
+    sources = map(inspect.getsource, functions)
     constants = f"ROWS, ROUNDS, YARDSTICK = {ROWS, ROUNDS, YARDSTICK!r}"
     script = _ELSEWHERE.format(functions="\n".join([constants, *sources]), seconds=seconds)
     cases = [(own.func.__name__, own.args, own.keywords) for own in map(partial, FRAMES.values())]

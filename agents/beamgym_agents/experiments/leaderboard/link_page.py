@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from beamgym_agents.experiments import plots
@@ -49,7 +49,7 @@ def figures(results: Sequence[Result]) -> Iterator[tuple[str, Any]]:
     """Each figure of the page, with its file's name."""
     for _, group in itertools.groupby(results, key=lambda result: result["board"]):
         rows = [row | {"agent": _plain_name(row)} for row in group]
-        draw = {
+        draw: dict[str, Callable[[list[Result]], Any]] = {
             "time": plots.since_start,
             "trade": lambda own: plots.curves(own, "pilots_used"),
             "curve": lambda own: plots.curves(own, "pilots"),
@@ -59,7 +59,7 @@ def figures(results: Sequence[Result]) -> Iterator[tuple[str, Any]]:
         }
         for kind in rows[0].get("show", ()):
             if kind in draw:
-                yield _file(rows[0], kind), draw[kind](rows)  # type: ignore[operator]
+                yield _file(rows[0], kind), draw[kind](rows)
 
 
 def _file(row: Result, kind: str) -> str:

@@ -75,6 +75,7 @@ class Protocol:
 def _each_setting(board: dict[str, Any]) -> list[dict[str, Any]]:
     """A board may have a table of `settings`, each a name and further keywords."""
     settings = board.pop("settings", {"": {}})
+    board["entries"] = [Entry(**entry) for entry in board["entries"]]
     return [
         board | {"setting": name, "keywords": board.get("keywords", {}) | own}
         for name, own in settings.items()
@@ -85,11 +86,7 @@ def load_protocol(path: files.PathLike | None = None) -> Protocol:
     path = path or Path(__file__).with_name("protocol.toml")
     table = files.read_toml(path)
     try:
-        boards = [
-            Board(**own | {"entries": [Entry(**entry) for entry in own["entries"]]})
-            for board in table["boards"]
-            for own in _each_setting(board)
-        ]
+        boards = [Board(**own) for board in table["boards"] for own in _each_setting(board)]
         return Protocol(table["seed"], table["training_seeds"], boards, table.get("range", {}))
     except (KeyError, TypeError, AttributeError) as error:
         raise FormatError(f"{path} is not a leaderboard protocol ({error}). Mend it.") from None

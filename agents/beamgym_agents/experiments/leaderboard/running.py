@@ -165,7 +165,7 @@ class Leaderboard:
         return runs
 
     def _scenarios(self, keywords: dict[str, Any]) -> Iterator[tuple[dict[str, Any], None, Any]]:
-        """Each scenario in turn, and the others. A trace's name begins with its scenario and "-"."""
+        """Each scenario in turn, and the others. Traces are named "scenario-number"."""
         names = load_traces(self.powers).names
         for scenario in dict.fromkeys(name.partition("-")[0] for name in names):
             own = [name for name in names if name.partition("-")[0] == scenario]

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from beamgym import Config, make_config
+from beamgym import make_config
 
 
 class Curve(NamedTuple):
@@ -33,7 +33,7 @@ class Figure(NamedTuple):
         """A default is chosen on tuning frames."""
         return "tuning" if self.axis == "false_alarm" else "test"
 
-    def config(self, curve: Curve, value: float) -> Config:
+    def config(self, curve: Curve, value: float) -> Any:
         return make_config(
             self.env, **curve.keywords | ({} if self.axis == "block" else {self.axis: value})
         )
