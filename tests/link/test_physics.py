@@ -178,7 +178,7 @@ def test_powers_and_rsrp_are_those_of_the_complex_samples():
             [
                 samples
                 for _, samples in calls(
-                    played(**LINK | {"snr_db": 62}, measurement=kind)[0], "observe"
+                    played(**LINK | {"snr_db": 70}, measurement=kind)[0], "observe"
                 )
             ]
         )

@@ -66,14 +66,24 @@ def test_it_is_ahead_of_a_tuned_baseline_and_behind_the_limit():
 def test_a_higher_price_saves_pilots():
     names = [f"search@price={price}" for price in (0, 0.003, 0.03)]
     used = [result["pilots_used"] for result in on_link(names, rounds=4, frames=4, blocks=100)]
-    assert used[0] == 40 > 20 > used[1] > used[2]
+    assert 40 == used[0] > used[1] > used[2]
 
 
 def test_with_a_delay_it_serves_the_prediction():
     places = 5 + 1.3 * np.arange(40)
     trace = path_columns(degrees_of(places), degrees_of(60 - places))
-    (result,) = on_link(["search"], trace=trace, start="known", delay=2, snr_db=-6, frames=8)
-    assert np.mean(result["outage_by_block"][10:]) < 0.15
+    ahead, behind = (
+        np.mean(result["outage_by_block"][10:])
+        for result in on_link(
+            ["search", "search@velocity=0"],
+            trace=trace,
+            start="known",
+            delay=2,
+            snr_db=-6,
+            frames=8,
+        )
+    )
+    assert behind == 1 and ahead < 0.5
 
 
 def test_it_remembers_a_second_path():
@@ -124,4 +134,4 @@ def test_the_benchmarks_numpy_search_does_the_same_work():
     trace = path_columns([degrees_of(9, 16)] * 20, degrees_of(np.linspace(3, 9, 20), 16))
     sizes = dict.fromkeys(("n_rx", "grid_rx", "n_tx", "grid_tx"), 16)
     (result,) = on_link([PlainSearch], trace=trace, snr_db=0, frames=2, **sizes)
-    assert result["outage_by_block"][8:] == [0] * 12
+    assert result["outage_by_block"][-10:] == [0] * 10

@@ -197,7 +197,7 @@ class _Run(BaseCallback):
         """On tuning frames or, where the whole of a user's trace is trained on, on that."""
         config, job, steps = self._env.config, self._job, self._recipe.steps
         if self._on_link:
-            frames = max(min(steps // 30, 14_400) // frame_blocks(config), 8)
+            frames = max(min(steps // 30, 4800) // frame_blocks(config), 8)
         else:
             frames = min(max(steps // (30 * config.blocks), 64), 2048)
         purpose = "tuning" if can_tune(job["env"], job["config"]) else "training"

@@ -70,7 +70,7 @@ def _layout(lines: list[str], source: str) -> _Layout | None:
     }
     counts = {d: np.array([_count(row) for row in rows] or [0]) for d, rows in tables.items()}
     counts[" "] *= np.array(
-        [_count(row) >= len(row) - 2 for row in tables[" "]] or [0]
+        [_count(row) >= len(row) - 2 for row in tables[" "]] or [False]
     )  # not prose
     delimiter = max(counts, key=lambda d: counts[d].sum() * (0.4 if d in ", " else 1))
     rows, numbers = tables[delimiter], counts[delimiter]

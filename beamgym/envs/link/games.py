@@ -104,7 +104,9 @@ class LinkGame(ABC):
                 "pilots_used": scores[service.PILOTS].astype(np.int64) * ended,
             }
             info["pilots"] = self.sent[at].copy()
-            info |= {key: own[at] for key, own in values.items()}
+            info |= {
+                key: own[at].item() if type(at) is int else own[at] for key, own in values.items()
+            }
         return info
 
 
