@@ -86,6 +86,7 @@ def test_doubtful_files_play_with_a_warning(text, message, file):
         ("3,4,5,6\n7,8,9,10.5\n", '"unit": "dB"'),
         ("b0 (mW),b1 (mW)\n1,2\n3,-4\n", "line 3: beam 1 has -4"),
         ("b0,b1,b2\n-1,-2,-3\n-1,x,-3\n", "line 3: a power is 'x'"),
+        (",b0,b1\nx,-1,-2\ny,-3,-4\nTotal,-4,-6\n", "line 4: the row 'Total' is no step"),
         ("2\n1e-8,2e-8\n-70\n", "line 3: the step at line 1 needs 2 values of Gain"),
     ],
 )
@@ -158,6 +159,7 @@ TABLES = {
     "spaces": rows(delimiter="   "),
     "headings": HEADS + rows(),
     "labels": "\ufeff," + HEADS + rows(label=lambda n: [f"Point {n + 1}"]),
+    "a row of units": HEADS + ",".join(["dBm"] * 8) + "\n" + rows(),
     "labels alone": rows(label=lambda n: [f"Point {n}"]),
     "labels with no heading": HEADS + rows(label=lambda n: [n + 1]),
     "pandas": "," + rows([range(8)]) + rows(label=lambda n: [n]),

@@ -15,6 +15,7 @@ from beamgym.channel.traces.headings import heading
 from beamgym.errors import FormatError, warn
 
 FEWEST_BARE = 4  # columns of numbers that make a table with no headings one of powers
+SUMMARIES = ("total", "sum", "mean", "average", "median", "max", "min")  # labels of a last row
 CHUNK = 2048  # rows that are held as text at a time
 NUMBERED = re.compile(r"(.*?)((?:(?<![\w])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
 
@@ -40,6 +41,7 @@ def read_power_table(text: str, source: str, _: Options) -> Columns | None:
         flat = [row[column] for _, row in chunk for column in layout.beams]
         fail = partial(_fail, source, [line for line, _ in chunk], len(layout.beams))
         powers.append(cells.numbers(flat, "a power", layout.delimiter, fail, may_miss=True))
+        label = chunk[-1][1][0]
         places.extend(line for line, _ in chunk)
         for name, column in layout.named.items():
             named[name].extend(row[column] for _, row in chunk)
@@ -49,6 +51,8 @@ def read_power_table(text: str, source: str, _: Options) -> Columns | None:
         table.fail(traces.index(""), "trace is empty. Name the trace on every row.")
     if "step" in named:
         table.numbers["step"] = cells.numbers(named["step"], "step", layout.delimiter, table.fail)
+    if "trace" not in named and heading(label) in SUMMARIES:
+        table.fail(len(places) - 1, f"the row {label!r} is no step. Remove it.")
     values = np.concatenate(powers).reshape(len(places), -1)
     return replace(table, powers=values, powers_label=" ".join(lines[: layout.skipped]))
 
@@ -82,15 +86,17 @@ def _layout(lines: list[str], source: str) -> _Layout | None:
     if not data:
         return None
     above = [n for n in filled if n < data[0] and len(rows[n]) >= width - 1]
-    header = (
-        rows[above[-1]] if above and sum(map(bool, rows[above[-1]])) >= max(2, width / 2) else None
+    above = [n for n in above if sum(map(_is_text, rows[n])) >= max(2, width / 2)]  # not a title
+    line = next(
+        (n for n in reversed(above) if _beam_columns(rows[n])), above[-1] if above else None
     )
+    header = None if line is None else rows[line]
     if header is None and len(data) > 1 and _counts_up(rows[data[0]]):  # beam numbers as headings
         header = rows[data.pop(0)]
     body = [rows[n] for n in data]
     if header is None:
-        first = [row[0] for row in body]
-        labelled = _counts_up(first) or any(_is_text(cell) for cell in first)
+        labels = [row[0] for row in body]
+        labelled = _counts_up(labels) or any(map(_is_text, labels))
         last = max(n for row in body for n, cell in enumerate(row) if cell.strip())
         beams = list(range(labelled, last + 1))
         bare = len(beams) >= FEWEST_BARE
@@ -104,7 +110,8 @@ def _layout(lines: list[str], source: str) -> _Layout | None:
     others = [name for n, name in enumerate(names) if n not in (0, *beams, *named.values())]
     if any(others):
         warn(f"{source}: the columns {', '.join(filter(None, others))} are ignored as no beams.")
-    return _Layout(data[0], delimiter, max(width, len(header)), beams, named)
+    first = above[-1] + 1 if above else data[0]  # a row of units may stand under the header
+    return _Layout(first, delimiter, max(width, len(header)), beams, named)
 
 
 def _is_text(cell: str) -> bool:
