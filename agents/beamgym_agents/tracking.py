@@ -41,6 +41,10 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
     "limit": Limit,
 }
 NAMES = (*TRACKERS, *registry.NAMES)
+# The options that have an upper limit.
+MOST = {"blur": 0.5} | dict.fromkeys(
+    ("persistence", "explore", "momentum", "discount", "jump", "angular", "learn", "forget"), 0.999
+)
 Factory = Callable[[Radio], Tracker]
 
 
@@ -136,8 +140,7 @@ def _checked(name: str, options: dict[str, Any], config: LinkConfig) -> dict[str
         if type(defaults[key]) is int:
             checks.whole(f"{name}'s {key}", value, 1, 10**5)
         else:
-            fraction = key in ("persistence", "explore", "momentum", "discount")
-            checks.number(f"{name}'s {key}", value, 0, 0.999 if fraction else 1e9)
+            checks.number(f"{name}'s {key}", value, 0, MOST.get(key, 1e9))
     return options | model
 
 

@@ -126,7 +126,7 @@ def _rank_around(
     kept: Candidates,
     candidates: Candidates,
 ) -> None:
-    prior, scratch = np.empty(shape), new_scratch(shape[0] * shape[1])
+    prior, scratch = np.empty(shape), new_scratch(shape[0], shape[1])
     for row in rows:
         for path in range(estimates.shape[1]):
             pair = estimates[row, path, 0] * shape[1] + estimates[row, path, 1]

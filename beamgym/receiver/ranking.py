@@ -5,22 +5,11 @@ above the inverted pair number. So pairs that tie in exact arithmetic tie here t
 rounding did to them, and the lower number comes first.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from beamgym.support.compiled import COMPILING, inline, kernel, largest
-from beamgym.support.simd import (
-    aligned_empty,
-    at_least,
-    count_above,
-    higher,
-    load,
-    lowest_bit,
-    splat,
-    store,
-    sum_lanes,
-)
+from beamgym.support.compiled import inline, kernel, largest
 from beamgym.support.typing import Floats, Ints
 
 LOW = (1 << 20) - 1  # the bits that hold a pair number
@@ -60,132 +49,77 @@ def likeliest(weights: Floats) -> int:
 
 
 @inline
-def new_scratch(pairs: int) -> Floats:
+def new_scratch(lines: int, size: int) -> Ints:
     """For `rank`."""
-    return aligned_empty(pairs + 2 * FEW + 16)
+    return np.empty(lines * size + lines + 2 * FEW, np.int64)
 
 
-@inline
-def _cut(values: Floats, size: int, wanted: int, steps: int) -> int:
-    """The bits of a number that `wanted` of the first `size` values exceed, and few more do; or 0.
-
-    It is found by bisection on the bits. `size` is a multiple of 16.
-    """
+@kernel
+def _cut(values: Ints, wanted: int, steps: int) -> int:
+    """By bisection, a number that `wanted` of the values exceed, and few more do; or 0."""
     low, high = 0, _bits(2.0)
     for _ in range(steps):
-        middle, one, other = (low + high) // 2, splat(0.0), splat(0.0)
-        level = np.int64(middle).view(np.float64)
-        for at in range(0, size, 16):
-            one = count_above(one, load(values, at), level)
-            other = count_above(other, load(values, at + 8), level)
-        count = sum_lanes(one + other)
+        middle, count = (low + high) // 2, 0
+        for n in range(values.size):
+            count += values[n] > middle
         low, high = (middle, high) if count >= wanted else (low, middle)
         if wanted <= count <= wanted + 4:
             break
     return low
 
 
-@inline
-def _threshold(prior: Floats, wanted: int, tops: Floats) -> float:
-    """A probability that at least `wanted` pairs reach, and seldom many more.
+@kernel
+def _threshold(bits: Ints, wanted: int, folded: Ints, peaks: Ints) -> int:
+    """The bits of a probability that at least `wanted` pairs reach, and seldom many more.
 
-    The grid is folded onto a small square that keeps the largest value of each place. A compact
-    cloud of likely pairs hardly overlaps itself there, so the square has nearly the same top.
+    The grid is folded onto a few lines that keep the largest value of each place. A compact cloud
+    of likely pairs hardly overlaps itself there. `peaks` gets each line's largest value.
     """
-    (lines, size), side = prior.shape, 16
+    (lines, size), side = bits.shape, 12
     while side * side < 2 * wanted:
         side *= 2
-    down, along = min(side, lines), min(side, size // 16 * 16)
-    for k in range(down):
-        for i in range(0, along, 16):
-            one = other = splat(0.0)
-            for line in range(k, lines, side):
-                for at in range(line * size + i, (line + 1) * size - 15, side):
-                    one, other = higher(one, load(prior, at)), higher(other, load(prior, at + 8))
-            store(tops, k * along + i, one)
-            store(tops, k * along + i + 8, other)
-    for line in range(lines if along else 0):  # the columns that fill no whole lanes
-        own = tops[line % side * along :]
-        for column in range(size // 16 * 16, size):
-            own[column % 16] = max(own[column % 16], prior[line, column])
-    low = _cut(tops, down * along, wanted, 12)
-    return float(np.int64(max(low - 2 * LOW, 0)).view(np.float64))  # with all that may tie
-
-
-@inline
-def _gather(flat: Floats, least: float, keys: Ints) -> int:
-    """Collect the keys of the pairs that reach `least`, looking at 64 pairs at a time."""
-    bits, found, whole = flat.view(np.int64), 0, flat.size // 64 * 64
-    for at in range(0, whole, 64):
-        mask = at_least(flat, at, least)
-        while mask:
-            pair = at + lowest_bit(mask)
-            keys[np.uint64(found)] = _key(bits[np.uint64(pair)], pair)
-            found, mask = found + 1, mask & (mask - 1)
-    for pair in range(whole, flat.size):
-        keys[found] = _key(bits[pair], pair)
-        found += int(flat[pair] >= least)
-    return found
-
-
-@inline
-def _narrow(keys: Floats, found: int, wanted: int) -> int:
-    """Keep the `wanted` largest keys and few others."""
-    keys[found : found + 16] = 0.0
-    low, kept = np.int64(_cut(keys, (found + 15) // 16 * 16, wanted, 64)).view(np.float64), 0
-    for n in range(found):
-        key = keys[n]
-        keys[np.uint64(kept)] = key
-        kept += int(key >= low)
-    return kept
-
-
-@inline
-def _order_by_counting(keys: Ints, size: int, pairs: Ints) -> None:
-    """A key's place is the number of larger keys, which counts without a branch."""
-    padded = (size + 7) // 8 * 8
-    keys[size:padded] = 0
-    places = keys[padded : 2 * padded]
-    places[:] = 0
-    for n in range(0, padded, 8):
-        a, b, c, d = keys[n], keys[n + 1], keys[n + 2], keys[n + 3]
-        e, f, g, h = keys[n + 4], keys[n + 5], keys[n + 6], keys[n + 7]
-        for m in range(padded):
-            key = keys[m]
-            half = (a > key) + (b > key) + (c > key) + (d > key)
-            places[m] += half + (e > key) + (f > key) + (g > key) + (h > key)
-    for n in range(size):
-        if places[n] < pairs.size:
-            pairs[np.uint64(places[n])] = LOW - (keys[n] & LOW)
+    for n in range(min(side, lines) * size):
+        folded[n] = 0
+    for k in range(lines):
+        own, peak = folded[k % side * size :], 0
+        for i in range(size):
+            own[i], peak = max(own[i], bits[k, i]), max(peak, bits[k, i])
+        peaks[k] = peak
+    return max(_cut(folded[: min(side, lines) * size], wanted, 12) - 2 * LOW, 0)  # with all ties
 
 
 @kernel
-def _rank_by_lanes(prior: Floats, scratch: Floats, pairs: Ints, values: Floats) -> None:
-    """Write the top of `prior` (grid_rx, grid_tx) to `pairs` and `values` (K,).
-
-    Keys are kept in `scratch`, where they compare alike as integers and as doubles.
-    """
-    flat, keys, wanted = prior.reshape(-1), scratch.view(np.int64), pairs.size
-    found = _gather(flat, _threshold(prior, wanted, scratch), keys)
+def rank(prior: Floats, scratch: Ints, pairs: Ints, values: Floats) -> None:
+    """Write the top of `prior` (grid_rx, grid_tx) to `pairs` and `values` (K,)."""
+    bits, (lines, size), wanted = prior.view(np.int64), prior.shape, pairs.size
+    peaks, keys, found = scratch[:lines], scratch[lines:], 0
+    least = _threshold(bits, wanted, keys, peaks)
+    for k in range(lines):
+        for i in range(size if peaks[k] >= least else 0):
+            keys[np.uint64(found)] = _key(bits[k, i], k * size + i)
+            found += bits[k, i] >= least
     if found > wanted + 32:
-        found = _narrow(scratch, found, wanted)
-    if found <= FEW:
-        _order_by_counting(keys, found, pairs)
+        least, many, found = _cut(keys[:found], wanted, 64), found, 0
+        for n in range(many):
+            keys[np.uint64(found)] = keys[n]
+            found += keys[n] >= least
+    if found <= FEW:  # a key's place is the number of larger keys, which counts without a branch
+        padded = keys[: -(-found // 16) * 16]
+        for n in range(found, padded.size):
+            padded[n] = 0
+        for n in range(found):
+            place = 0
+            for m in range(padded.size):
+                place += padded[m] > padded[n]
+            if place < wanted:
+                pairs[place] = LOW - (padded[n] & LOW)
     else:
         _heap_sort(keys, found)
         for n in range(wanted):
             pairs[n] = LOW - (keys[found - 1 - n] & LOW)
+    flat = prior.reshape(-1)
     for n in range(wanted):
         values[n] = flat[np.uint64(pairs[n])]
-
-
-def _rank_by_sorting(prior: Floats, _: Floats, pairs: Ints, values: Floats) -> None:
-    flat: Any = prior.reshape(-1)
-    pairs[:] = np.argsort(-_key(flat.view(np.int64), np.arange(flat.size)))[: pairs.size]  # type: ignore[arg-type]
-    values[:] = flat[pairs]
-
-
-rank = _rank_by_lanes if COMPILING else _rank_by_sorting
 
 
 @kernel
@@ -206,7 +140,7 @@ def _heap_sort(keys: Ints, size: int) -> None:
 @kernel
 def rank_rows(rows: Ints, priors: Floats, candidates: Candidates) -> None:
     """`rank` for priors of shape (rows, paths, grid_rx, grid_tx)."""
-    scratch = new_scratch(priors.shape[2] * priors.shape[3])
+    scratch = new_scratch(priors.shape[2], priors.shape[3])
     for row in rows:
         for path in range(priors.shape[1]):
             rank(

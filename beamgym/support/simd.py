@@ -1,9 +1,9 @@
-"""Eight doubles as one value inside a kernel, for the loops that LLVM vectorises badly by itself.
+"""Eight doubles as one value inside a kernel, for `beamgym.receiver.recursion`.
 
 `Lanes` add and multiply like numbers, and with numbers. A *tile* is a tuple of
 eight of them. The operations are LLVM's portable ones, so they compile for any processor.
 Addresses are offsets into a C-ordered array, and are not checked. None of this runs without the
-compiler, so each user has a plain way as well.
+compiler, where matrix products take its place.
 """
 
 import math
@@ -22,8 +22,7 @@ from beamgym.support.typing import Floats
 
 WIDTH = 8
 Lanes = Any  # in annotations
-_DOUBLE, _LONG, _INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_DOUBLES, _LONGS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_LONG, WIDTH)
+_DOUBLES, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -108,10 +107,6 @@ def _llvm(builder: Any, name: str, *args: Any) -> Any:
     return builder.call(function, args)
 
 
-def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
-
-
 @operation
 def splat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), lambda _c, builder, _s, args: _spread(builder, args[0])
@@ -121,23 +116,6 @@ def splat(_: Any, value: Any) -> Any:
 def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in that order."""
     return _lanewise(lambda builder, *args: _llvm(builder, "fmuladd", *args), a, b, c)
-
-
-@operation
-def higher(_: Any, a: Any, b: Any) -> Any:
-    return _lanewise(_larger, a, b)
-
-
-@operation
-def count_above(_: Any, count: Any, a: Any, b: Any) -> Any:
-    """count + (a > b), where `count` is lanes."""
-
-    def compute(builder: Any, count: Any, a: Any, b: Any) -> Any:
-        above = builder.sext(builder.fcmp_ordered(">", a, b), _LONGS)
-        one = builder.and_(above, builder.bitcast(_DOUBLES(1.0), _LONGS))
-        return builder.fadd(count, builder.bitcast(one, _DOUBLES))
-
-    return _lanewise(compute, count, a, b)
 
 
 def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
@@ -226,22 +204,3 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
         builder.call(function, [address, _INT(0), _INT(2), _INT(1)])  # to read, into level 2
 
     return types.void(array, types.intp), emit
-
-
-@operation
-def at_least(_: Any, array: Any, at: Any, least: Any) -> Any:
-    """A mask whose bit n says whether the double at `at + n` is at least `least`, for n < 64."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, ir.VectorType(_DOUBLE, 64))
-        values, least = builder.load(address, align=8), _spread(builder, args[2], 64)
-        return builder.bitcast(builder.fcmp_ordered(">=", values, least), _LONG)
-
-    return types.int64(array, types.intp, types.float64), emit
-
-
-@operation
-def lowest_bit(_: Any, mask: Any) -> Any:
-    """The place of the lowest set bit."""
-    defined = ir.IntType(1)(0)
-    return types.int64(types.int64), lambda _c, builder, _s, args: builder.cttz(args[0], defined)
