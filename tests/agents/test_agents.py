@@ -141,10 +141,10 @@ def test_a_shipped_policy_holds_its_published_figure(row):
     config = row["config"] | (
         {"trace": {"file": "street", "split": "all"}} if row["config"]["trace"] else {}
     )
-    result, uniform = beamgym_agents.compare(
-        [row["agent"], "uniform"], row["env"], frames=frames, seed=1, **config
-    )
+    # Differences in ATEP, which the policies were trained for, are taken from the row named kkt.
+    agents = {"kkt": "uniform", "policy": row["agent"]}
+    _, result = beamgym_agents.compare(agents, row["env"], frames=frames, seed=1, **config)
     assert abs(result["atep"] - row["atep"]) <= Z * np.hypot(
         standard_error(result), standard_error(row)
     )
-    assert uniform["versus_best"]["agent"] == row["agent"] and uniform["versus_best"]["ci"][0] > 0
+    assert result["versus_kkt"]["ci"][1] < 0

@@ -166,9 +166,9 @@ def test_omp_bound_reuses_shifted_and_mirrored_problems():
     assert _solve_mirrored.cache_info().misses == searches
 
 
-def simulated_misses(config, prior, counts, trials=40_000):
+def simulated_misses(config, prior, counts):
     sensing = oracle.sensing_matrix(config, np.repeat(np.arange(prior.size), counts))
-    truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, trials)
+    truth, samples = oracle.simulate_block(np.random.default_rng(0), sensing, prior, 40_000)
     energy = 1 + (abs(sensing) ** 2).sum(axis=0)
     scores = abs(samples @ sensing.conj()) ** 2 / energy + np.log(prior / energy)
     return 1.0 * (scores.argmax(axis=1) != truth)
@@ -190,10 +190,12 @@ def test_overlapped_bayes_is_never_clearly_behind_the_orthogonal_rule_and_ahead_
     assert total.mean() > 4 * total.std() / np.sqrt(total.size)
 
 
-def test_overlapped_bayes_beats_the_orthogonal_rule_on_the_same_blocks():
+def test_overlapped_bayes_can_tie_with_the_orthogonal_rule():
+    """This is why the test above asks for no lead in each setting. Here the two rules choose
+    mirror images about the middle of a symmetric prior, so neither can be ahead."""
     config = Config(n_rx=1, grid_rx=1, n_tx=8, grid_tx=16, snr_db=8)
     prior, snr = oracle.chain(0.4, 16)[8], config.link.aligned_snr(8)
     aware = reference.bayes_overlapped(prior, np.arange(16), 6, snr, config.link)
-    lead = simulated_misses(config, prior, reference.bayes(prior, 6, snr), 1_000_000)
-    lead -= simulated_misses(config, prior, aware, 1_000_000)
-    assert lead.mean() > 4 * lead.std() / np.sqrt(lead.size)
+    plain = reference.bayes(prior, 6, snr)
+    assert list(aware[1:]) in (list(plain[1:]), list(plain[:0:-1]))
+    assert prior[5:12] == pytest.approx(prior[11:4:-1])

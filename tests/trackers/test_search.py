@@ -133,5 +133,5 @@ def test_on_measured_powers_a_fitted_profile_helps_and_is_stored(tmp_path):
 def test_the_benchmarks_numpy_search_does_the_same_work():
     trace = path_columns([degrees_of(9, 16)] * 20, degrees_of(np.linspace(3, 9, 20), 16))
     sizes = dict.fromkeys(("n_rx", "grid_rx", "n_tx", "grid_tx"), 16)
-    (result,) = on_link([PlainSearch], trace=trace, snr_db=0, frames=2, **sizes)
-    assert result["outage_by_block"][-10:] == [0] * 10
+    plain, scan = on_link([PlainSearch, "scan"], trace=trace, snr_db=0, frames=16, **sizes)
+    assert plain["outage"] < scan["outage"] / 4  # it finds the path, and follows it

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import itertools
 import operator
 import warnings
 from collections.abc import Iterator, Sequence
@@ -25,7 +24,8 @@ def evaluate(
 ) -> Iterator[Tally]:
     """Each run's tally, in order, as soon as it is complete.
 
-    A `progress` that has a method `name` is told what is being played.
+    `progress` is told the frames done and their total and, if it has a method `name`, what is
+    being played.
     """
     sizes = [max(LINK_TASK // frame_blocks(run.config), 1) if run.on_link else TASK for run in runs]
     tasks = (
@@ -33,17 +33,20 @@ def evaluate(
         for own, size in zip(map(_portable, runs), sizes, strict=True)
         for first in range(0, own.frames, size)
     )
-    counts = [-(-run.frames // size) for run, size in zip(runs, sizes, strict=True)]
-    parts, done = workers.map(_play, tasks), itertools.count(1)
+    parts, done, total = workers.map(_play, tasks), 0, sum(run.frames for run in runs)
 
-    def counted(part: Tally) -> Tally:
-        if progress:
-            progress(next(done), sum(counts))
-        return part
+    def played(frames: int, size: int) -> Iterator[Tally]:
+        nonlocal done
+        for first in range(0, frames, size):
+            part = next(parts)
+            done += min(size, frames - first)
+            if progress:
+                progress(done, total)
+            yield part
 
-    for run, count in zip(runs, counts, strict=True):
+    for run, size in zip(runs, sizes, strict=True):
         getattr(progress, "name", str)(f"{run.agent} on {run.env}")
-        yield functools.reduce(operator.add, map(counted, itertools.islice(parts, count)))
+        yield functools.reduce(operator.add, played(run.frames, size))
     next(parts, None)  # lets the workers go
 
 
