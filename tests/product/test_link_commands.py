@@ -34,6 +34,12 @@ def test_the_table_is_sorted_marked_and_80_columns_wide(beamgym):
     )
 
 
+def test_one_outage_gets_no_margin_for_its_length(beamgym):
+    np.save("rsrp.npy", np.where(np.arange(8) == 5, -60.0, -90.0) * np.ones((400, 1)))
+    lines = beamgym("compare --trace rsrp.npy --pilots 2 --agents search --jobs 1").out.splitlines()
+    assert next(line for line in lines if line.startswith("* search")).endswith("(few)")
+
+
 def test_lists_give_curves_and_the_same_results_as_single_runs(beamgym):
     beamgym(f"compare {SHORT} --agents scan,climb --snr-db -20:-10:10 --pilots 8,16 --out out")
     results = json.loads(Path("out/results.json").read_text())["results"]

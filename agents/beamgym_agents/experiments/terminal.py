@@ -113,7 +113,15 @@ def _link_row(result: Result) -> list[str]:
         estimate(result, "pilots_used", 1) if high - low > 0.1 else f"{result['pilots_used']:.1f}"
     )
     scores = estimate(result, "outage", 3), estimate(result, "loss_db"), pilots
-    return [mark(result), _name(result), *scores, estimate(result, "recovery_blocks", 1)]
+    return [mark(result), _name(result), *scores, _recovery(result)]
+
+
+def _recovery(result: Result) -> str:
+    """An interval that reaches zero says only that there were few outages."""
+    interval = result["recovery_blocks_ci"]
+    if interval and not interval[0] and has_intervals(result):
+        return f"{result['recovery_blocks']:.1f} (few)"
+    return estimate(result, "recovery_blocks", 1)
 
 
 def _frame_tables(results: Sequence[Result]) -> list[str]:
