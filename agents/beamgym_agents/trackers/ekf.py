@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import BeamGymError, Radio
+from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import repeated
-from beamgym_agents.trackers.locking import Locking
+from beamgym_agents.trackers.locking import Locking, require_weights
 
 STEP = 1e-3  # beams, for the derivatives
 ITERATIONS = 3
@@ -40,10 +40,7 @@ class Ekf(Locking):
         mismatch: float = 0.05,
         **options: Any,
     ) -> None:
-        if radio.tx.weights is None:
-            raise BeamGymError(
-                "it needs the beams' weights, which a table of powers does not have."
-            )
+        require_weights(radio)
         super().__init__(radio, **options)
         self._axes, self._reach, self._mismatch = np.flatnonzero(self.aim.active), reach, mismatch
         self._speeds = np.maximum(speed * self.aim.shape[self._axes], 10 * speed)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import Radio
+from beamgym import BeamGymError, Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import Aim, repeated
 from beamgym_agents.trackers.sweeping import Sweep, search_width
@@ -150,3 +150,8 @@ def by_pair(pairs: Ints, values: Floats) -> tuple[Ints, Floats, Ints]:
         np.bincount(first, values)[distinct] / counts[distinct],
         counts[distinct],
     )
+
+
+def require_weights(radio: Radio) -> None:
+    if radio.tx.weights is None:
+        raise BeamGymError("it needs the beams' weights, which a table of powers does not have.")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import BeamGymError, Codebook, Radio
+from beamgym import Codebook, Radio
 from beamgym.support.typing import Floats, Ints
-from beamgym_agents.trackers.locking import Locking
+from beamgym_agents.trackers.locking import Locking, require_weights
 
 
 class Particles(Locking):
@@ -34,10 +34,7 @@ class Particles(Locking):
         mismatch: float = 0.05,
         **options: Any,
     ) -> None:
-        if radio.tx.weights is None:
-            raise BeamGymError(
-                "it needs the beams' weights, which a table of powers does not have."
-            )
+        require_weights(radio)
         super().__init__(radio, **options)
         self._count, self._persistence = count, persistence
         self._scatter, self._mismatch = scatter * self.aim.active, mismatch
