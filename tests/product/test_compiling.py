@@ -24,7 +24,8 @@ PLAY = "from mine.outer import outer; print(outer(1), sum(outer.func.stats.cache
 
 
 @pytest.fixture
-def package(tmp_path):
+def package(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)  # these tests look beside the package
     (folder := tmp_path / "mine").mkdir()
     for name, text in (("__init__", ""), ("outer", CALLER), ("inner", INNER.format(2))):
         (folder / f"{name}.py").write_text(text)
