@@ -1,5 +1,6 @@
-"""tests/stored holds a small file of each format, as version 1 wrote it. Never remake them."""
+"""tests/stored holds a small file of each format, as a release wrote it. Never remake them."""
 
+import json
 import shutil
 
 import pytest
@@ -8,9 +9,10 @@ import beamgym_agents
 from beamgym import MotionModel
 from beamgym_agents.experiments import results, store
 from beamgym_agents.learned import train
-from helpers import ROOT
+from helpers import ROOT, passes
 
 STORED = ROOT / "tests/stored"
+SECOND = STORED / "version-2"  # from release 0.2.0, in which results and checkpoints stayed at 1
 
 
 def test_results_a_tally_and_a_motion_model_open():
@@ -29,3 +31,37 @@ def test_a_policy_plays_the_same_frames_as_it_did():
 def test_a_checkpoint_resumes(tmp_path):
     shutil.copy(STORED / "checkpoint.pt", tmp_path)
     assert train(tmp_path, resume=True, steps=128).metadata["steps"] == 128
+
+
+@pytest.mark.parametrize(("name", "part"), [("paths", "occupancy"), ("powers", "profile")])
+def test_a_second_motion_model_opens_whole(name, part):
+    stored = json.loads((path := SECOND / f"model-of-{name}.json").read_text())
+    assert stored["version"] == 2 and stored[part]
+    assert MotionModel.load(path).to_dict() | {"version": 2} == stored
+
+
+def test_a_second_model_of_powers_still_helps():
+    setting = {"trace": {"columns": passes(8, 12, 8, seed=1)}, "pilots": 2}
+    general, fitted = (
+        beamgym_agents.compare(["search"], motion_model=model, **setting)[0]["loss_db"]
+        for model in (None, SECOND / "model-of-powers.json")
+    )
+    assert fitted < general
+
+
+def test_a_links_tally_and_policy_give_the_stored_result():
+    (old,) = results.load(SECOND / "results.json")["results"]
+    tally = store.load_tally(SECOND / "tally.npz")
+    assert tally.of("outage").sum() / old["scored_blocks"] == pytest.approx(old["outage"])
+    assert tally.losses.sum() == old["scored_blocks"] and tally.worst[0, 1] in old["worst_frames"]
+    policy = beamgym_agents.Policy.load(SECOND / "policy.npz")
+    (new,) = beamgym_agents.compare([policy], old["env"], frames=old["frames"], **old["config"])
+    assert policy.metadata["version"] == 2 and old["outage"] > 0
+    assert new["outage_by_block"] == old["outage_by_block"]
+
+
+def test_a_links_results_are_drawn_and_its_checkpoint_resumes(beamgym, tmp_path):
+    beamgym(f"plot '{SECOND}/results.json' --out again")
+    assert (tmp_path / "again/results-loss.png").stat().st_size
+    shutil.copy(SECOND / "checkpoint.pt", tmp_path)
+    assert train(tmp_path, resume=True, steps=192).metadata["steps"] == 192

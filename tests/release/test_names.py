@@ -1,10 +1,17 @@
-"""Every name and module path that release 0.1.0 gave in an `__all__`, its manual or an example."""
+"""Every module path of a release, and each name in an `__all__`, the manual or an example."""
 
 import importlib
+import json
 
 import pytest
 
-RELEASED = {
+import beamgym
+import beamgym_agents
+from beamgym_agents.cli import cli
+from release import surface
+
+SURFACE = json.loads(surface.FILE.read_text())
+RELEASED = {  # by 0.1.0
     "beamgym": """ENV_IDS BeamGymError BeamGymWarning BeamTrackEnv BeamTrackVectorEnv BeliefTracker
         Config MotionModel Observation action_from_counts decode fit_motion_model load_traces
         make_config __version__""",
@@ -35,3 +42,28 @@ def test_released_names_are_there(path):
     for name in RELEASED[path].split():
         assert getattr(module, name) is not None
         assert name.startswith("__") or name in getattr(module, "__all__", [name])
+
+
+@pytest.mark.parametrize("path", SURFACE["modules"])
+def test_every_module_path_imports_and_its_names_take_their_arguments(path):
+    module = importlib.import_module(path)
+    for name, then in SURFACE["modules"][path].items():
+        now = surface.members(getattr(module, name))
+        if then:
+            assert now["positional"][: len(then["positional"])] == then["positional"], name
+            assert set(then["keywords"]) <= {*now["keywords"], *now["positional"]}, name
+            assert set(then["attributes"]) <= set(now["attributes"]), name
+
+
+def test_commands_keep_their_flags_and_agents_their_names():
+    for name, flags in SURFACE["flags"].items():
+        assert set(flags) <= set(surface.flags(cli.commands[name])), name
+    assert set(SURFACE["trackers"]) <= set(beamgym_agents.TRACKERS)
+    assert set(SURFACE["agents"]) <= set(beamgym_agents.NAMES)
+
+
+@pytest.mark.parametrize("env_id", SURFACE["ids"])
+def test_an_id_keeps_its_defaults_and_takes_them_back(env_id):
+    then = SURFACE["ids"][env_id]
+    for config in (beamgym.make_config(env_id), beamgym.make_config(env_id, **then)):
+        assert {key: config.to_dict()[key] for key in then} == then
