@@ -202,6 +202,11 @@ class LinkConfig:
         name = f"With observation={self.observation!r}, "
         checks.choice(name + "action", self._fill("action", actions[0]), actions)
         checks.choice(name + "reward", self.reward, REWARDS if belief else REWARDS[:-1])
+        if self.reward == "rate" and self.snr_db is None:
+            raise ConfigError(
+                "reward='rate' needs an SNR, and a table of powers has none of its own. "
+                "Give snr_db, or use reward='gain'."
+            )
         candidates = self._fill("candidates", max(2 * self.pilots, 16))
         self._set("candidates", checks.whole("candidates", candidates, self.pilots, 4 * MAX_PILOTS))
 

@@ -11,6 +11,7 @@ from beamgym.channel.sounding import Sounder
 from beamgym.channel.state import Channel
 from beamgym.channel.streams import bits, draw_setting, seed_key
 from beamgym.channel.traces import Replay, Traces
+from beamgym.errors import ConfigError
 from beamgym.radio.arrays import Link
 from beamgym.radio.tracker import RSRP_FLOOR_DB, RSRP_RANGE_DB, Radio
 from beamgym.support.compiled import kernel
@@ -54,10 +55,14 @@ class Links:
         self.channel.snr[:] = radio.aligned_snr if self.noisy else 1.0
         self.channel.betas[:] = truth.betas
         self._rsrp_floor = RSRP_FLOOR_DB
-        if powers is not None and self.noisy:  # the best beam has the aligned SNR on average
-            self.channel.snr /= powers.max(axis=1).mean()
-        elif powers is not None:  # there is no noise to measure from, so the range fits the table
-            self._rsrp_floor = 10 * int(np.ceil(np.log10(powers.max()))) - RSRP_RANGE_DB
+        if powers is not None and isinstance(self.motion, Replay):
+            peaks = powers.max(axis=1)[self.motion.played]
+            if not peaks.any():
+                raise ConfigError("The chosen traces have no power in any step. Choose others.")
+            if self.noisy:  # the best beam has the aligned SNR on average
+                self.channel.snr /= peaks.mean()
+            else:  # there is no noise to measure from, so the range fits the table
+                self._rsrp_floor = 10 * int(np.ceil(np.log10(peaks.max()))) - RSRP_RANGE_DB
         self.sounder = Sounder(self.channel, radio.rx, radio.tx, self.noisy, powers)
         self.steps = np.zeros(size, np.int64)  # of each row's frame
         self.spans = np.zeros((size, 2), np.int64)  # the last round's first pilot, and its end

@@ -20,10 +20,20 @@ def replay(result: Result, frame: int, **keywords: Any) -> tuple[Any, Any, dict[
     Each further `reset()` gives the comparison's next frame. `keywords` that do not concern the
     channel, such as `render_mode` or `observation`, leave the frames as they are.
     """
-    kept = {key: own for key, own in result["config"].items() if key not in _dependent(keywords)}
+    kept = {key: own for key, own in _config(result).items() if key not in _dependent(keywords)}
     env = gymnasium.make(result["env"], **kept | keywords)
     seed = stream_seed(result["purpose"], result["seed"])
     return env, *env.reset(seed=seed, options={"frame": frame})
+
+
+def _config(result: Result) -> dict[str, Any]:
+    """A result of 0.2.0 may name the rate as its reward though there was no noise."""
+    config = dict(result["config"])
+    return (
+        config | {"reward": "gain"}
+        if (config["reward"], config["snr_db"]) == ("rate", None)
+        else config
+    )
 
 
 def _dependent(keywords: dict[str, Any]) -> tuple[str, ...]:
@@ -35,7 +45,7 @@ def play_frame(tracker: Any, result: Result, frame: int) -> list[Block]:
     """The blocks of a tracker (a name or a class) on one of a link result's frames."""
     if result["track"] != "link":
         raise BeamGymError("play_frame is for results on a link. For the other ids, use replay.")
-    config = make_config(result["env"], **result["config"])
+    config = make_config(result["env"], **_config(result))
     name, source = getattr(tracker, "__name__", str(tracker)), tracking.resolve(tracker)
     return blocks_of(
         Run(name, source, result["env"], config, 1, result["seed"], result["purpose"]), frame

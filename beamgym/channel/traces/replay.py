@@ -44,6 +44,8 @@ class Replay:
         place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         self._origins = np.repeat(traces.first_step[traces.chosen], counts)
         self.windows = self._origins + place
+        played = np.isin(np.arange(len(traces.names)), traces.chosen[counts > 0])
+        self.played = np.repeat(played, np.diff(traces.first_step))  # for each step
         self.lengths = np.full(place.size, blocks) if blocks else lengths
         self.stretch = _stretches(counts, place, blocks or 1)
         self._stride = round(self.windows.size * (math.sqrt(5) - 1) / 2)
