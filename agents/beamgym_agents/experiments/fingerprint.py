@@ -2,13 +2,7 @@
 
 import dataclasses
 import hashlib
-import inspect
 import json
-import pickle
-import sys
-import sysconfig
-import uuid
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +12,10 @@ from beamgym.channel.traces import load_recording
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
 from beamgym.support.compiled import source_digest
+from beamgym_agents.experiments.user_code import of_object
 from beamgym_agents.learned.policy import Policy
 
 _FILES = ("motion_model", "codebook_rx", "codebook_tx", "array_rx", "array_tx")
-_INSTALLED = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
 
 
 def fingerprint(*parts: Any) -> str:
@@ -54,25 +48,8 @@ def of_config(config: Any) -> dict[str, Any]:
 
 
 def of_agent(source: Any) -> Any:
-    """A user's agent is known by its state and by the source of the modules beside it. One that
-    cannot be known gets a name that is never used again."""
     if isinstance(source, str):
         return source
     if isinstance(source, Policy):
         return [source.metadata["network"], source.metadata["interface"], source.weights]
-    try:
-        state = hashlib.sha256(pickle.dumps(source)).hexdigest()
-        owner = source.func if isinstance(source, partial) else source
-        home = Path(
-            inspect.getfile(
-                owner if inspect.isroutine(owner) or inspect.isclass(owner) else type(owner)
-            )
-        )
-        loaded = (getattr(module, "__file__", None) for module in list(sys.modules.values()))
-        paths = {Path(file) for file in loaded if isinstance(file, str)}
-        beside = {path for path in paths if path.is_relative_to(home.parent)}
-        if not str(home).startswith(_INSTALLED):
-            beside = {path for path in beside if not str(path).startswith(_INSTALLED)}
-        return [state, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(beside))]
-    except (OSError, TypeError, AttributeError, pickle.PicklingError):
-        return uuid.uuid4().hex
+    return of_object(source)
