@@ -7,12 +7,14 @@ from typing import Any
 
 from beamgym import BeamTrackEnv, Config, LinkConfig
 from beamgym.channel.traces import SHIPPED
+from beamgym.envs.observations import observation_space
 from beamgym.errors import AgentError
 from beamgym.support import checks
 from beamgym_agents.agent import Agent
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.link_agents import link_agent
 from beamgym_agents.learned.policy import Policy, PolicyAgent
+from beamgym_agents.learned.wrapped import AsTrained, as_trained
 from beamgym_agents.naming import check_options, import_named, read_options
 from beamgym_agents.reference.agents import BOTH, REFERENCE, Allocator
 
@@ -58,6 +60,17 @@ def make(name: Source, env: Any, **options: Any) -> Agent:
     if not callable(getattr(agent, "predict", None)):
         raise AgentError(f"{name} made {agent!r}, which has no predict method. See docs/agents.md.")
     return agent  # type: ignore[no-any-return]
+
+
+def make_for_play(source: Source, config: Config) -> Agent:
+    """`make`, where the agent is going to get raw observations."""
+    agent: Agent = as_trained(make(source, config))
+    if isinstance(agent, AsTrained) and agent.observation_space != observation_space(config):
+        raise AgentError(
+            "the model's observations are not those of this environment. Pass the keywords that "
+            "it was trained with. Stacked frames are not played."
+        )
+    return agent
 
 
 def tracks(name: Source) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from beamgym_agents import registry
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.link_agents import LinkPolicyAgent, agent_view
 from beamgym_agents.learned.policy import Policy
+from beamgym_agents.learned.wrapped import as_trained
 from beamgym_agents.naming import check_options, import_named, read_options
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
@@ -62,7 +63,7 @@ def resolve(name: Any) -> Any:
         return name
     if not isinstance(name, str):
         if hasattr(name, "predict") and not isinstance(name, type):
-            return Ready(name)
+            return Ready(as_trained(name))
         if not callable(name):
             raise AgentError(
                 f"{name!r} is no tracker's class. Give a name, a policy, or the class itself, "

@@ -43,12 +43,14 @@ def register_ids() -> None:
 
 
 def is_link(env_id: str) -> bool:
-    return env_id.removeprefix("beamgym:") in LINK_IDS
+    """An unknown id is refused here, before anything else can take the blame."""
+    name, ids = env_id.removeprefix("beamgym:"), ENV_IDS | LINK_IDS
+    if name not in ids:
+        raise ConfigError(f"Unknown environment {env_id!r}. {checks.suggestion(name, ids)}")
+    return name in LINK_IDS
 
 
 def make_config(env_id: str = "BeamTrack-v0", **keywords: Any) -> Any:
     """The `Config` or `LinkConfig` that `gymnasium.make(env_id, **keywords)` would have."""
-    name, ids = env_id.removeprefix("beamgym:"), ENV_IDS | LINK_IDS
-    if name not in ids:
-        raise ConfigError(f"Unknown environment {env_id!r}. {checks.suggestion(name, ids)}")
-    return (LinkConfig if is_link(name) else Config).from_keywords(ids[name] | keywords)
+    kind, ids = (LinkConfig, LINK_IDS) if is_link(env_id) else (Config, ENV_IDS)
+    return kind.from_keywords(ids[env_id.removeprefix("beamgym:")] | keywords)

@@ -27,7 +27,7 @@ def test_the_table_is_sorted_marked_and_80_columns_wide(beamgym):
     agents = "scan,oracle,a_module_with_a_very_long_name:MyTracker@threshold=7,search"
     lines = beamgym(f"compare {SHORT} --agents {agents} --details").out.splitlines()
     assert max(map(len, lines)) <= 80 and "SNR -16 dB" in lines[0]
-    first = next(n for n, line in enumerate(lines) if "recovery" in line) + 1
+    first = next(n for n, line in enumerate(lines) if "wait" in line) + 1
     rows = lines[first : lines.index("", first)]
     assert (
         rows[0].startswith("* search") and rows[-1].startswith("r oracle") and " scan" in rows[-2]

@@ -1,6 +1,5 @@
 """`beamgym compare`."""
 
-import itertools
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -56,9 +55,9 @@ def compare(
 ) -> None:
     """Compare agents or trackers on the same frames.
 
-    With no agents and no settings it shows the paper's comparison; with --json or --out, that of
-    every built-in agent. Up to two numbers may be lists (-25,-20,-15) or ranges (8:40:8), which
-    gives curves.
+    With no agents and no settings it shows the paper's comparison. With no agents, --json and
+    --out add those that the table leaves out. Up to two numbers may be lists (-25,-20,-15) or
+    ranges (8:40:8), which gives curves.
     """
     keywords, workers = flags.given(given), Workers(jobs, scheduler)
     runs = _plan(agents, env, keywords, everything=as_json or out is not None)
@@ -70,17 +69,17 @@ def compare(
     kept = None
     if out and "swept" in runs[0].facts:
         kept = out / f".unfinished-{fingerprint(agents, env, keywords)}"
-    report, done = Report(out, kept), list[Result]()
+    report, finished = Report(out, kept), dict[int, Result]()
     with output.progress_bar("Playing") as bar:
-        played = comparison.play(runs, workers, bar, kept)
-        for _, table in itertools.groupby(runs, key=lambda run: run.env):
-            first = len(done)
-            for _run, result in zip(table, played, strict=False):
-                done.append(result)
-                report.keep(done)
-            if not as_json:
-                bar.echo(terminal.table(done[first:], details) + "\n")
-        next(played, None)  # lets the workers go
+        order = comparison.cheapest_first(runs)
+        for place, result in comparison.play_in_order(runs, order, workers, bar, kept):
+            finished[place] = result
+            report.keep(done := [finished[n] for n in sorted(finished)])
+            table = [own for own in done if own["env"] == result["env"]]
+            if len(table) < sum(run.env == result["env"] for run in runs):
+                bar.meanwhile(terminal.table(table, details), terminal.standing(table, result))
+            elif not as_json:
+                bar.echo(terminal.table(table, details) + "\n")
     click.echo(results.dumps(done) if as_json else _next_step(done[-1], out), nl=not as_json)
     if written := report.finish(done):
         output.say(f"Wrote {', '.join(map(str, written))}")
@@ -97,7 +96,9 @@ def _plan(
     }
     swept = any(isinstance(own, list) for own in keywords.values())
     if env or names is not None or swept or setting.keys() - {"observation"}:
-        return comparison.plan(names, env or default_env(setting), keywords)
+        return comparison.plan(
+            names, env or default_env(setting, names or ()), keywords, brief=not everything
+        )
     if everything or setting:
         return [run for own in BOTH for run in comparison.plan(None, own, keywords)]
     return [  # the floor waits for the belief's table, which compiles the same kernels anyway

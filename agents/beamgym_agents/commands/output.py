@@ -9,9 +9,12 @@ import click
 import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.text import Text
 
 from beamgym.channel.traces import Traces
 from beamgym_agents.experiments.style import plain
+
+SILENCE = 10.0  # seconds
 
 
 def say(text: str) -> None:
@@ -23,23 +26,33 @@ def show(renderable: Any) -> None:
     Console(width=max(Console().width, 200), highlight=False).print(renderable, "")
 
 
+class _Display(Progress):
+    """A progress bar under a text, of which it shows as much as the screen holds."""
+
+    text = ""
+
+    def get_renderables(self) -> Iterator[Any]:
+        lines = self.text.splitlines()[3 - self.console.height :] if self.text else []
+        yield from (Text(line, no_wrap=True) for line in lines)
+        yield from super().get_renderables()
+
+
 class Bar:
-    """A `Progress` on stderr. Where that is no terminal, a line at every fifth of the way."""
+    """A `Progress` on stderr. Where that is no terminal, a line at every fifth of the way, and
+    whenever it has been silent for long."""
 
     def __init__(self, what: str) -> None:
         self._what = self._title = what
-        self._console, self._fifths, self._began = (
-            Console(stderr=True),
-            set[int](),
-            time.monotonic(),
-        )
-        self.display = Progress(
+        self._console, self._fifths = Console(stderr=True), set[int]()
+        self._began = self._spoke = time.monotonic()
+        self.display = _Display(
             TextColumn("{task.description}", markup=False),
             BarColumn(20),
             TaskProgressColumn(),
             TimeRemainingColumn(),
             "left",
             console=self._console,
+            refresh_per_second=4,
             transient=True,
             redirect_stdout=False,
             disable=not self._console.is_terminal,
@@ -50,19 +63,30 @@ class Bar:
         self._title = f"{self._what} {plain(playing)[-36:]}"
         self.display.update(self._task, description=self._title)
 
-    def __call__(self, done: int, total: int) -> None:
+    def __call__(self, done: float, total: int) -> None:
         self.display.update(self._task, completed=done, total=total)
-        if not self._console.is_terminal and (fifth := 5 * done // total) not in self._fifths:
+        now, fifth = time.monotonic(), int(5 * done // total)
+        silent = now - self._spoke > max(SILENCE, (now - self._began) / 5)
+        if not self._console.is_terminal and (silent or fifth not in self._fifths):
             self._fifths.add(fifth)
-            left = (time.monotonic() - self._began) * (total - done) / max(done, 1)
+            self._spoke, left = now, (now - self._began) * (total - done) / max(done, 1e-9)
             say(
                 f"{self._title}: {done / total:.0%}"
                 + f", about {left:.0f} s left" * (0 < fifth < 5)
             )
 
+    def meanwhile(self, table: str, line: str) -> None:
+        """Results that are not final: a terminal shows the table for now, and a log the line."""
+        if self._console.is_terminal:
+            self.display.text = table + "\n\n"
+            self.display.refresh()
+        else:
+            say(line)
+
     def echo(self, text: str) -> None:
         """Print to stdout, clear of the bar."""
         if self._console.is_terminal:
+            self.display.text = ""
             self.display.stop()
         click.echo(text)
         if self._console.is_terminal:

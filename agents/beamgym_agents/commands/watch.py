@@ -49,7 +49,7 @@ def watch(
 ) -> None:
     """Show agents side by side on the same frames, on the belief track where they have it."""
     keywords = flags.given(given)
-    link = is_link(env := env or default_env(keywords))
+    link = is_link(env := env or default_env(keywords, flags.agent_list(agents or "")))
     suffixes = (".gif", ".png", ".pdf") if link else (".gif",)
     if out.suffix.lower() not in suffixes:
         raise BeamGymError(f"Cannot write {out}. Give a name that ends in {' or '.join(suffixes)}.")

@@ -16,7 +16,7 @@ from beamgym_agents.experiments.replay import blocks_of
 from beamgym_agents.experiments.run import Progress, Run
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.experiments.style import plain
-from beamgym_agents.registry import make
+from beamgym_agents.registry import make_for_play
 
 STILLS = 6  # of each frame of a link, in a GIF
 
@@ -28,7 +28,7 @@ def animate(runs: Sequence[Run], frames: Sequence[int], progress: Progress) -> b
     blocks = runs[0].config.blocks
     total = len(runs) * len(frames) * blocks
     for run in runs:
-        core, agent = Core(run.config, 1), make(run.source, run.config)
+        core, agent = Core(run.config, 1), make_for_play(run.source, run.config)
         viewer, shape = Viewer(core, 0), (1, *(core.action_space.shape or ()))
         viewer.title = f"{plain(run.agent)[-16:]} ({run.config.observation})"
         core.links.seed(0, stream_seed(run.purpose, run.seed))

@@ -8,13 +8,15 @@ from typing import Any
 from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym_agents.experiments.evaluation import evaluate
 from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.planning import Agents, plan
+from beamgym_agents.experiments.planning import Agents, by_name, plan
 from beamgym_agents.experiments.results import Result, headline, paired, summarise
 from beamgym_agents.experiments.run import Progress, Run, Tally
 from beamgym_agents.experiments.splits import default_env
 from beamgym_agents.experiments.store import kept_tallies
 
 __all__ = ["compare", "plan", "play"]
+# Trackers that have nothing to compile, the quickest first. The others follow as they were named.
+QUICK = ("oracle", "scan", "climb", "hierarchy", "bandit", "particles", "ekf")
 
 
 def compare(
@@ -35,15 +37,15 @@ def compare(
         agents: a list, or a mapping from the names to show. On a BeamTrack id, whatever `make`
             takes. On a link: names, trackers' classes or other callables of the radio, policy
             files, and models with `predict`.
-        env: by default BeamTrack-v0, or BeamLink-v0 for a table of powers.
+        env: by default BeamTrack-v0, or BeamLink-v0 for a built-in tracker or a table of powers.
         frames: by default 4,096, or 38,400 blocks of a link; of a trace, each part equally often.
         purpose: "test", or "tuning" for frames that no test shares.
         keywords: the environment's. Without `observation`, each agent plays every track it has.
             Up to two numbers may be lists, which gives a result for each agent and value.
     """
-    runs = plan(
-        agents, env or default_env(keywords), keywords, frames, seed, purpose, block_symbols
-    )
+    named = None if agents is None else by_name(agents)
+    env = env or default_env(keywords, (named or {}).values())
+    runs = plan(named, env, keywords, frames, seed, purpose, block_symbols)
     return list(play(runs, Workers(jobs, scheduler)))
 
 
@@ -58,18 +60,48 @@ def play(
     The paired differences, `versus_kkt` and `versus_best`, are filled in when the last run with
     that setting and track has ended.
     """
-    tallies = (
-        kept_tallies(runs, folder, workers, progress)
-        if folder
-        else evaluate(runs, workers, progress)
+    return (
+        result for _, result in play_in_order(runs, range(len(runs)), workers, progress, folder)
     )
-    for _, group in itertools.groupby(runs, key=lambda run: id(run.config)):
-        peers, rows = list(group), list[tuple[Result, Tally]]()
-        for run, tally in zip(peers, tallies, strict=False):
-            rows.append((summarise(run, tally) | {"versus_kkt": None, "versus_best": None}, tally))
-            _pair(rows, complete=run is peers[-1])
-            yield rows[-1][0]
+
+
+def cheapest_first(runs: Sequence[Run]) -> list[int]:
+    """An order in which the first results of each setting come soon."""
+
+    def wait(place: int) -> int:
+        source = runs[place].source
+        name = source.partition("@")[0] if isinstance(source, str) else None
+        return runs[place].on_link * (QUICK.index(name) if name in QUICK else len(QUICK))
+
+    return [n for places in _settings(runs, range(len(runs))) for n in sorted(places, key=wait)]
+
+
+def play_in_order(
+    runs: Sequence[Run],
+    order: Sequence[int],
+    workers: Workers,
+    progress: Progress | None,
+    folder: Path | None,
+) -> Iterator[tuple[int, Result]]:
+    """`play` for these places in `runs`, each with its result. The order changes no result."""
+    ordered = [runs[place] for place in order]
+    tallies = (
+        kept_tallies(ordered, folder, workers, progress)
+        if folder
+        else evaluate(ordered, workers, progress)
+    )
+    for places in _settings(runs, order):
+        rows: dict[int, tuple[Result, Tally]] = {}
+        for place, tally in zip(places, tallies, strict=False):
+            result = summarise(runs[place], tally) | {"versus_kkt": None, "versus_best": None}
+            rows[place] = result, tally
+            _pair([rows[n] for n in sorted(rows)], complete=len(rows) == len(places))
+            yield place, result
     next(tallies, None)  # lets the workers go
+
+
+def _settings(runs: Sequence[Run], order: Sequence[int]) -> list[list[int]]:
+    return [list(own) for _, own in itertools.groupby(order, key=lambda n: id(runs[n].config))]
 
 
 def _pair(rows: Sequence[tuple[Result, Tally]], complete: bool) -> None:

@@ -5,14 +5,16 @@ import functools
 import operator
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from beamgym import BeamGymWarning
 from beamgym.channel.traces import SHIPPED
+from beamgym_agents.experiments import pulse
 from beamgym_agents.experiments.frame_play import FramePlayer
-from beamgym_agents.experiments.link_play import LinkPlayer, frame_blocks
+from beamgym_agents.experiments.link_play import LinkPlayer, frame_blocks, longest_frame
 from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.run import Progress, Run, Tally
 
@@ -25,29 +27,35 @@ def evaluate(
     """Each run's tally, in order, as soon as it is complete.
 
     `progress` is told the frames done and their total and, if it has a method `name`, what is
-    being played.
+    being played. Within a long frame it is told fractions too.
     """
     sizes = [max(LINK_TASK // frame_blocks(run.config), 1) if run.on_link else TASK for run in runs]
-    tasks = (
-        (own, first, min(first + size, own.frames))
-        for own, size in zip(map(_portable, runs), sizes, strict=True)
-        for first in range(0, own.frames, size)
-    )
-    parts, done, total = workers.map(_play, tasks), 0, sum(run.frames for run in runs)
+    done, shown, total = 0, 0.0, sum(run.frames for run in runs)
+
+    def tell(frames: float) -> None:
+        nonlocal shown
+        if progress:
+            progress(shown := min(max(shown, frames), total), total)
 
     def played(frames: int, size: int) -> Iterator[Tally]:
         nonlocal done
         for first in range(0, frames, size):
             part = next(parts)
-            done += min(size, frames - first)
-            if progress:
-                progress(done, total)
+            tell(done := done + min(size, frames - first))
             yield part
 
-    for run, size in zip(runs, sizes, strict=True):
-        getattr(progress, "name", str)(f"{run.agent} on {run.env}")
-        yield functools.reduce(operator.add, played(run.frames, size))
-    next(parts, None)  # lets the workers go
+    long = progress and any(run.on_link and longest_frame(run.config) > LINK_TASK for run in runs)
+    with pulse.listening(tell) if long else nullcontext() as file:
+        tasks = (
+            (own, first, min(first + size, own.frames), file)
+            for own, size in zip(map(_portable, runs), sizes, strict=True)
+            for first in range(0, own.frames, size)
+        )
+        parts = workers.map(_play, tasks)
+        for run, size in zip(runs, sizes, strict=True):
+            getattr(progress, "name", str)(f"{run.agent} on {run.env}")
+            yield functools.reduce(operator.add, played(run.frames, size))
+        next(parts, None)  # lets the workers go
 
 
 def _portable(run: Run) -> Run:
@@ -68,7 +76,7 @@ def _portable(run: Run) -> Run:
 _players: dict[str, list[FramePlayer | LinkPlayer]] = {}  # idle ones, of the latest run alone
 
 
-def _play(run: Run, first: int, end: int) -> Tally:
+def _play(run: Run, first: int, end: int, file: Path | None) -> Tally:
     try:
         player = _players[run.token].pop()
     except (KeyError, IndexError):
@@ -76,6 +84,6 @@ def _play(run: Run, first: int, end: int) -> Tally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BeamGymWarning)  # given once, when the run was planned
             player = LinkPlayer(run) if run.on_link else FramePlayer(run)
-    tally = player.play(first, end)
+    tally = player.play(first, end, functools.partial(pulse.beat, file))
     _players.setdefault(run.token, []).append(player)
     return tally

@@ -14,7 +14,7 @@ from beamgym.link.service import MOST_LOSS_DB, OUTAGE_DB
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.experiments.run import FRAME_SCORES, GROUPS, Run, Tally, worst_of
 from beamgym_agents.experiments.seeds import stream_seed
-from beamgym_agents.registry import make
+from beamgym_agents.registry import make_for_play
 
 BATCH = 256  # frames
 
@@ -24,13 +24,13 @@ class FramePlayer:
         config, self._run = run.config, run
         cells = config.paths * max(config.link.pairs, 8 * config.pilots)
         self._core = core = Core(config, max(min(BATCH, run.frames, 2**22 // cells), 1))
-        self._agent = make(run.source, config)
+        self._agent = make_for_play(run.source, config)
         core.links.seed(slice(None), stream_seed(run.purpose, run.seed))
         if isinstance(run.source, str):  # keep compilation out of the time per decision
             core.reset(core.rows[:1])
             self._agent.predict(core.observation[:1])
 
-    def play(self, first: int, end: int) -> Tally:
+    def play(self, first: int, end: int, _: object = None) -> Tally:
         numbers, size = np.arange(first, end, dtype=np.int64), self._core.rows.size
         batches = [self._batch(numbers[at : at + size]) for at in range(0, numbers.size, size)]
         groups, scores, block_errors, seconds = zip(*batches, strict=True)

@@ -1,6 +1,7 @@
 """Playing a tracker on frames of a link, and adding up its scores in memory that does not grow."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,6 +30,12 @@ def frame_blocks(config: LinkConfig) -> int:
     return int(np.ceil(np.diff(config.recording.first_step)[config.recording.chosen].mean()))
 
 
+def longest_frame(config: LinkConfig) -> int:
+    if config.blocks or config.recording is None:
+        return config.blocks or 1
+    return int(np.diff(config.recording.first_step)[config.recording.chosen].max())
+
+
 def step_groups(traces: Traces) -> Ints:
     """For each step, the unit that intervals are taken over: its trace or, where traces are few,
     a stretch of it."""
@@ -54,8 +61,9 @@ class LinkPlayer:
             self._built_in = make_tracker(run.agent, self._factory, run.config.radio)
             list(itertools.islice(self._referee.play(self._built_in, 0), 3))  # compiles
 
-    def play(self, first: int, end: int) -> Tally:
-        """A user's tracker is made anew for each such task, so that no worker's history counts."""
+    def play(self, first: int, end: int, beat: Callable[[float], object] = float) -> Tally:
+        """A user's tracker is made anew for each such task, so that no worker's history counts.
+        `beat` is told each share of a frame that has been played."""
         run, referee = self._run, self._referee
         tracker = self._built_in or make_tracker(run.agent, self._factory, run.config.radio)
         size = GROUPS if self._groups is None else self._groups.max() + 1
@@ -65,12 +73,13 @@ class LinkPlayer:
         for frame in range(first, end):
             blocks, totals = referee.play(tracker, frame), np.zeros(len(SCORES))
             next(blocks)
-            self._best[0], self._cause, steps = best, -1, int(referee.links.steps[0])
+            self._best[0], self._age, steps = best, 0, int(referee.links.steps[0])
             for block in blocks:
                 n = (block - 1) % CHUNK
                 self._scores[n], self._best[n + 1] = scores, best
                 if n == CHUNK - 1 or block == steps:
                     totals += self._add(tally, frame, np.arange(block - n - 1, block))
+                    beat((n + 1) / steps)
             outage = totals[SCORES.index("outage")] / max(totals[0], 1)
             tally.worst = worst_of(np.vstack([tally.worst, [outage, frame]]))
         tally.seconds = referee.seconds
@@ -81,7 +90,7 @@ class LinkPlayer:
         scores = self._scores[: blocks.size].T
         scored, loss = scores[service.SCORED], scores[service.LOSS_DB]
         outage, error = loss > service.OUTAGE_DB, scored - scores[service.TOP1]
-        begins, causes = self._outages(blocks, scored > 0, outage)
+        ages, causes = self._outages(blocks, scored > 0, outage)
         values = {
             "frames": scored,
             "error": error,
@@ -94,7 +103,8 @@ class LinkPlayer:
             "within_1db": scored * (loss <= 1),
             "pilots": scores[service.PILOTS],
             "played": np.ones(blocks.size),
-            "outages": begins,
+            "outages": ages == 1,
+            "waits": ages,  # over a whole outage, these add up as the times to its end do
         } | {name: causes == n for n, name in enumerate(CAUSES)}
         rows = np.array([values[name] for name in SCORES], np.float64)
         groups = np.full(blocks.size, frame % GROUPS)
@@ -108,20 +118,20 @@ class LinkPlayer:
         return np.asarray(rows.sum(axis=1))
 
     def _outages(self, blocks: Ints, scored: np.ndarray, outage: np.ndarray) -> tuple[Floats, Ints]:
-        """Where outages begin, and each block's cause, or -1. An outage is put down to what
-        happened in its first block. A block with no path neither ends nor prolongs one."""
+        """Each block's number within its outage, or 0; and its cause, or -1. An outage is put down
+        to what happened in its first block. A block with no path neither ends nor prolongs one."""
         config, best = self._run.config, self._best[: blocks.size + 1]
         radio = config.radio
         faded = self._scores[: blocks.size, service.BEST_SNR] < FADE * radio.aligned_snr
         unknown = (blocks == 0) & (config.start == "unknown")
         reasons = [unknown, jumped(radio, best[:-1], best[1:]), faded & self._referee.links.noisy]
         reason = np.select(reasons, range(len(reasons)), len(reasons))
-        begins, causes = np.zeros(blocks.size), np.full(blocks.size, -1)
+        ages, causes = np.zeros(blocks.size), np.full(blocks.size, -1)
         for n in np.flatnonzero(scored).tolist():
-            if not outage[n]:
-                self._cause = -1
-            elif self._cause < 0:
-                begins[n], self._cause = 1.0, reason[n]
-            causes[n] = self._cause
+            self._age = self._age + 1 if outage[n] else 0
+            if self._age == 1:
+                self._cause = reason[n]
+            if self._age:
+                ages[n], causes[n] = self._age, self._cause
         self._best[0] = best[-1]
-        return begins, causes
+        return ages, causes

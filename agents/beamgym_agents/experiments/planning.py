@@ -23,6 +23,7 @@ from beamgym_agents.experiments.run import Run
 from beamgym_agents.experiments.seeds import stream_seed
 from beamgym_agents.experiments.splits import held_out
 from beamgym_agents.learned import shipped
+from beamgym_agents.learned.wrapped import as_trained
 
 DEFAULT_AGENTS = (
     *(
@@ -41,6 +42,7 @@ DEFAULT_TRACKERS = (
     *("search", "ppo", "scan", "climb", "hierarchy", "ekf", "particles", "bandit", "kkt", "bayes"),
     "oracle",
 )
+FOR_JSON_ALONE = ("kkt", "bayes", "oracle")  # of those: they teach little, and two are slow
 FRAMES, LINK_BLOCKS = 4096, 38_400  # by default: frames of a BeamTrack id, and blocks of a link
 TRACKS = ("estimate", "belief", "detection", "link")
 LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
@@ -60,15 +62,19 @@ def plan(
     seed: Any = 0,
     purpose: str = "test",
     block_symbols: Any = BLOCK_SYMBOLS,
+    brief: bool = False,
 ) -> list[Run]:
     """The runs of a comparison, by setting and track. Up to two numbers may be lists.
 
-    `keywords` may hold `frames`, `seed` and `block_symbols` too.
+    `keywords` may hold `frames`, `seed` and `block_symbols` too. `brief` shortens the default
+    trackers to those that are worth a person's wait.
     """
-    defaults = DEFAULT_TRACKERS if is_link(env) else DEFAULT_AGENTS
+    trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in FOR_JSON_ALONE)]
+    defaults = trackers if is_link(env) else DEFAULT_AGENTS
     resolve = tracking.resolve if is_link(env) else registry.resolve
     named = {
-        name: resolve(own) for name, own in _named(defaults if agents is None else agents).items()
+        name: as_trained(resolve(own))
+        for name, own in by_name(defaults if agents is None else agents).items()
     }
     others = {"frames": frames, "seed": seed, "block_symbols": block_symbols}
     given = {**keywords, **{key: own for key, own in others.items() if key not in keywords}}
@@ -125,7 +131,7 @@ def _frame_runs(
         for track in own or list(configs)[:1]:
             config = configs[track]
             try:
-                registry.make(source, config)
+                registry.make_for_play(source, config)
             except AgentError as error:
                 left_out.append({"agent": name, "track": track, "reason": str(error)})
                 continue
@@ -203,7 +209,7 @@ def _configs(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
     return configs
 
 
-def _named(agents: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def by_name(agents: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(agents, Mapping):
         listed = (
             list(agents)

@@ -22,7 +22,8 @@ from beamgym_agents.experiments.statistics import (
 
 SCHEMA = 1
 Result = dict[str, Any]
-QUALITY = ("loss_db", "outage", "outage_ci", "spectral_efficiency", "sweep_spectral_efficiency")
+RATES = ("spectral_efficiency", "sweep_spectral_efficiency")
+QUALITY = ("loss_db", "outage", "outage_ci", *RATES)
 CDF_DB = (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 39.9)
 HIGHER_IS_BETTER = ("spectral_efficiency",)  # of the scores that can rank a board
 TALLIED = {"atep": "error", "spectral_efficiency": "efficiency"}  # scores with another name there
@@ -136,12 +137,8 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         "pilots_used": float(pilots),
         "pilots_used_ci": _positive_interval(tally.of("pilots"), played, radio.pilots),
         "pilots_saved": float(1 - pilots / (radio.rx.narrow * radio.tx.narrow)),
-        "recovery_blocks": float(tally.of("outage").sum() / outages.sum())
-        if outages.any()
-        else None,
-        "recovery_blocks_ci": _positive_interval(tally.of("outage"), outages, longest)
-        if outages.any()
-        else None,
+        **_duration("recovery_blocks", tally.of("outage"), outages, longest),
+        **_duration("wait_blocks", tally.of("waits"), tally.of("outage"), longest),
         "outage_by_cause": {cause: float(tally.of(cause).sum() / total) for cause in CAUSES},
         "outage_by_block": (in_outage / np.maximum(counts, 1)).round(5).tolist(),
         "atep_by_block": (errors / np.maximum(counts, 1)).round(5).tolist(),
@@ -151,7 +148,14 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         "floor": None,
         "decision_us": 1e6 * tally.seconds / played.sum(),
         "notes": notes,
-    }
+    } | dict.fromkeys(RATES if config.snr_db is None else ())  # a table's unit is no SNR
+
+
+def _duration(key: str, sums: np.ndarray, counts: np.ndarray, longest: float) -> Result:
+    if not counts.any():
+        return {key: None, f"{key}_ci": None}
+    mean = float(sums.sum() / counts.sum())
+    return {key: mean, f"{key}_ci": _positive_interval(sums, counts, longest)}
 
 
 def _positive_interval(sums: np.ndarray, counts: np.ndarray, most: float) -> list[float]:

@@ -16,10 +16,10 @@ FRAME_SCORES = (
     *("frames", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency"),
     "astray",  # `truth` is not the best pair
 )
-SCORES = (*FRAME_SCORES, "within_1db", "pilots", "played", "outages", *CAUSES)
+SCORES = (*FRAME_SCORES, "within_1db", "pilots", "played", "outages", *CAUSES, "waits")
 GROUPS = 1024  # frames are dealt into this many groups, so memory does not grow with them
 WORST = 10  # frames that a result names
-Progress = Callable[[int, int], None]  # done, total
+Progress = Callable[[float, int], None]  # done, total
 
 
 @dataclass(frozen=True, eq=False)

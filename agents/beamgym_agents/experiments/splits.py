@@ -1,7 +1,7 @@
 """Which traces are for testing and which for tuning, and which id suits a trace."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from beamgym import ENV_IDS, LINK_IDS, BeamGymWarning
@@ -10,6 +10,7 @@ from beamgym.config import KEYWORDS
 from beamgym.errors import ConfigError
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
+from beamgym_agents.tracking import TRACKERS
 
 
 def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,12 +42,14 @@ def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
     return {}
 
 
-def default_env(keywords: Mapping[str, Any]) -> str:
-    """BeamTrack-v0, but the link for one of its own keywords, or for a table of powers.
+def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
+    """BeamTrack-v0, but the link for one of its own keywords or trackers, or for a table of powers.
 
     With `n_rx`, a DeepSense index plays its beam numbers on BeamTrack-v0.
     """
     if keywords.keys() & (set(LINK_KEYWORDS) - {*KEYWORDS, "block_symbols"}):
+        return "BeamLink-v0"
+    if any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents):
         return "BeamLink-v0"
     if keywords.get("trace") is None or "n_rx" in keywords:
         return "BeamTrack-v0"

@@ -12,7 +12,10 @@ from beamgym_agents.experiments.parallel import Workers
 from beamgym_agents.experiments.run import Progress, Run, Tally
 from beamgym_agents.learned import shipped
 
-FORMAT, VERSION = "beamgym-tally", 2  # version 1 has fewer scores, and no losses and worst frames
+FORMAT, VERSION = (
+    "beamgym-tally",
+    3,
+)  # earlier ones have fewer scores; 1 has no losses or worst frames
 
 
 def kept_tallies(

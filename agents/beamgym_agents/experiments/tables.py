@@ -116,13 +116,14 @@ def results_csv(results: Sequence[Result]) -> str:
     columns = (*COLUMNS, *LINK_COLUMNS * link)
     bounded = ("atep", "outage", *["loss_db"] * link)
     header = [*columns, *(f"{key}_{end}" for key in bounded for end in ("low", "high")), *swept]
-    header += [f"loss_db_p{percent}" for percent in PERCENTS * link]
+    header += [f"loss_db_p{percent}" for percent in PERCENTS * link] + ["wait_blocks"] * link
     rows = [
         [
             *(result[key] for key in columns),
             *(end for key in bounded for end in result[f"{key}_ci"] or (None, None)),
             *(setting_of(result, name) for name in swept),
             *(result["loss_percentiles"][percent] for percent in PERCENTS * link),
+            *[result.get("wait_blocks")] * link,
         ]
         for result in results
     ]

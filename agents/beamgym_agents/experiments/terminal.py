@@ -40,10 +40,10 @@ def table(results: Sequence[Result], details: bool = False) -> str:
         lines += _curves(results, swept, score)
     elif link:
         lines += _grid(
-            ["", "tracker", "outage", "loss, dB", "pilots", "recovery"],
+            ["", "tracker", "outage", "loss, dB", "pilots", "wait"],
             map(_link_row, ranked(results)),
         )
-        legend.append("Pilots: a block's mean. Recovery: an outage's mean length, in blocks.")
+        legend.append("Pilots: a block's mean. Wait: from a block in outage to the outage's end.")
     else:
         lines += _frame_tables(results)
         legend.append("Gain: the share of the full beamforming gain; higher is better.")
@@ -62,6 +62,13 @@ def table(results: Sequence[Result], details: bool = False) -> str:
     return "\n".join(
         [*lines, *[""] * bool(notes), *(line for note in notes for line in _wrapped(note))]
     )
+
+
+def standing(results: Sequence[Result], latest: Result) -> str:
+    """In one line, how the rivals of the latest result rank so far."""
+    rivals = [own for own in results if own["config"] == latest["config"]]
+    scores = (f"{_name(own)} {estimate(own, headline(own))}" for own in ranked(rivals))
+    return f"So far, by {NAMES[headline(latest)]}: {', '.join(scores)}"
 
 
 def title(result: Result) -> str:
@@ -113,15 +120,15 @@ def _link_row(result: Result) -> list[str]:
         estimate(result, "pilots_used", 1) if high - low > 0.1 else f"{result['pilots_used']:.1f}"
     )
     scores = estimate(result, "outage", 3), estimate(result, "loss_db"), pilots
-    return [mark(result), _name(result), *scores, _recovery(result)]
+    return [mark(result), _name(result), *scores, _wait(result)]
 
 
-def _recovery(result: Result) -> str:
+def _wait(result: Result) -> str:
     """An interval that reaches zero says only that there were few outages."""
-    interval = result["recovery_blocks_ci"]
+    interval = result["wait_blocks_ci"]
     if interval and not interval[0] and has_intervals(result):
-        return f"{result['recovery_blocks']:.1f} (few)"
-    return estimate(result, "recovery_blocks", 1)
+        return f"{result['wait_blocks']:.1f} (few)"
+    return estimate(result, "wait_blocks", 1)
 
 
 def _frame_tables(results: Sequence[Result]) -> list[str]:

@@ -138,6 +138,6 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
     if size != view.observation.shape[1] or agent.action_space != view.action_space:
         raise AgentError(
             "the model's spaces are not those of this link. Pass the keywords that it was trained "
-            "with, such as pilots, rounds and candidates."
+            "with, such as pilots, rounds and candidates. Stacked frames are not played."
         )
     return config

@@ -1,6 +1,8 @@
 """How long a new process keeps its user waiting."""
 
+import itertools
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -10,6 +12,8 @@ from pathlib import Path
 
 from beamgym_agents.experiments.benchmark.measure import Row, row, timed
 
+COMMANDS: tuple[list[str], ...] = ([], ["--env", "BeamLink-v0"])
+_RANKS = re.compile(rb"^\* |^So far.*\d, ")  # a table's best row, or a ranking on the way
 _START = """import gymnasium
 env = gymnasium.make("beamgym:BeamTrack-v0")
 env.reset()
@@ -30,28 +34,24 @@ def environment(checkout: Path | None) -> dict[str, str]:
 
 
 def compare(against: Path | None) -> Iterator[Row]:
-    """The bare `beamgym compare` with an empty cache, and then once more."""
-    for checkout in [None, *[against] * bool(against)]:
-        whose = ", the other checkout" * bool(checkout)
+    """Each of `COMMANDS` with an empty cache, and then once more."""
+    for flags, checkout in itertools.product(COMMANDS, [None, *[against] * bool(against)]):
+        name, whose = " ".join(["compare", *flags]), ", the other checkout" * bool(checkout)
         with tempfile.TemporaryDirectory() as folder:
-            first, _ = _compare(checkout, folder)
-            yield row("start-up", f"compare, empty cache, until its first table{whose}", first, "s")
-            yield row(
-                "start-up", f"compare again, to its end{whose}", _compare(checkout, folder)[1], "s"
-            )
+            (first, whole), (_, again) = (_compare(flags, checkout, folder) for _ in range(2))
+        yield row("start-up", f"{name}, empty cache, until two rows are ranked{whose}", first, "s")
+        yield row("start-up", f"{name}, empty cache, to its end{whose}", whole, "s")
+        yield row("start-up", f"{name} again, to its end{whose}", again, "s")
 
 
-def _compare(checkout: Path | None, cache: str) -> tuple[float, float]:
-    command, began = (
-        [sys.executable, "-u", "-m", "beamgym_agents.cli", "compare"],
-        time.perf_counter(),
-    )
-    variables = environment(checkout) | {"NUMBA_CACHE_DIR": cache}
+def _compare(flags: list[str], checkout: Path | None, cache: str) -> tuple[float, float]:
+    command = [sys.executable, "-u", "-m", "beamgym_agents.cli", "compare", *flags]
+    variables, began = environment(checkout) | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=variables, cwd=cache
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=variables, cwd=cache
     ) as process:
         assert process.stdout
-        times = [time.perf_counter() - began for _ in process.stdout]
+        times = [time.perf_counter() - began for line in process.stdout if _RANKS.search(line)]
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return times[0], time.perf_counter() - began

@@ -97,11 +97,11 @@ def _ranking(rows: Sequence[Result]) -> str:
             *(estimate(row, name) for name in others),
             f"{row['top1']:.3f}",
             f"{row['pilots_used']:.1f}",
-            estimate(row, "recovery_blocks", 1),
+            estimate(row, "wait_blocks", 1),
         ]
         for row in _ranked(rows)
     ]
-    return markdown([*heads, "top 1", "pilots", "recovery"], lines)
+    return markdown([*heads, "top 1", "pilots", "wait"], lines)
 
 
 def _columns(rows: Sequence[Result]) -> str:

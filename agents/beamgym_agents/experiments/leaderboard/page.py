@@ -15,8 +15,8 @@ from beamgym_agents.experiments.tables import is_real, markdown, with_margin
 INTRODUCTION = """# Leaderboard
 
 Each board plays every entry on the same test frames. Intervals are 95%, over frames or traces, and
-differences are paired. Lower is better, but for bit/s/Hz and top 1. The
-[glossary](glossary.md) has the terms.
+differences are paired. Lower is better, but for bit/s/Hz and top 1. The *wait* is the mean number
+of blocks from one in outage to the end of its outage. The [glossary](glossary.md) has the terms.
 
 - Training, tuning and test frames are separate. Options after `@`, betas and the shipped seed of a
   policy are chosen on tuning frames.

@@ -12,6 +12,7 @@ import numpy as np
 
 from beamgym import MotionModel, __version__, fit_motion_model, load_traces, make_config
 from beamgym.envs.registration import is_link
+from beamgym.errors import ConfigError
 from beamgym_agents.experiments.benchmark import machine
 from beamgym_agents.experiments.fingerprint import fingerprint, of_config
 from beamgym_agents.experiments.floor import has_closed_form
@@ -162,6 +163,8 @@ class Leaderboard:
         for own, count, others in parts:
             model = {"motion_model": self._fitted(board, own, others)} if entry.fit else {}
             runs += plan({entry.agent: source}, board.env, own | model, count, seed, purpose)
+        if runs[0].config.snr_db is None and "spectral_efficiency" in (board.score, entry.score):
+            raise ConfigError(f"{board.name}: with no noise there is no efficiency. Give snr_db.")
         return runs
 
     def _scenarios(self, keywords: dict[str, Any]) -> Iterator[tuple[dict[str, Any], None, Any]]:

@@ -1,0 +1,121 @@
+"""Scores and settings that must not depend on what is beside the point."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import beamgym_agents
+from beamgym import BeamGymError
+from helpers import calls, make, on_link, passes, scripted
+
+
+def serving(beams):
+    beams = iter(beams)
+    return scripted([], serve=lambda radio, rng: (0, next(beams)))
+
+
+def test_the_wait_is_the_mean_time_to_an_outages_end():
+    """The outages cross the chunks in which blocks are added up, and hold steps with no power."""
+    rng = np.random.default_rng(0)
+    wrong = np.repeat(np.arange(60) % 2, rng.geometric(0.03, 60))
+    powers = np.tile([1.0, 0.01], (wrong.size, 1)) * (rng.random((wrong.size, 1)) > 0.05)
+    (result,) = on_link([serving(wrong)], trace={"columns": {"power": powers}}, pilots=1)
+    scored = [*wrong[powers[:, 0] > 0], 0]
+    waits = [scored.index(0, n) - n for n, own in enumerate(scored) if own]
+    assert wrong.size > 1024 and result["wait_blocks"] == pytest.approx(np.mean(waits))
+    assert result["wait_blocks_ci"][0] < np.mean(waits) < result["wait_blocks_ci"][1]
+
+
+def test_flicker_hides_a_long_outage_from_the_recovery_but_not_from_the_wait():
+    trace, steps = {"columns": {"power": np.tile([1.0, 0.01], (200, 1))}}, np.arange(200)
+    steady, flicker = (
+        on_link([serving(1 * wrong)], trace=trace, pilots=1)[0]
+        for wrong in (steps < 100, (steps < 100) | (steps % 10 == 5))
+    )
+    assert (steady["recovery_blocks"], flicker["recovery_blocks"]) == (100, 10)
+    assert (steady["wait_blocks"], flicker["wait_blocks"]) == (50.5, 46)
+
+
+@pytest.mark.parametrize("choice", [{"split": "test"}, {"names": [3, 7]}, {}])
+def test_a_tables_snr_and_range_are_those_of_the_traces_that_are_played(choice):
+    """The other traces are 100 dB louder. Without a choice, they are too short to be played."""
+    trace = np.repeat(np.arange(8), [5, 5, 5, 40] * 2)
+    levels = np.where(trace % 4 == 3, -120.0, -20.0)[:, None] - [0, 12]
+    columns = {"trace": trace, "step": np.arange(trace.size), "power_db": levels}
+    setting = {"trace": {"columns": columns} | choice, "blocks": 40, "pilots": 2, "frames": 2}
+
+    def samples(**keywords):
+        log = []
+        on_link([scripted(log, lambda radio, rng: [(0, 0), (0, 1)])], **setting, **keywords)
+        return np.array([own for _, own in calls(log, "observe")])
+
+    assert (samples(measurement="rsrp") == [-120, -132]).all()
+    best = samples(snr_db=20)[:, 0]
+    assert abs(best.mean() - 101) < 4 * np.sqrt(201 / best.size)
+
+
+def test_without_noise_a_table_has_no_rate(beamgym):
+    np.savez("powers.npz", **passes(8))
+    line = "compare --trace powers.npz --pilots 4 --agents scan --jobs 1 --json --out out"
+    (result,) = json.loads(beamgym(line).out)["results"]
+    assert result["spectral_efficiency"] is result["sweep_spectral_efficiency"] is None
+    (noisy,) = json.loads(beamgym(f"{line} --snr-db 20").out)["results"]
+    assert 1 < noisy["spectral_efficiency"] < noisy["sweep_spectral_efficiency"]
+    with pytest.raises(BeamGymError, match="Give snr_db"):
+        make("BeamLink-v0", trace="powers.npz", reward="rate")
+    result["config"]["reward"] = "rate"  # as release 0.2.0 could store it
+    assert len(beamgym_agents.play_frame("scan", result, 0)) == 30
+
+
+@pytest.mark.parametrize("command", ["compare", "watch --out a.png"])
+def test_a_mistyped_id_gets_the_blame(command, beamgym):
+    said = beamgym(f"{command} --env BeamLnk-v0 --agents scan", status=2).err
+    assert "Unknown environment 'BeamLnk-v0'. Did you mean 'BeamLink-v0'" in said
+
+
+def test_a_trackers_name_chooses_the_link():
+    assert beamgym_agents.compare(["scan"], frames=1, blocks=2)[0]["env"] == "BeamLink-v0"
+
+
+MINE = """import importlib
+from lab import common
+loaded = importlib.import_module("by_" + "name")
+
+class Mine:
+    def __init__(self, radio): pass
+    def reset(self, start, rng): pass
+    def probe(self): return []
+    def observe(self, pairs, samples): pass
+    def serve(self):
+        import late
+        return common.BEAM, late.BEAM + loaded.BEAM
+"""
+NAME = """from beamgym_agents.experiments.comparison import plan
+from beamgym_agents.experiments.store import tally_name
+print(tally_name(plan(["lab.trackers.mine:Mine"], "BeamLink-v0", {})[0]))"""
+
+
+def test_stored_work_is_named_by_every_module_that_a_tracker_may_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    modules = [Path(f"{name}.py") for name in ("lab/common", "by_name", "late", "far/deeper")]
+    for path in [*modules, Path("lab/trackers/mine.py")]:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(MINE if path.stem == "mine" else "import deeper\nBEAM = 1\n")
+    folders = [os.environ.get("PYTHONPATH", "."), str(tmp_path / "far")]
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(folders))
+
+    def name():
+        return subprocess.check_output([sys.executable, "-B", "-c", NAME])
+
+    names = [name()]
+    Path("unrelated.py").write_text("BEAM = 1")
+    assert name() == names[0]
+    for path in modules:
+        path.write_text(path.read_text().replace("1", "2"))
+        names.append(name())
+    assert len(set(names)) == 5
