@@ -2,13 +2,12 @@
 
 from beamgym.channel.traces import load_recording, load_traces
 from beamgym.config import Config
-from beamgym.envs.actions import action_from_counts
-from beamgym.envs.belief_tracker import BeliefTracker
+from beamgym.envs.frame.actions import action_from_counts
+from beamgym.envs.frame.belief_tracker import BeliefTracker
+from beamgym.envs.frame.env import BeamTrackEnv, BeamTrackVectorEnv
+from beamgym.envs.frame.observations import Observation, decode
 from beamgym.envs.link.env import BeamLinkEnv, BeamLinkVectorEnv
-from beamgym.envs.observations import Observation, decode
 from beamgym.envs.registration import ENV_IDS, LINK_IDS, make_config, register_ids
-from beamgym.envs.single import BeamTrackEnv
-from beamgym.envs.vector import BeamTrackVectorEnv
 from beamgym.errors import BeamGymError, BeamGymWarning
 from beamgym.fit import fit_motion_model
 from beamgym.link_config import LinkConfig

@@ -12,7 +12,7 @@ from beamgym.channel.traces import trace_settings
 from beamgym.errors import ConfigError, KeywordError
 from beamgym.radio.arrays import Link
 from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_CANDIDATES, MAX_PATHS, MAX_PILOTS
-from beamgym.receiver.assumption import Assumption, assume_chain, assume_model
+from beamgym.receiver.frame.assumption import Assumption, assume_chain, assume_model
 from beamgym.receiver.motion_model import MotionModel, load_model, model_setting
 from beamgym.support import checks
 from beamgym.support.typing import Ints
@@ -75,6 +75,10 @@ class Config:
     @property
     def link(self) -> Link:
         return Link(self.n_rx, self.n_tx, self.grid_rx, self.grid_tx)
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        return self.grid_rx, self.grid_tx
 
     @property
     def channel_kind(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beamgym import BeamGymError, Config
-from beamgym.envs.observations import observation_space
+from beamgym.envs.frame.observations import observation_space
 from beamgym.support import checks
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from beamgym import BeamTrackEnv, Config, LinkConfig
 from beamgym.channel.traces import SHIPPED
-from beamgym.envs.observations import observation_space
+from beamgym.envs.frame.observations import observation_space
 from beamgym.errors import AgentError
 from beamgym.support import checks
 from beamgym_agents.agent import Agent

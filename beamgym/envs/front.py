@@ -1,13 +1,13 @@
 """What every single Gymnasium environment of this package does, whatever its game."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import gymnasium
 from numpy.typing import NDArray
 
 from beamgym.envs.game import Game
-from beamgym.envs.options import read_options
+from beamgym.envs.inputs import read_options
 from beamgym.envs.screen import FPS, RENDER_MODES, Screen
 from beamgym.errors import ConfigError, FrameOverError
 from beamgym.support import checks
@@ -20,6 +20,9 @@ class Configured(Generic[C]):
     """Holds the checked keywords, and says so to whoever tries to change them."""
 
     _config: C
+    _family: ClassVar[
+        tuple[Any, Callable[..., Game], Callable[..., Screen]]
+    ]  # config, game, viewer
 
     @property
     def config(self) -> C:
@@ -37,10 +40,10 @@ class Configured(Generic[C]):
 class Front(Configured[C], gymnasium.Env[Floats32, NDArray[Any]]):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": FPS}  # noqa: RUF012
 
-    def __init__(
-        self, config: C, core: Game, screen: Callable[..., Screen], render_mode: str | None
-    ) -> None:
-        self._config, self._core = config, core
+    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
+        config, game, screen = self._family
+        self._config = config.from_keywords(keywords)
+        self._core = core = game(self._config, 1)
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, RENDER_MODES)
         self.observation_space, self.action_space = core.observation_space, core.action_space
         self._shape = self.action_space.shape or ()

@@ -17,14 +17,12 @@ MAX_CELLS = 2**28  # numbers that a batch may hold: 2 GiB
 class Game(Protocol):
     """Methods take the rows to act on, and trust their arguments. Fronts copy what they return."""
 
+    config: Any
     links: Links
     rows: Ints
     observation: Floats32  # (rows, size)
     observation_space: Any
     action_space: Space[Any]
-
-    def checked_start(self, start: object) -> Ints:
-        """The `start` option of `reset`."""
 
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]: ...
 

@@ -29,14 +29,11 @@ LINK_IDS: dict[str, dict[str, Any]] = {
         "pilots": 8,
     },
 }
-_FAMILIES = (
-    (ENV_IDS, "beamgym.envs.single:BeamTrackEnv", "beamgym.envs.vector:BeamTrackVectorEnv"),
-    (LINK_IDS, "beamgym.envs.link.env:BeamLinkEnv", "beamgym.envs.link.env:BeamLinkVectorEnv"),
-)
 
 
 def register_ids() -> None:
-    for ids, single, vector in _FAMILIES:
+    for ids, stem in ((ENV_IDS, "frame.env:BeamTrack"), (LINK_IDS, "link.env:BeamLink")):
+        single, vector = f"beamgym.envs.{stem}Env", f"beamgym.envs.{stem}VectorEnv"
         for env_id, keywords in ids.items():
             if env_id not in gymnasium.registry:
                 gymnasium.register(env_id, single, vector_entry_point=vector, kwargs=dict(keywords))

@@ -1,6 +1,6 @@
 """What every native vector environment of this package does, whatever its game."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,9 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from beamgym.envs.front import C, Configured
-from beamgym.envs.game import Game
-from beamgym.envs.options import read_options
-from beamgym.envs.screen import FPS, Screen
+from beamgym.envs.inputs import read_options
+from beamgym.envs.screen import FPS
 from beamgym.errors import ConfigError, FrameOverError
 from beamgym.support import checks
 from beamgym.support.typing import Bools, Floats, Floats32, Ints
@@ -30,15 +29,17 @@ class VectorFront(Configured[C], VectorEnv[Floats32, NDArray[Any], NDArray[Any]]
 
     def __init__(
         self,
-        config: C,
-        core: Game,
-        screen: Callable[..., Screen],
-        autoreset_mode: AutoresetMode | str,
-        render_mode: str | None,
-        max_episode_steps: int | None,
-        threads: int,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        threads: int = 1,
+        **keywords: Any,
     ) -> None:
-        self._config, self._core, self.num_envs = config, core, len(core.rows)
+        config, game, screen = self._family
+        self._config = config.from_keywords(keywords)
+        self._core = core = game(self._config, num_envs)
+        self.num_envs = len(core.rows)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)

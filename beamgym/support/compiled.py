@@ -109,6 +109,11 @@ def power(z: complex) -> float:
 
 
 @inline
+def squash(x: Any, scale: Any) -> Any:
+    return x / (abs(x) + scale)
+
+
+@inline
 def exp(x: float) -> float:
     """e^x to about 1e-13, with x clamped to [-700, 700]."""
     x = smaller(larger(x, -700.0), 700.0)

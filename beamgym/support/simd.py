@@ -1,4 +1,4 @@
-"""Eight doubles as one value inside a kernel, for `beamgym.receiver.recursion`.
+"""Eight doubles as one value inside a kernel, for `beamgym.receiver.frame.recursion`.
 
 `Lanes` add and multiply like numbers, and with numbers. A *tile* is a tuple of
 eight of them. The operations are LLVM's portable ones, so they compile for any processor.

@@ -8,11 +8,12 @@ import pytest
 import beamgym_agents
 import oracle
 from beamgym import BeamGymError, Config
-from beamgym_agents.experiments import frame_play, statistics
 from beamgym_agents.experiments.benchmark.plain_step import PlainStep
-from beamgym_agents.experiments.floor import floor
 from beamgym_agents.experiments.paper import claims
-from beamgym_agents.experiments.seeds import PURPOSES, stream_seed
+from beamgym_agents.experiments.play import frame_play
+from beamgym_agents.experiments.play.seeds import PURPOSES, stream_seed
+from beamgym_agents.experiments.scoring import statistics
+from beamgym_agents.experiments.scoring.floor import floor
 from beamgym_agents.reference import bayes
 from helpers import SMALL, Z, assert_mean, make
 

@@ -96,7 +96,7 @@ class Mine:
         return common.BEAM, late.BEAM + loaded.BEAM
 """
 NAME = """from beamgym_agents.experiments.comparison import plan
-from beamgym_agents.experiments.store import tally_name
+from beamgym_agents.experiments.play.store import tally_name
 print(tally_name(plan(["lab.trackers.mine:Mine"], "BeamLink-v0", {})[0]))"""
 
 

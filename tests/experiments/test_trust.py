@@ -13,11 +13,11 @@ from beamgym import BeamGymError
 from beamgym.support import files
 from beamgym_agents import Policy
 from beamgym_agents.commands import compare as command
-from beamgym_agents.experiments import statistics
 from beamgym_agents.experiments.comparison import plan
 from beamgym_agents.experiments.leaderboard.protocol import Board, Entry
 from beamgym_agents.experiments.leaderboard.running import Leaderboard
-from beamgym_agents.experiments.store import tally_name
+from beamgym_agents.experiments.play.store import tally_name
+from beamgym_agents.experiments.scoring import statistics
 from beamgym_agents.learned import shipped
 from helpers import SMALL, make, path_columns, play, same
 

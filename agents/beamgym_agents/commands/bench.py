@@ -7,8 +7,8 @@ from rich import box
 from rich.table import Column, Table
 
 from beamgym_agents.commands import flags, output
-from beamgym_agents.experiments import results
 from beamgym_agents.experiments.benchmark import YARDSTICK, benchmark, machine
+from beamgym_agents.experiments.scoring import results
 
 
 @flags.command()

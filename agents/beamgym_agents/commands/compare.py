@@ -11,13 +11,15 @@ from beamgym.envs.registration import is_link
 from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
-from beamgym_agents.experiments import comparison, results, terminal
-from beamgym_agents.experiments.fingerprint import fingerprint
-from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.report import Report
-from beamgym_agents.experiments.results import Result
-from beamgym_agents.experiments.run import Run
-from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.experiments import comparison
+from beamgym_agents.experiments.play.fingerprint import fingerprint
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.run import Run
+from beamgym_agents.experiments.play.splits import default_env
+from beamgym_agents.experiments.scoring import results
+from beamgym_agents.experiments.scoring.results import Result
+from beamgym_agents.experiments.show import terminal
+from beamgym_agents.experiments.show.report import Report
 from beamgym_agents.tracking import NAMES
 
 BOTH = ("BeamTrack-v0", "BeamTrackOverlap-v0")

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.text import Text
 
 from beamgym.channel.traces import Traces
-from beamgym_agents.experiments.style import plain
+from beamgym_agents.experiments.show.style import plain
 
 SILENCE = 10.0  # seconds
 

@@ -7,8 +7,8 @@ import click
 from beamgym.errors import FormatError
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
-from beamgym_agents.experiments import results
-from beamgym_agents.experiments.report import write_figures
+from beamgym_agents.experiments.scoring import results
+from beamgym_agents.experiments.show.report import write_figures
 
 KINDS = (".png", ".pdf", ".svg")
 

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments.paper import reproduce as paper
-from beamgym_agents.experiments.parallel import Workers
+from beamgym_agents.experiments.play.parallel import Workers
 
 
 @flags.command()

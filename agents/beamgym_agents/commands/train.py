@@ -9,7 +9,7 @@ import click
 
 from beamgym.envs.registration import is_link
 from beamgym_agents.commands import flags, output
-from beamgym_agents.experiments.parallel import Workers
+from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.learned import train as train_one
 from beamgym_agents.learned import train_many
 from beamgym_agents.learned.policy import Policy

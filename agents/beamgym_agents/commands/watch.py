@@ -9,12 +9,12 @@ from beamgym import BeamGymError
 from beamgym.envs.registration import is_link
 from beamgym.support import checks, files
 from beamgym_agents.commands import flags, output
-from beamgym_agents.experiments.animation import animate, timelines
 from beamgym_agents.experiments.comparison import plan, play
-from beamgym_agents.experiments.link_play import frame_blocks
-from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.run import WORST, Run
-from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.experiments.play.link_play import frame_blocks
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.run import WORST, Run
+from beamgym_agents.experiments.play.splits import default_env
+from beamgym_agents.experiments.show.animation import animate, timelines
 
 MOST_PICTURES, MOST_TIMELINES, MOST_BLOCKS = 2000, 40, 100_000
 

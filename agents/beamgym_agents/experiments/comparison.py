@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from beamgym.link.service import BLOCK_SYMBOLS
-from beamgym_agents.experiments.evaluation import evaluate
-from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.planning import Agents, by_name, plan
-from beamgym_agents.experiments.results import Result, headline, paired, summarise
-from beamgym_agents.experiments.run import Progress, Run, Tally
-from beamgym_agents.experiments.splits import default_env
-from beamgym_agents.experiments.store import kept_tallies
+from beamgym_agents.experiments.play.evaluation import evaluate
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.planning import Agents, by_name, plan
+from beamgym_agents.experiments.play.run import Progress, Run, Tally
+from beamgym_agents.experiments.play.splits import default_env
+from beamgym_agents.experiments.play.store import kept_tallies
+from beamgym_agents.experiments.scoring.results import Result, headline, paired, summarise
 
 __all__ = ["compare", "plan", "play"]
 # Trackers that have nothing to compile, the quickest first. The others follow as they were named.

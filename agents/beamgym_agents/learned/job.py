@@ -5,8 +5,8 @@ from typing import Any
 
 from beamgym import BeamGymError, Config, LinkConfig, make_config
 from beamgym.errors import warn
-from beamgym_agents.experiments.seeds import stream_seed
-from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.play.splits import default_env
 from beamgym_agents.learned.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
 
 Job = dict[str, Any]  # env, config, recipe and seed, as plain values

@@ -8,8 +8,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
+from beamgym.envs.frame.observations import PER_PATH, SHARED
 from beamgym.envs.link import belief
-from beamgym.envs.observations import PER_PATH, SHARED
 from beamgym_agents.learned import recurrent
 from beamgym_agents.learned.policy import INPUT_GAIN
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Config
-from beamgym.envs.actions import action_space
-from beamgym.envs.observations import OBSERVATION_VERSION, PER_PATH, SHARED, observation_space
+from beamgym.envs.frame.actions import action_space
+from beamgym.envs.frame.observations import OBSERVATION_VERSION, PER_PATH, SHARED, observation_space
 from beamgym.errors import AgentError, FormatError
 from beamgym.support import files
 from beamgym.support.compiled import kernel

@@ -20,11 +20,11 @@ from stable_baselines3.common.logger import configure
 from beamgym import BeamGymError, BeamGymWarning, LinkConfig
 from beamgym.support import files
 from beamgym_agents.experiments.comparison import compare
-from beamgym_agents.experiments.link_play import frame_blocks
-from beamgym_agents.experiments.plots import plot_learning_curve
-from beamgym_agents.experiments.results import headline
-from beamgym_agents.experiments.seeds import stream_seed
-from beamgym_agents.experiments.splits import can_tune
+from beamgym_agents.experiments.play.link_play import frame_blocks
+from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.play.splits import can_tune
+from beamgym_agents.experiments.scoring.results import headline
+from beamgym_agents.experiments.show.plots import plot_learning_curve
 from beamgym_agents.learned import models
 from beamgym_agents.learned.export import export
 from beamgym_agents.learned.job import Job, make_job

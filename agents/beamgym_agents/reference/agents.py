@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from beamgym import Config, Observation, action_from_counts, decode
 from beamgym.errors import AgentError
-from beamgym.receiver.memoryless import priors_around
+from beamgym.receiver.frame.memoryless import priors_around
 from beamgym.support import checks
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents import reference

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Config, LinkConfig, Radio
-from beamgym.envs.actions import spend
-from beamgym.envs.observer import Observer
+from beamgym.envs.frame.actions import spend
+from beamgym.envs.frame.observer import Observer
 from beamgym.errors import AgentError
-from beamgym.receiver.beliefs import Beliefs
-from beamgym.receiver.probes import Combiner
+from beamgym.receiver.frame.beliefs import Beliefs
+from beamgym.receiver.frame.probes import Combiner
 from beamgym.support.typing import Ints
 from beamgym_agents.agent import Agent
 

@@ -6,14 +6,14 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from beamgym.envs.actions import checked_choices, checked_shares
-from beamgym.envs.link.view import View, squash
+from beamgym.envs.inputs import checked_choices, checked_shares
+from beamgym.envs.link.view import View
 from beamgym.radio.tracker import Radio
 from beamgym.receiver import plan
 from beamgym.receiver.motion_model import MotionModel
 from beamgym.receiver.plan import Candidates
 from beamgym.receiver.planners import make_planner
-from beamgym.support.compiled import exp, inline, kernel, log
+from beamgym.support.compiled import exp, inline, kernel, log, squash
 from beamgym.support.typing import Floats, Floats32, Ints
 
 FIELDS, CONTEXT = 7, 20  # entries for each candidate, and after them

@@ -1,9 +1,5 @@
 """The Gymnasium environments of the BeamLink ids."""
 
-from typing import Any
-
-from gymnasium.vector import AutoresetMode
-
 from beamgym.envs.front import Front
 from beamgym.envs.link.games import make_game
 from beamgym.envs.link.timeline import Timeline
@@ -115,25 +111,10 @@ class BeamLinkEnv(Front[LinkConfig]):
     `pilots` as pair numbers, `rx * len(radio.tx) + tx`, padded with -1.
     """
 
-    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
-        config = LinkConfig.from_keywords(keywords)
-        super().__init__(config, make_game(config, 1), Timeline, render_mode)
+    _family = LinkConfig, make_game, Timeline
 
 
 class BeamLinkVectorEnv(VectorFront[LinkConfig]):
     """`num_envs` copies of `BeamLinkEnv`. `VectorFront` explains the other arguments."""
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        max_episode_steps: int | None = None,
-        threads: int = 1,
-        **keywords: Any,
-    ) -> None:
-        config = LinkConfig.from_keywords(keywords)
-        game = make_game(config, num_envs)
-        super().__init__(
-            config, game, Timeline, autoreset_mode, render_mode, max_episode_steps, threads
-        )
+    _family = BeamLinkEnv._family

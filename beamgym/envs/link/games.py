@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym.envs.belief_tracker import start_pairs
 from beamgym.envs.game import check_rows
 from beamgym.envs.link.belief import BeliefView
 from beamgym.envs.link.samples import SamplesView
@@ -45,9 +44,6 @@ class LinkGame(ABC):
         self.rows, self.observation = self.links.rows, view.observation
         self.observation_space, self.action_space = view.observation_space, view.action_space
         self.block_ended, self._ended = (np.zeros(len(self.rows), np.bool_) for _ in range(2))
-
-    def checked_start(self, start: object) -> Ints:
-        return start_pairs(start, self.config.paths, self.config.grid)
 
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
         return self.view.checked_action(action, shape)

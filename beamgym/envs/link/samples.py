@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from beamgym.envs.actions import checked_choices
-from beamgym.envs.link.view import View, squash
+from beamgym.envs.inputs import checked_choices
+from beamgym.envs.link.view import View
 from beamgym.radio.tracker import Radio
-from beamgym.support.compiled import kernel, log, power
+from beamgym.support.compiled import kernel, log, power, squash
 from beamgym.support.typing import Complexes, Floats32, Ints
 
 FIELDS, CONTEXT = 9, 6  # entries for each pilot, and after them

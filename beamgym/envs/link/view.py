@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from beamgym.radio.codebook import Codebook
 from beamgym.radio.tracker import Radio
-from beamgym.support.compiled import inline
 from beamgym.support.typing import Floats32, Ints
 
 
@@ -63,8 +62,3 @@ def _features(codebook: Codebook) -> Floats32:
     level = np.bincount(codebook.widths)[codebook.widths]
     features = [(2 * number + 1) / level - 1, 1 - 1 / codebook.widths, codebook.places[:, 0]]
     return np.column_stack(features).astype(np.float32)
-
-
-@inline
-def squash(x: Any, scale: Any) -> Any:
-    return x / (abs(x) + scale)

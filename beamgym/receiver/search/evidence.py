@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym.receiver.likelihood import MISMATCH
 from beamgym.receiver.search.optics import End
 from beamgym.receiver.search.tracks import Track
 from beamgym.support.compiled import exp, inline, kernel, log, power, record
 from beamgym.support.typing import Complexes, Floats, Ints
 
+MISMATCH = 0.02  # the share of the strongest sample that is taken as further noise
 PROBE = record(
     [
         ("rx", "i8"),

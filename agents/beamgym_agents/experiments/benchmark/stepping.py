@@ -26,8 +26,8 @@ from beamgym_agents.experiments.benchmark.first_run import environment
 from beamgym_agents.experiments.benchmark.measure import Play, Row, rate, row
 from beamgym_agents.experiments.benchmark.plain_search import PlainSearch
 from beamgym_agents.experiments.benchmark.plain_step import PlainStep
-from beamgym_agents.experiments.link_play import LinkPlayer
-from beamgym_agents.experiments.run import Progress, Run
+from beamgym_agents.experiments.play.link_play import LinkPlayer
+from beamgym_agents.experiments.play.run import Progress, Run
 
 ROWS, ROUNDS = 256, 7
 YARDSTICK = "CartPole-v1"

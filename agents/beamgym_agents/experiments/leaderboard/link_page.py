@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from beamgym_agents.experiments import plots
-from beamgym_agents.experiments.results import HIGHER_IS_BETTER, Result
-from beamgym_agents.experiments.run import CAUSES
-from beamgym_agents.experiments.tables import difference, estimate, markdown
+from beamgym_agents.experiments.play.run import CAUSES
+from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, Result
+from beamgym_agents.experiments.show import plots
+from beamgym_agents.experiments.show.tables import difference, estimate, markdown
 
 NAMES = {
     "atep": "ATEP",

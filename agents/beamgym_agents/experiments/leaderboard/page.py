@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
-from beamgym_agents.experiments import tables
 from beamgym_agents.experiments.leaderboard import link_page
-from beamgym_agents.experiments.planning import TRACKS
-from beamgym_agents.experiments.results import HIGHER_IS_BETTER, Result, headline
-from beamgym_agents.experiments.statistics import seed_margin
-from beamgym_agents.experiments.tables import is_real, markdown, with_margin
+from beamgym_agents.experiments.play.planning import TRACKS
+from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, Result, headline
+from beamgym_agents.experiments.scoring.statistics import seed_margin
+from beamgym_agents.experiments.show import tables
+from beamgym_agents.experiments.show.tables import is_real, markdown, with_margin
 
 INTRODUCTION = """# Leaderboard
 

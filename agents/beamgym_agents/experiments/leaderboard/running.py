@@ -14,17 +14,17 @@ from beamgym import MotionModel, __version__, fit_motion_model, load_traces, mak
 from beamgym.envs.registration import is_link
 from beamgym.errors import ConfigError
 from beamgym_agents.experiments.benchmark import machine
-from beamgym_agents.experiments.fingerprint import fingerprint, of_config
-from beamgym_agents.experiments.floor import has_closed_form
 from beamgym_agents.experiments.leaderboard.protocol import Board, Choice, Entry, Protocol
 from beamgym_agents.experiments.leaderboard.standings import Row, standing
-from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.planning import plan
-from beamgym_agents.experiments.results import HIGHER_IS_BETTER, TALLIED, Result, summarise
-from beamgym_agents.experiments.run import Progress, Run, Tally
-from beamgym_agents.experiments.splits import held_out
-from beamgym_agents.experiments.statistics import ratio_and_margin
-from beamgym_agents.experiments.store import stored_tallies
+from beamgym_agents.experiments.play.fingerprint import fingerprint, of_config
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.planning import plan
+from beamgym_agents.experiments.play.run import Progress, Run, Tally
+from beamgym_agents.experiments.play.splits import held_out
+from beamgym_agents.experiments.play.store import stored_tallies
+from beamgym_agents.experiments.scoring.floor import has_closed_form
+from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, TALLIED, Result, summarise
+from beamgym_agents.experiments.scoring.statistics import ratio_and_margin
 from beamgym_agents.learned import shipped, train_many
 from beamgym_agents.learned.job import make_job
 from beamgym_agents.learned.policy import Policy

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beamgym_agents.experiments.leaderboard.protocol import Entry
-from beamgym_agents.experiments.results import HIGHER_IS_BETTER, Result, paired
-from beamgym_agents.experiments.run import Tally
-from beamgym_agents.experiments.statistics import seed_margin
+from beamgym_agents.experiments.play.run import Tally
+from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, Result, paired
+from beamgym_agents.experiments.scoring.statistics import seed_margin
 
 
 class Row(NamedTuple):

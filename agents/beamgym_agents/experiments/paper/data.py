@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from beamgym_agents.experiments.paper.figures import Curve, Figure
-from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.results import Result, summarise
-from beamgym_agents.experiments.run import Progress, Run, Tally
-from beamgym_agents.experiments.store import stored_tallies
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.run import Progress, Run, Tally
+from beamgym_agents.experiments.play.store import stored_tallies
+from beamgym_agents.experiments.scoring.results import Result, summarise
 
 
 class Point(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamgym_agents.experiments.paper.data import Data
-from beamgym_agents.experiments.statistics import difference_interval, mean_and_error
+from beamgym_agents.experiments.scoring.statistics import difference_interval, mean_and_error
 
 NEARLY = 0.1  # "almost the same" and "steady": within this share
 Term = tuple[float, str, float]  # a weight, a curve, and a value on the axis

@@ -4,7 +4,7 @@ from beamgym_agents.experiments.paper.claims import Verdict
 from beamgym_agents.experiments.paper.data import Data
 from beamgym_agents.experiments.paper.evidence import NEARLY
 from beamgym_agents.experiments.paper.figures import FIGURES
-from beamgym_agents.experiments.tables import markdown, with_interval
+from beamgym_agents.experiments.show.tables import markdown, with_interval
 
 
 def report(data: Data, judged: list[Verdict], frames: int, seed: int) -> str:

@@ -5,14 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from beamgym.support import files
-from beamgym_agents.experiments import results, style
 from beamgym_agents.experiments.paper.claims import Verdict, verdicts
 from beamgym_agents.experiments.paper.data import Data
 from beamgym_agents.experiments.paper.figures import FIGURES, SWEEPS, Figure
 from beamgym_agents.experiments.paper.report import report
-from beamgym_agents.experiments.parallel import Workers
-from beamgym_agents.experiments.run import Progress
-from beamgym_agents.experiments.tables import to_csv
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.run import Progress
+from beamgym_agents.experiments.scoring import results
+from beamgym_agents.experiments.show import style
+from beamgym_agents.experiments.show.tables import to_csv
 
 FRAMES, QUICK_FRAMES = 32_768, 128
 AXES = {

@@ -1,0 +1,55 @@
+"""Names for stored work, made from the content of all that it depends on."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamgym.channel.traces import load_recording
+from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import files
+from beamgym.support.compiled import source_digest
+from beamgym_agents.experiments.play.user_code import of_object
+from beamgym_agents.learned.policy import Policy
+
+_FILES = ("motion_model", "codebook_rx", "codebook_tx", "array_rx", "array_tx")
+
+
+def fingerprint(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=_of_array).encode()).hexdigest()[:24]
+
+
+def _of_array(array: np.ndarray) -> list[Any]:
+    return [array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()]
+
+
+def of_code() -> list[str]:
+    return [source_digest("beamgym"), source_digest("beamgym_agents")]
+
+
+def of_config(config: Any) -> dict[str, Any]:
+    """The keywords, with what each file holds in place of its name."""
+    keywords: dict[str, Any] = config.to_dict()
+    for name in _FILES:
+        if isinstance(keywords.get(name), str) and keywords[name] != "velocity":
+            keywords[name] = hashlib.sha256(files.read_bytes(keywords[name])).hexdigest()
+    if config.trace is not None:  # as read, since an index file names further files
+        traces = getattr(config, "recording", None) or load_recording(
+            config.trace, MAX_BEAMS, MAX_BEAMS
+        )
+        content = {f.name: getattr(traces, f.name) for f in dataclasses.fields(traces)}
+        file = config.trace.get("file") if isinstance(config.trace, dict) else config.trace
+        raw = files.read_bytes(file) if file and Path(file).is_file() else b""
+        keywords["trace"] = fingerprint(config.trace, content, hashlib.sha256(raw).hexdigest())
+    return keywords
+
+
+def of_agent(source: Any) -> Any:
+    if isinstance(source, str):
+        return source
+    if isinstance(source, Policy):
+        return [source.metadata["network"], source.metadata["interface"], source.weights]
+    return of_object(source)

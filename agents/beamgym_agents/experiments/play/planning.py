@@ -1,0 +1,232 @@
+"""From what the user asks for to the runs of a comparison. Bad input is refused here."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from beamgym import BeamGymError, make_config
+from beamgym.channel.traces import Replay
+from beamgym.config import OBSERVATIONS
+from beamgym.envs.frame.core import Core
+from beamgym.envs.registration import is_link
+from beamgym.errors import AgentError, ConfigError, warn
+from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym.support import checks
+from beamgym_agents import registry, tracking
+from beamgym_agents.experiments.play.link_play import frame_blocks
+from beamgym_agents.experiments.play.referee import make_tracker
+from beamgym_agents.experiments.play.run import Run
+from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.play.splits import held_out
+from beamgym_agents.learned import shipped
+from beamgym_agents.learned.wrapped import as_trained
+
+DEFAULT_AGENTS = (
+    *(
+        "kkt",
+        "uniform",
+        "proportional",
+        "nbb",
+        "omp-bound",
+        "kkt-fallback",
+        "pomdp",
+        "bayes",
+        "ppo",
+    ),
+)
+DEFAULT_TRACKERS = (
+    *("search", "ppo", "scan", "climb", "hierarchy", "ekf", "particles", "bandit", "kkt", "bayes"),
+    "oracle",
+)
+FOR_JSON_ALONE = ("kkt", "bayes", "oracle")  # of those: they teach little, and two are slow
+FRAMES, LINK_BLOCKS = 4096, 38_400  # by default: frames of a BeamTrack id, and blocks of a link
+TRACKS = ("estimate", "belief", "detection", "link")
+LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
+NUMERIC = (
+    *("n_tx", "n_rx", "grid_tx", "grid_rx", "pilots", "blocks", "snr_db", "beta_aoa", "beta_aod"),
+    *("paths", "false_alarm", "candidates", "rounds", "delay", "frames", "seed", "block_symbols"),
+)
+MOST_POINTS = 1000
+Agents = Iterable[Any] | Mapping[str, Any] | None
+
+
+def plan(
+    agents: Agents,
+    env: str,
+    keywords: Mapping[str, Any],
+    frames: Any = None,
+    seed: Any = 0,
+    purpose: str = "test",
+    block_symbols: Any = BLOCK_SYMBOLS,
+    brief: bool = False,
+) -> list[Run]:
+    """The runs of a comparison, by setting and track. Up to two numbers may be lists.
+
+    `keywords` may hold `frames`, `seed` and `block_symbols` too. `brief` shortens the default
+    trackers to those that are worth a person's wait.
+    """
+    trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in FOR_JSON_ALONE)]
+    defaults = trackers if is_link(env) else DEFAULT_AGENTS
+    resolve = tracking.resolve if is_link(env) else registry.resolve
+    named = {
+        name: as_trained(resolve(own))
+        for name, own in by_name(defaults if agents is None else agents).items()
+    }
+    others = {"frames": frames, "seed": seed, "block_symbols": block_symbols}
+    given = {**keywords, **{key: own for key, own in others.items() if key not in keywords}}
+    swept, runs = _swept(given), []
+    for values in itertools.product(*reversed(swept.values())):
+        point = given | dict(zip(reversed(swept), values, strict=True))
+        count, seed, symbols = (point.pop(key) for key in ("frames", "seed", "block_symbols"))
+        stream_seed(purpose, seed)
+        count = 0 if count is None else checks.whole("frames", count, 1, 10**12)
+        symbols = checks.whole("block_symbols", symbols, 1, 10**12)
+        # Each agent's run is made from this one. 0 frames stands for the default.
+        blank = Run("", None, env, None, count, int(seed), purpose, symbols)
+        own = (_link_runs if is_link(env) else _frame_runs)(named, blank, point, agents is not None)
+        runs += [replace(r, facts=r.facts | {"swept": list(swept)}) if swept else r for r in own]
+    return runs
+
+
+def _swept(given: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The numbers that were given as lists, in the order in which they were given."""
+    swept = {
+        name: np.asarray(values, object).tolist()
+        for name, values in given.items()
+        if name in NUMERIC
+        and isinstance(values, list | tuple | range | np.ndarray)
+        and np.ndim(values)
+    }
+    if len(swept) > 2:
+        raise ConfigError(f"{', '.join(swept)} are all lists. A figure has room for two.")
+    for name, values in swept.items():
+        if not values or len(set(map(repr, values))) < len(values):
+            raise ConfigError(f"The list for {name} is empty, or has a value twice. Mend it.")
+    if np.prod([len(values) for values in swept.values()]) > MOST_POINTS:
+        raise ConfigError(f"That is over {MOST_POINTS:,} settings. Use shorter lists.")
+    return swept
+
+
+def _frame_runs(
+    named: dict[str, Any], blank: Run, keywords: dict[str, Any], asked: bool
+) -> list[Run]:
+    configs = _configs(blank.env, keywords, blank.purpose)
+    first = next(iter(configs.values()))
+    motion = Core(first, 1).motion
+    facts = frame_facts(motion)
+    windows = facts.get("windows", FRAMES)
+    blank = replace(blank, frames=blank.frames or windows * -(-FRAMES // windows))
+    _warn_if_weak(first.link.aligned_snr(first.snr_db), first)
+    runs, left_out = [], []
+    for name, source in named.items():
+        own = [track for track in configs if track in registry.tracks(source)]
+        if not own and not asked:
+            continue
+        if name == "uniform" and "pomdp" in named and len(own) > 1 and "belief" in own:
+            own.remove("belief")  # there it is `pomdp`, and listed once
+        for track in own or list(configs)[:1]:
+            config = configs[track]
+            try:
+                registry.make_for_play(source, config)
+            except AgentError as error:
+                left_out.append({"agent": name, "track": track, "reason": str(error)})
+                continue
+            about = facts | shipped.provenance(source, config)
+            runs.append(replace(blank, agent=name, source=source, config=config, facts=about))
+    runs.sort(key=lambda run: (TRACKS.index(run.track), run.agent != "kkt"))
+    return _with_left_out(runs, left_out, asked)
+
+
+def frame_facts(motion: object) -> dict[str, Any]:
+    """What a result must know of the trace that a BeamTrack id replays."""
+    if not isinstance(motion, Replay):
+        return {}
+    return {"windows": motion.windows.size, "beams_only": motion.on_grid}
+
+
+def _link_runs(
+    named: dict[str, Any], blank: Run, keywords: dict[str, Any], asked: bool
+) -> list[Run]:
+    keywords = keywords | {"block_symbols": blank.block_symbols}
+    config = make_config(blank.env, **keywords | held_out(blank.env, keywords, blank.purpose))
+    motion, _ = config.make_links(1)[0].motion, config.model()
+    windows = motion.windows.size if isinstance(motion, Replay) else 1
+    wanted = 1 if config.snr_db is None else max(LINK_BLOCKS // frame_blocks(config), 8)
+    if config.recording is not None:  # other noise on the same trace soon says nothing new
+        wanted = min(wanted, 8 * windows)
+    frames = blank.frames or windows * -(-wanted // windows)
+    _warn_if_weak(config.radio.aligned_snr, config)
+    runs, left_out = [], []
+    for name, source in named.items():
+        try:
+            make_tracker(name, tracking.factory(source, config), config.radio)
+        except AgentError as error:
+            left_out.append({"agent": name, "track": "link", "reason": str(error)})
+            continue
+        facts = {"reference": tracking.is_reference(source)}
+        if tracking.is_learned(source):
+            facts |= shipped.provenance(source, config)
+        runs.append(
+            replace(blank, agent=name, source=source, config=config, frames=frames, facts=facts)
+        )
+    return _with_left_out(runs, left_out, asked)
+
+
+def _with_left_out(runs: list[Run], left_out: list[dict[str, str]], asked: bool) -> list[Run]:
+    """An agent that was asked for by name must play somewhere."""
+    for own in reversed(left_out):
+        if asked and not any(run.agent == own["agent"] for run in runs):
+            name = own["agent"]
+            raise AgentError(f"{name}: {own['reason']}".replace(f"{name}: {name} ", f"{name} "))
+    return [replace(run, facts=run.facts | {"left_out": left_out}) for run in runs]
+
+
+def _warn_if_weak(aligned_snr: float, config: Any) -> None:
+    if aligned_snr < LEAST_SNR:
+        decibels = 10 * np.log10(aligned_snr)
+        warn(
+            f"At snr_db={config.snr_db:g} the aligned SNR, that of a pilot on the right pair, is "
+            f"only {decibels:.0f} dB: too low to track well. With these antennas, "
+            f"--snr-db {config.snr_db + 20 - decibels:.0f} gives the usual 20 dB."
+        )
+
+
+def _configs(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
+    """A configuration for each track that the keywords allow."""
+    configs, refusals, split = {}, [], held_out(env, keywords, purpose)
+    for track in [keywords["observation"]] if "observation" in keywords else OBSERVATIONS:
+        try:
+            config = make_config(env, **{**keywords, "observation": track, **split})
+            configs[config.observation] = config
+        except ConfigError as error:
+            refusals.append(error)
+    if not configs:
+        raise refusals[0]
+    return configs
+
+
+def by_name(agents: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(agents, Mapping):
+        listed = (
+            list(agents)
+            if isinstance(agents, Iterable) and not isinstance(agents, str)
+            else [agents]
+        )
+        agents = {_name_of(agent): agent for agent in listed}
+        if len(agents) < len(listed):
+            raise AgentError(
+                "Two agents have the same name. List each once, or pass a mapping from names."
+            )
+    if not agents:
+        raise BeamGymError("No agents were given. Name at least one.")
+    return {str(name): agent for name, agent in agents.items()}
+
+
+def _name_of(agent: Any) -> str:
+    if isinstance(agent, str | os.PathLike):
+        return str(os.fspath(agent))
+    return str(getattr(agent, "__name__", type(agent).__name__))

@@ -1,0 +1,63 @@
+"""Playing one frame of a comparison again."""
+
+from typing import Any
+
+import gymnasium
+
+from beamgym import BeamGymError, make_config
+from beamgym.envs.link.timeline import Block
+from beamgym.support import checks
+from beamgym_agents import tracking
+from beamgym_agents.experiments.play.referee import Referee, make_tracker
+from beamgym_agents.experiments.play.run import Run
+from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.scoring.results import Result
+
+
+def replay(result: Result, frame: int, **keywords: Any) -> tuple[Any, Any, dict[str, Any]]:
+    """An environment at the start of one of a result's frames, with its observation and info.
+
+    Each further `reset()` gives the comparison's next frame. `keywords` that do not concern the
+    channel, such as `render_mode` or `observation`, leave the frames as they are.
+    """
+    kept = {key: own for key, own in _config(result).items() if key not in _dependent(keywords)}
+    env = gymnasium.make(result["env"], **kept | keywords)
+    seed = stream_seed(result["purpose"], result["seed"])
+    return env, *env.reset(seed=seed, options={"frame": frame})
+
+
+def _config(result: Result) -> dict[str, Any]:
+    """A result of 0.2.0 may name the rate as its reward though there was no noise."""
+    config = dict(result["config"])
+    return (
+        config | {"reward": "gain"}
+        if (config["reward"], config["snr_db"]) == ("rate", None)
+        else config
+    )
+
+
+def _dependent(keywords: dict[str, Any]) -> tuple[str, ...]:
+    """Keywords whose stored values only filled in the defaults of another `observation`."""
+    return ("action", "estimator", "false_alarm") if "observation" in keywords else ()
+
+
+def play_frame(tracker: Any, result: Result, frame: int) -> list[Block]:
+    """The blocks of a tracker (a name or a class) on one of a link result's frames."""
+    if result["track"] != "link":
+        raise BeamGymError("play_frame is for results on a link. For the other ids, use replay.")
+    config = make_config(result["env"], **_config(result))
+    name, source = getattr(tracker, "__name__", str(tracker)), tracking.resolve(tracker)
+    return blocks_of(
+        Run(name, source, result["env"], config, 1, result["seed"], result["purpose"]), frame
+    )
+
+
+def blocks_of(run: Run, frame: int) -> list[Block]:
+    referee = Referee(run.agent, run.config, stream_seed(run.purpose, run.seed))
+    tracker = make_tracker(run.agent, tracking.factory(run.source, run.config), run.config.radio)
+    links, service = referee.links, referee.service
+    return [
+        Block.of(links, service, 0, block, links.pilots[0, : links.spans[0, 1]])
+        for block in referee.play(tracker, checks.whole("frame", frame, 0, 2**62))
+        if block
+    ]

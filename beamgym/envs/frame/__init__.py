@@ -1,0 +1,1 @@
+"""The BeamTrack ids. The docstring of `BeamTrackEnv` is their manual."""

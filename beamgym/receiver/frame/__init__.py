@@ -1,0 +1,1 @@
+"""The receivers of the paper's frame: its own estimators, and exact beliefs."""
