@@ -1,6 +1,7 @@
 """Millimetre-wave beam tracking as a Gymnasium environment. Importing this registers the ids."""
 
 from beamgym.channel.traces import load_recording, load_traces
+from beamgym.channel.world import Paths, Table, World
 from beamgym.config import Config
 from beamgym.envs.frame.actions import action_from_counts
 from beamgym.envs.frame.belief_tracker import BeliefTracker
@@ -31,8 +32,11 @@ __all__ = [
     "LinkConfig",
     "MotionModel",
     "Observation",
+    "Paths",
     "Radio",
+    "Table",
     "Tracker",
+    "World",
     "action_from_counts",
     "decode",
     "fit_motion_model",

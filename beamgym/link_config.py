@@ -1,97 +1,68 @@
-"""Every setting of a BeamLink id, checked once. docs/link.md explains each keyword."""
+"""The keywords of a BeamLink id, checked together. docs/keywords.md lists them."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from beamgym.channel.motion import motion_settings
-from beamgym.channel.traces import Traces, load_recording, trace_settings
+import numpy as np
+
+from beamgym.channel.traces import Traces, load_recording
 from beamgym.channel.traces.recording import on_grid_of
-from beamgym.config import RANGES, check_keywords, vary_settings
+from beamgym.channel.world import World
+from beamgym.channel.worlds import load_world, make_truth, motion_settings
 from beamgym.errors import ConfigError
-from beamgym.link.batch import Links, Truth
-from beamgym.link.service import BLOCK_SYMBOLS, Service
+from beamgym.link.batch import Links
+from beamgym.link.service import Service
 from beamgym.radio import design
 from beamgym.radio.codebook import Codebook, measured_codebook
-from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_PATHS, MAX_PILOTS
-from beamgym.radio.tracker import MEASUREMENTS, Radio
-from beamgym.receiver.motion_model import MotionModel, load_model, model_setting
+from beamgym.radio.limits import MAX_BEAMS, MAX_PILOTS
+from beamgym.radio.tracker import Radio
+from beamgym.receiver.motion_model import MotionModel, load_model
+from beamgym.settings.keyword import configuration
+from beamgym.settings.records import RadioSettings, SpaceSettings, WorldSettings
 from beamgym.support import checks
+from beamgym.support.typing import Ints
 
 OBSERVATIONS = ("belief", "samples")
 REWARDS = ("gain", "success", "rate", "expected")
-SIZES = ("n_rx", "n_tx", "grid_rx", "grid_tx")
-MAX_DELAY = 1000
 
 
-@dataclass(frozen=True, kw_only=True)
-class LinkConfig:
+@configuration("link")
+class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     """The keywords of a link. None stands for the default that suits the others and the trace, and
     is filled in here. Only `blocks` may stay None, for whole traces; and `snr_db`, for no noise."""
 
-    n_tx: int | None = None
-    n_rx: int | None = None
-    grid_tx: int | None = None
-    grid_rx: int | None = None
-    array_tx: Any = None
-    array_rx: Any = None
-    codebook_tx: Any = None
-    codebook_rx: Any = None
-    widths: Sequence[int] = (1, 2, 4)
-    pilots: int = 40
-    rounds: int = 1
-    delay: int = 0
-    measurement: str | None = None
-    start: str = "unknown"
-    blocks: int | None = None
-    block_symbols: int = BLOCK_SYMBOLS
-    snr_db: float | None = None
-    motion: str | Mapping[str, Any] | None = None
-    beta_aoa: float | None = None
-    beta_aod: float | None = None
-    paths: int = 1
-    vary: Mapping[str, Any] | None = None
-    trace: str | os.PathLike[str] | Mapping[str, Any] | None = None
-    motion_model: str | os.PathLike[str] | Mapping[str, Any] | MotionModel | None = None
-    observation: str = "belief"
-    action: str | None = None
-    candidates: int | None = None
-    reward: str = "gain"
-
     def __post_init__(self) -> None:
-        self._check_given()
+        super().__post_init__()
+        if self.trace is not None and self.motion is not None:
+            raise ConfigError("trace and motion both give the true channel; drop one of them.")
         self._fill_radio()
-        self._fill_channel()
+        self._fill_world()
         self._fill_spaces()
 
-    @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> "LinkConfig":
-        """Like `LinkConfig(**keywords)`, with a helpful error for an unknown keyword."""
-        check_keywords(keywords, LINK_KEYWORDS)
-        return cls(**keywords)
-
     def to_dict(self) -> dict[str, Any]:
-        """Every keyword, ready for JSON and for `gymnasium.make`."""
-        return asdict(self) | {"widths": list(self.widths)}
+        return super().to_dict() | {"widths": list(self.widths)}
 
     @cached_property
     def recording(self) -> Traces | None:
         """The trace, with its positions in units of the largest grid."""
         return None if self.trace is None else load_recording(self.trace, MAX_BEAMS, MAX_BEAMS)
 
+    @cached_property
+    def world(self) -> World | None:
+        """The user's own, if `motion` is or names one."""
+        return None if self.motion is None else load_world(self.motion)
+
     @property
     def measured(self) -> bool:
         """Whether the channel is a table of powers."""
-        return self.recording is not None and self.recording.powers is not None
+        return self._codebooks[1].weights is None
 
     @property
-    def channel_kind(self) -> str:
-        """What the truth is: "markov", "drift" or "trace"."""
-        if self.motion is None:
-            return "trace"
-        return self.motion if isinstance(self.motion, str) else str(self.motion["kind"])
+    def frame_lengths(self) -> Ints:
+        """The blocks in a frame, or in each whole trace."""
+        if self.blocks or self.recording is None:
+            return np.array([self.blocks])
+        return np.asarray(np.diff(self.recording.first_step)[self.recording.chosen])
 
     @cached_property
     def radio(self) -> Radio:
@@ -110,16 +81,20 @@ class LinkConfig:
         return load_model(self.motion_model, self.grid)
 
     def make_links(self, size: int) -> tuple[Links, Service]:
-        motion = self.motion or on_grid_of(self.recording, self.grid)  # type: ignore[arg-type]
-        betas = self.beta_aoa or 0.0, self.beta_aod or 0.0
-        links = Links(self.radio, Truth(motion, self.blocks, self.paths, betas, self.vary), size)
+        world = self.motion if self.world is None else self.world
+        world = world if self.recording is None else on_grid_of(self.recording, self.grid)
+        truth = make_truth(world, self.radio, size, self.blocks, self.paths)
+        links = Links(self.radio, truth, (self.beta_aoa, self.beta_aod), self.vary)
         return links, Service(links, self.start == "known", self.block_symbols)
 
     @cached_property
     def _codebooks(self) -> tuple[Codebook, Codebook]:
-        traces = self.recording
+        traces, beams = self.recording, getattr(self.world, "beams", None)
         if traces is not None and traces.powers is not None:
-            return measured_codebook(1), measured_codebook(traces.powers.shape[1])
+            beams = traces.powers.shape[1]
+        if beams is not None:
+            beams = checks.whole("A table's number of beams", beams, 2, MAX_BEAMS)
+            return measured_codebook(1), measured_codebook(beams)
         alone = 1 if traces is not None and traces.one_sided else None
         n_rx, grid_rx = self.n_rx or alone, self.grid_rx or alone
         return (
@@ -129,40 +104,8 @@ class LinkConfig:
             ),
         )
 
-    def _set(self, name: str, value: object) -> None:
-        object.__setattr__(self, name, value)
-
-    def _fill(self, name: str, default: object) -> Any:
-        if getattr(self, name) is None:
-            self._set(name, default)
-        return getattr(self, name)
-
-    def _check_given(self) -> None:
-        optional = dict.fromkeys(SIZES, MAX_BEAMS) | {"blocks": MAX_BLOCKS}
-        limits = {"pilots": MAX_PILOTS, "rounds": MAX_PILOTS, "paths": MAX_PATHS}
-        for name, most in (optional | limits | {"block_symbols": 10**12}).items():
-            if getattr(self, name) is not None or name not in optional:
-                self._set(name, checks.whole(name, getattr(self, name), 1, most))
-        self._set("delay", checks.whole("delay", self.delay, 0, MAX_DELAY))
-        for name, bounds in RANGES.items():
-            if getattr(self, name) is not None:
-                self._set(name, checks.number(name, getattr(self, name), *bounds))
-        checks.choice("start", self.start, ("unknown", "known"))
-        self._set("widths", design.widths_setting(self.widths))
-        for name in ("array_rx", "array_tx"):
-            self._set(name, design.array_setting(name, getattr(self, name)))
-        for name in ("codebook_rx", "codebook_tx"):
-            self._set(name, design.codebook_setting(name, getattr(self, name)))
-        self._set("vary", vary_settings(self.vary))
-        self._set("motion_model", model_setting(self.motion_model))
-        if self.trace is not None:
-            if self.motion is not None:
-                raise ConfigError("trace and motion both give the true channel; drop one of them.")
-            self._set("trace", trace_settings(self.trace))
-
     def _fill_radio(self) -> None:
-        measurement = self._fill("measurement", "power" if self.measured else "complex")
-        checks.choice("measurement", measurement, MEASUREMENTS)
+        self._fill("measurement", "power" if self.measured else "complex")
         if self.measured:
             self._check_table()
         else:
@@ -180,6 +123,7 @@ class LinkConfig:
             "measurement": ("power", "rsrp"),
             "widths": ((1,), LinkConfig.widths),
             "vary": (None,),
+            "paths": (1,),
         }
         for name, values in allowed.items():
             if getattr(self, name) not in values:
@@ -189,10 +133,13 @@ class LinkConfig:
                 )
         self._set("widths", (1,))
 
-    def _fill_channel(self) -> None:
+    def _fill_world(self) -> None:
+        if self.world is not None and self.paths > 1:
+            raise ConfigError("A world of your own makes its paths itself. Drop paths.")
         if self.trace is None:
-            self._set("motion", motion_settings(self._fill("motion", "drift"), self.grid))
             self._fill("blocks", 300)
+        if self.trace is None and self.world is None:
+            self._set("motion", motion_settings(self._fill("motion", "drift"), self.grid))
         for name in ("beta_aoa", "beta_aod"):  # off the chain, only the paper's receivers use them
             self._fill(name, 0.1 if self.channel_kind == "markov" else 0.35)
 
@@ -211,4 +158,4 @@ class LinkConfig:
         self._set("candidates", checks.whole("candidates", candidates, self.pilots, 4 * MAX_PILOTS))
 
 
-LINK_KEYWORDS = tuple(field.name for field in fields(LinkConfig))
+LINK_KEYWORDS = tuple(LinkConfig.__annotations__)

@@ -10,12 +10,12 @@ from beamgym.channel.traces import SHIPPED
 from beamgym.envs.frame.observations import observation_space
 from beamgym.errors import AgentError
 from beamgym.support import checks
+from beamgym.support.naming import check_options, import_named, read_options
 from beamgym_agents.agent import Agent
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.link_agents import link_agent
 from beamgym_agents.learned.policy import Policy, PolicyAgent
 from beamgym_agents.learned.wrapped import AsTrained, as_trained
-from beamgym_agents.naming import check_options, import_named, read_options
 from beamgym_agents.reference.agents import BOTH, REFERENCE, Allocator
 
 NAMES = (*REFERENCE, *shipped.ALGORITHMS)

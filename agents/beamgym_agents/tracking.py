@@ -13,12 +13,12 @@ from beamgym.envs.link.samples import SamplesView
 from beamgym.errors import AgentError
 from beamgym.receiver.search.tuning import Tuning
 from beamgym.support import checks
+from beamgym.support.naming import check_options, import_named, read_options
 from beamgym_agents import registry
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.link_agents import LinkPolicyAgent, agent_view
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.wrapped import as_trained
-from beamgym_agents.naming import check_options, import_named, read_options
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
 from beamgym_agents.trackers.ekf import Ekf
@@ -112,7 +112,7 @@ def factory(source: Any, config: LinkConfig) -> Factory:
     if not isinstance(source, str):
         return source  # type: ignore[no-any-return]
     name, options = source.partition("@")[0], read_options(source)
-    if name == "limit" and (config.trace is not None or config.paths > 1):
+    if name == "limit" and (config.channel_kind in ("trace", "world") or config.paths > 1):
         raise AgentError("it is a limit only for one simulated path.")
     if name in TRACKERS:
         return partial(_built_in, name, _checked(name, options, config))

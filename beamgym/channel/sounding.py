@@ -1,81 +1,99 @@
-"""What the beams make of the true paths: each pilot's sample, and the power of a beam pair."""
+"""The current block of a batch of frames, as paths or as a table, and what a pilot gives in it."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from beamgym.channel.state import Channel
+from beamgym.channel.state import Frames
 from beamgym.channel.streams import NOISE, gaussians, skip, stream
-from beamgym.radio.arrays import phase_step
-from beamgym.radio.codebook import Codebook, dft_codebook, planar_elements
-from beamgym.support.compiled import kernel, power
+from beamgym.radio.tracker import RSRP_FLOOR_DB, RSRP_RANGE_DB, Radio
+from beamgym.support.compiled import inline, kernel, power
 from beamgym.support.typing import Complexes, Floats, Ints, Keys
 
 
-class _End:
-    """`responses` (rows, paths, beams) holds `Codebook.response` towards each path."""
+class Sounder(ABC):
+    """Methods take the rows to act on, and write into arrays that have every row."""
 
-    def __init__(self, codebook: Codebook, axis: int, channel: Channel) -> None:
-        self._codebook, self._axis, self._channel = codebook, axis, channel
-        self.responses = np.ones((*channel.gains.shape, len(codebook)), np.complex128)
-        self._waves = _waves(codebook)
+    rsrp_range: tuple[float, float] = RSRP_FLOOR_DB, RSRP_FLOOR_DB + RSRP_RANGE_DB
 
-    def look(self, rows: Ints) -> None:
-        c, axis = self._channel, self._axis
-        if self._waves is not None:
-            _look_linear(
-                rows, c.positions, axis, self._codebook.antennas, self._waves, self.responses
-            )
-        elif self._codebook.weights is not None:
-            across = (2 * c.positions[rows, :, axis] + 1) / c.grid[axis] - 1
-            directions = np.stack([across, c.elevations[rows, :, axis]], axis=-1)
-            self.responses[rows] = self._codebook.towards(directions)
+    def __init__(self, frames: Frames, radio: Radio) -> None:
+        self._frames, self._noisy = frames, bool(np.isfinite(radio.aligned_snr))
+        self._narrow = radio.rx.narrow, radio.tx.narrow
 
+    @abstractmethod
+    def sound(self, rows: Ints, spans: Ints, pilots: Ints, samples: Complexes) -> None:
+        """The sample of each pilot from `spans[row, 0]` up to `spans[row, 1]`. A pilot is a pair's
+        number, rx * len(tx) + tx. Noise belongs to the pilot's place, not to its pair."""
 
-def _waves(codebook: Codebook) -> Floats | None:
-    """For the DFT beams of a linear array, whose response has a closed form; else None.
+    @abstractmethod
+    def strongest(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        """The best narrow pair, and its noise-free SNR."""
 
-    Shape (levels, 7, grid): a level's antennas n, and the sine and cosine of 1, n and n - 1 times
-    half of each beam's phase step.
-    """
-    grid, widths = codebook.narrow, np.unique(codebook.widths).tolist()
-    linear = dft_codebook(planar_elements(codebook.antennas), widths, (grid, 1))
-    if codebook.shape != (grid, 1) or not (
-        np.array_equal(codebook.weights, linear.weights)  # type: ignore[arg-type]
-        and np.array_equal(codebook.elements, linear.elements)  # type: ignore[arg-type]
-    ):
-        return None
-    half = phase_step(np.arange(grid), grid) / 2
-    return np.array(
-        [
-            [np.full(grid, n), *(f(k * half) for k in (1, n, n - 1) for f in (np.sin, np.cos))]
-            for n in (codebook.antennas // width for width in widths)
-        ]
-    )
+    @abstractmethod
+    def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        """The noise-free SNR of each row's pair; 0 for a pair of -1."""
 
 
-@kernel
-def _look_linear(
-    rows: Ints, positions: Floats, axis: int, antennas: int, waves: Floats, out: Complexes
-) -> None:
-    """With x half the difference in phase step: exp(j (n - 1) x) sin(n x) / (sin(x) sqrt(n N))."""
-    grid = waves.shape[2]
-    for row in rows:
-        for path in range(positions.shape[1]):
-            position, own = positions[row, path, axis], out[row, path]
-            if len(waves) == 1 and antennas == grid and position == int(position):
-                own[:] = 0.0  # orthogonal beams, and one of them points right at the path
-                own[int(position)] = 1.0
-                continue
-            half = np.pi * (position + 0.5 - grid / 2) / grid
-            sin, cos = np.sin(half), np.cos(half)
-            for level in range(len(waves)):
-                n, wave, beams = waves[level, 0, 0], waves[level], own[level * grid :]
-                sin_n, cos_n = np.sin(n * half), np.cos(n * half)
-                phase = complex(cos_n, sin_n) * complex(cos, -sin) * (n * antennas) ** -0.5
-                for b in range(grid):
-                    top = sin_n * wave[4, b] - cos_n * wave[3, b]
-                    bottom = sin * wave[2, b] - cos * wave[1, b]
-                    size = top / bottom if abs(bottom) > 1e-7 else n
-                    beams[b] = phase * complex(size * wave[6, b], -size * wave[5, b])
+class PathSounder(Sounder):
+    """`gains` is (rows, paths). `rx` and `tx`, (rows, paths, beams), hold each end's
+    `Codebook.response` towards each path; none of `tx` may be larger than 1."""
+
+    def __init__(self, frames: Frames, radio: Radio, gains: Complexes) -> None:
+        super().__init__(frames, radio)
+        self.gains = gains
+        self.rx, self.tx = (np.zeros((*gains.shape, len(e)), complex) for e in (radio.rx, radio.tx))
+
+    def make_room(self, paths: int) -> None:
+        if (more := paths - self.gains.shape[1]) > 0:
+            self.gains = np.pad(self.gains, ((0, 0), (0, more)))
+            self.rx, self.tx = (np.pad(e, ((0, 0), (0, more), (0, 0))) for e in (self.rx, self.tx))
+
+    def sound(self, rows: Ints, spans: Ints, pilots: Ints, samples: Complexes) -> None:
+        f, paths = self._frames, (self.gains, self.rx, self.tx)
+        _sound(rows, f.keys, f.block, f.snr, self._noisy, *paths, spans, pilots, samples)
+
+    def strongest(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        _strongest(rows, self._frames.snr, self.gains, self.rx, self.tx, *self._narrow, pairs, snrs)
+
+    def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        _snr_of(rows, self._frames.snr, self.gains, self.rx, self.tx, pairs, snrs)
+
+    def patterns(self, pairs: Ints) -> Complexes:
+        """How the pairs (rows, n, 2) respond to each path of gain 1, shape (rows, paths, n)."""
+        at_rx = np.take_along_axis(self.rx, pairs[:, None, :, 0], axis=2)
+        return np.asarray(at_rx * np.take_along_axis(self.tx, pairs[:, None, :, 1], axis=2).conj())
+
+    def fields(self, pairs: Ints) -> Complexes:
+        """What a pilot on each of `pairs` (rows, n, 2) would give without noise, (rows, n)."""
+        total = np.einsum("rp,rpn->rn", self.gains, self.patterns(pairs))
+        return np.asarray(np.sqrt(self._frames.snr)[:, None] * total)
+
+
+class TableSounder(Sounder):
+    """`amplitudes` is (rows, pairs): the root of each pair's power. All beams are narrow."""
+
+    def __init__(self, frames: Frames, radio: Radio) -> None:
+        super().__init__(frames, radio)
+        self.amplitudes = np.zeros((len(frames.snr), len(radio.rx) * len(radio.tx)))
+
+    def sound(self, rows: Ints, spans: Ints, pilots: Ints, samples: Complexes) -> None:
+        f, table = self._frames, self.amplitudes
+        _sound_table(rows, f.keys, f.block, f.snr, self._noisy, table, spans, pilots, samples)
+
+    def strongest(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        pairs[rows, 0], pairs[rows, 1] = np.divmod(self.amplitudes[rows].argmax(1), self._narrow[1])
+        self.snr_of(rows, pairs, snrs)
+
+    def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
+        _snr_in_table(rows, self._frames.snr, self.amplitudes, self._narrow[1], pairs, snrs)
+
+
+@inline
+def _noise(key: np.uint64, block: int, first: int, noisy: bool, out: Complexes) -> None:
+    if noisy:
+        gaussians(skip(stream(key, block, NOISE), first), out)
+    else:
+        out[:] = 0.0
 
 
 @kernel
@@ -84,23 +102,20 @@ def _sound(
     keys: Keys,
     block: Ints,
     snr: Floats,
+    noisy: bool,
     gains: Complexes,
     rx: Complexes,
     tx: Complexes,
-    noisy: bool,
-    spans: Ints,  # (rows, 2): the first pilot to send, and the end
-    pilots: Ints,  # (rows, pilots): pair numbers, rx * len(tx) + tx
-    samples: Complexes,  # written
+    spans: Ints,
+    pilots: Ints,
+    samples: Complexes,
 ) -> None:
     """Noise, plus for each path sqrt(r0) alpha w_R^H a_R(path) a_T(path)^H w_T."""
     width, per_line = tx.shape[2], 1 / tx.shape[2]
     for row in rows:
         first, end = spans[row, 0], spans[row, 1]
         sent, out = pilots[row, first:end], samples[row, first:end]
-        if noisy:
-            gaussians(skip(stream(keys[row], block[row], NOISE), first), out)
-        else:
-            out[:] = 0.0
+        _noise(keys[row], block[row], first, noisy, out)
         for path in range(gains.shape[1]):
             gain, at_rx, at_tx = np.sqrt(snr[row]) * gains[row, path], rx[row, path], tx[row, path]
             for m in range(sent.size if gain != 0 else 0):
@@ -146,58 +161,46 @@ def _strongest(
         snrs[row] = snr[row] * best
 
 
-class Sounder:
-    """The codebooks of both ends, applied to a channel. Call `look` whenever that has moved.
+@kernel
+def _snr_of(
+    rows: Ints,
+    snr: Floats,
+    gains: Complexes,
+    rx: Complexes,
+    tx: Complexes,
+    pairs: Ints,
+    out: Floats,
+) -> None:
+    for row in rows:
+        field, r, t = 0j, pairs[row, 0], pairs[row, 1]
+        for path in range(gains.shape[1] if r >= 0 else 0):
+            field += gains[row, path] * rx[row, path, r] * tx[row, path, t].conjugate()
+        out[row] = snr[row] * power(field)
 
-    Measured `powers` (steps, beams) take the place of the transmit beams' responses.
-    """
 
-    def __init__(
-        self, channel: Channel, rx: Codebook, tx: Codebook, noisy: bool, powers: Floats | None
-    ) -> None:
-        self._channel, self._noisy, self._narrow = channel, noisy, (rx.narrow, tx.narrow)
-        self._ends = _End(rx, 0, channel), _End(tx, 1, channel)
-        self.rx, self.tx = (end.responses for end in self._ends)
-        self._amplitudes = None if powers is None else np.sqrt(powers)
+@kernel
+def _sound_table(
+    rows: Ints,
+    keys: Keys,
+    block: Ints,
+    snr: Floats,
+    noisy: bool,
+    amplitudes: Floats,
+    spans: Ints,
+    pilots: Ints,
+    samples: Complexes,
+) -> None:
+    for row in rows:
+        first, end = spans[row, 0], spans[row, 1]
+        _noise(keys[row], block[row], first, noisy, samples[row, first:end])
+        for m in range(first, end):
+            samples[row, m] += np.sqrt(snr[row]) * amplitudes[row, pilots[row, m]]
 
-    def look(self, rows: Ints) -> None:
-        for end in self._ends:
-            end.look(rows)
-        if self._amplitudes is not None:
-            amplitudes = self._amplitudes[self._channel.step[rows]]
-            peaks = amplitudes.max(axis=1, keepdims=True)
-            self._channel.gains[rows] = peaks
-            self.tx[rows, 0] = amplitudes / np.where(peaks > 0, peaks, 1)
 
-    def sound(self, rows: Ints, spans: Ints, pilots: Ints, samples: Complexes) -> None:
-        """Write the sample of each pilot. Noise belongs to the pilot's place, not to its pair."""
-        c = self._channel
-        _sound(
-            rows,
-            c.keys,
-            c.block,
-            c.snr,
-            c.gains,
-            self.rx,
-            self.tx,
-            self._noisy,
-            spans,
-            pilots,
-            samples,
-        )
-
-    def strongest(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
-        """Write the best narrow pair, with all paths added, and its noise-free SNR."""
-        c, (narrow_rx, narrow_tx) = self._channel, self._narrow
-        _strongest(rows, c.snr, c.gains, self.rx, self.tx, narrow_rx, narrow_tx, pairs, snrs)
-
-    def patterns(self, pairs: Ints) -> Complexes:
-        """How the pairs (rows, n, 2) respond to each path of gain 1, shape (rows, paths, n)."""
-        at_rx = np.take_along_axis(self.rx, pairs[:, None, :, 0], axis=2)
-        return np.asarray(at_rx * np.take_along_axis(self.tx, pairs[:, None, :, 1], axis=2).conj())
-
-    def fields(self, pairs: Ints) -> Complexes:
-        """What a pilot on each of `pairs` (rows, n, 2) would give without noise, (rows, n)."""
-        c = self._channel
-        total = np.einsum("rp,rpn->rn", c.gains, self.patterns(pairs))
-        return np.asarray(np.sqrt(c.snr)[:, None] * total)
+@kernel
+def _snr_in_table(
+    rows: Ints, snr: Floats, amplitudes: Floats, width: int, pairs: Ints, out: Floats
+) -> None:
+    for row in rows:
+        r, t = pairs[row, 0], pairs[row, 1]
+        out[row] = snr[row] * amplitudes[row, r * width + t] ** 2 if r >= 0 else 0.0

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym.channel.traces import Replay
 from beamgym.envs.game import Game
 from beamgym.errors import ActionError, BeamGymError, ConfigError, warn
 from beamgym.support import checks
@@ -27,8 +26,8 @@ def read_options(options: Mapping[str, Any] | None, game: Game) -> tuple[Ints | 
         if key not in (*OPTIONS, "reset_mask") and not str(key).startswith("minari"):
             warn(f"The option {key!r} is ignored. {checks.suggestion(key, OPTIONS)}")
     start, frame = options.get("start"), options.get("frame")
-    if start is not None and isinstance(game.links.motion, Replay):
-        raise ConfigError("A trace brings its own start; drop that option, or the trace.")
+    if start is not None and not game.links.truth.takes_start:
+        raise ConfigError("A trace or a world of yours brings its own start. Drop that option.")
     return (
         None if start is None else start_pairs(start, game.config.paths, game.config.grid),
         None if frame is None else checks.whole("frame", frame, 0, 2**62),

@@ -1,5 +1,6 @@
 """The environment ids. Each is only a set of keyword defaults for the class of its family."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -8,6 +9,7 @@ from beamgym.channel.traces import STREET
 from beamgym.config import Config
 from beamgym.errors import ConfigError
 from beamgym.link_config import LinkConfig
+from beamgym.settings.records import MAPPINGS
 from beamgym.support import checks
 
 ENV_IDS: dict[str, dict[str, Any]] = {
@@ -47,7 +49,19 @@ def is_link(env_id: str) -> bool:
     return name in LINK_IDS
 
 
+def keywords_of(env_id: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The id's own and the given ones. One such as "motion.jump" sets a key of that mapping."""
+    usual = {"motion": "drift" if is_link(env_id) else "markov"}
+    merged = (ENV_IDS | LINK_IDS)[env_id.removeprefix("beamgym:")] | dict(given)
+    for dotted in [name for name in given if name.partition(".")[0] in MAPPINGS and "." in name]:
+        name, _, key = dotted.partition(".")
+        base = usual.get(name, {}) if merged.get(name) is None else merged[name]
+        base = base if isinstance(base, Mapping) else {MAPPINGS[name].head: base}
+        merged[name] = {**base, key: merged.pop(dotted)}
+    return merged
+
+
 def make_config(env_id: str = "BeamTrack-v0", **keywords: Any) -> Any:
     """The `Config` or `LinkConfig` that `gymnasium.make(env_id, **keywords)` would have."""
-    kind, ids = (LinkConfig, LINK_IDS) if is_link(env_id) else (Config, ENV_IDS)
-    return kind.from_keywords(ids[env_id.removeprefix("beamgym:")] | keywords)
+    kind = LinkConfig if is_link(env_id) else Config
+    return kind.from_keywords(keywords_of(env_id, keywords))

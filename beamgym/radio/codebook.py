@@ -66,6 +66,11 @@ class Codebook:
         """
         return self.towards((2 * np.asarray(places, np.float64) + 1) / self.shape - 1)
 
+    def at_angles(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complexes:
+        """`response`, for degrees from the broadside and above the horizon."""
+        across, up = np.radians(np.broadcast_arrays(azimuth, elevation))
+        return self.towards(np.stack([np.cos(up) * np.sin(across), np.sin(up)], axis=-1))
+
     def towards(self, directions: Floats) -> Complexes:
         """`response`, for directions."""
         if self.weights is None or self.elements is None:

@@ -84,7 +84,7 @@ def test_samples_and_link_quality_come_from_the_channel_matrix(link, motion):
             info["samples"] - noise, signal * (1 - 10 ** (-103 / 20)), atol=1e-9
         )
         powers = abs(oracle.clean_samples(loud.config, range(loud.config.link.pairs), *paths)) ** 2
-        sounder, pair, best = core.links.sounder, np.zeros((1, 2), np.int64), np.zeros(1)
+        sounder, pair, best = core.truth.sounder, np.zeros((1, 2), np.int64), np.zeros(1)
         sounder.strongest(core.rows, pair, best)
         chosen = abs(sounder.fields(core.receiver.estimates)).max(axis=1) ** 2
         assert best[0] == pytest.approx(powers.max())

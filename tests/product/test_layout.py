@@ -15,9 +15,10 @@ ALLOWED = {
     "link": {"radio", "channel"},
     "receiver": {"radio"},
     "fit": {"radio", "channel", "receiver"},
-    "config": {"radio", "channel", "receiver"},
-    "link_config": {"radio", "channel", "receiver", "link", "config"},
-    "envs": {"radio", "channel", "receiver", "link", "theory", "config", "link_config"},
+    "settings": {"radio", "channel", "receiver", "link"},
+    "config": {"radio", "channel", "receiver", "settings"},
+    "link_config": {"radio", "channel", "receiver", "link", "settings"},
+    "envs": {"radio", "channel", "receiver", "link", "theory", "settings", "config", "link_config"},
 }
 MODULES = {
     ".".join(path.relative_to(home).with_suffix("").parts).removesuffix(".__init__"): path

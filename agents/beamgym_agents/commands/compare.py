@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from beamgym.envs.registration import is_link
-from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments import comparison
@@ -38,11 +37,6 @@ SHOWN = (
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--details", is_flag=True, help="On a link, show further scores.")
 @click.option("--out", type=flags.FOLDER, help="Also write results.json, .csv and figures here.")
-@click.option(
-    "--block-symbols",
-    type=flags.Numbers(int),
-    help=f"For the pilots' overhead.  [default: {BLOCK_SYMBOLS}]",
-)
 @flags.worker_options
 @flags.environment_options(lists=True)
 def compare(
@@ -61,7 +55,7 @@ def compare(
     --out add those that the table leaves out. Up to two numbers may be lists (-25,-20,-15) or
     ranges (8:40:8), which gives curves.
     """
-    keywords, workers = flags.given(given), Workers(jobs, scheduler)
+    keywords, workers = flags.given(given, lists=True), Workers(jobs, scheduler)
     runs = _plan(agents, env, keywords, everything=as_json or out is not None)
     if not (agents or env or keywords or as_json or out or scheduler):
         workers = Workers()  # so little is played that workers would only add their start-up

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -11,45 +13,16 @@ from typing import Any, TypeVar
 import click
 
 from beamgym import ENV_IDS, LINK_IDS, BeamGymError
-from beamgym.config import KEYWORDS
+from beamgym.settings.keyword import DECLARED
+from beamgym.settings.records import MAPPINGS, is_number
+from beamgym.support.files import parse_json
+from beamgym.support.naming import number_or_text
 
 F = TypeVar("F", bound=Callable[..., Any])
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 MOST_VALUES = 1000
-_FLAGS: dict[str, tuple[type, str]] = {
-    "n_tx": (int, "Transmit antennas."),
-    "n_rx": (int, "Receive antennas."),
-    "grid_tx": (int, "Transmit beams."),
-    "grid_rx": (int, "Receive beams."),
-    "pilots": (int, "Pilots in a block."),
-    "blocks": (int, "Blocks in a frame."),
-    "snr_db": (float, "SNR before beamforming, in dB."),
-    "beta_aoa": (float, "How fast the angle of arrival moves, 0 to 1."),
-    "beta_aod": (float, "How fast the angle of departure moves, 0 to 1."),
-    "paths": (int, "Paths to track."),
-    "observation": (str, "The track: belief, estimate or detection. On a link: belief or samples."),
-    "false_alarm": (float, "Of the detection track's detector."),
-    "estimator": (str, "map; on the estimate track power, omp or ml."),
-    "layout": (str, "ranked or grid."),
-    "action": (str, "shares, pairs or menu. On a link also tilts."),
-    "vary": (str, 'Ranges for each frame, as JSON: {"snr_db": [-25, 0]}.'),
-    "candidates": (int, "Pairs in the ranked observation."),
-    "reward": (str, "success, gain, expected or expected-linear. On a link also rate."),
-    "motion": (str, "markov, drift, or a JSON mapping."),
-    "trace": (str, "A file to replay, or a JSON mapping."),
-    "motion_model": (str, "velocity, or a file from `beamgym fit`."),
-    "likelihood": (str, "on-grid or off-grid: where the belief expects paths."),
-    "start": (str, "unknown or known."),
-    "widths": (str, "The widths of the beams: 1,2,4."),
-    "measurement": (str, "complex, power or rsrp."),
-    "rounds": (int, "How often in a block a tracker may probe."),
-    "delay": (int, "Blocks until the served pair takes effect."),
-    "array_tx": (str, "A planar array such as 8x4, or a file of element positions."),
-    "array_rx": (str, "Likewise."),
-    "codebook_tx": (str, "A file of your own weights, (beams, antennas)."),
-    "codebook_rx": (str, "Likewise."),
-}
+_KEY = re.compile(rf"--({'|'.join(MAPPINGS)})\.([a-zA-Z][\w-]*)(=.*)?", re.DOTALL)
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg]
@@ -80,9 +53,19 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
 
 
 class Command(click.Command):
-    """Refuses a flag that is given twice, where click would take the last in silence."""
+    """Refuses a flag that is given twice, where click would take the last in silence. With the
+    environment's flags, it also takes one for any key of their mappings."""
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        return [*super().get_params(ctx), *ctx.meta.get("keys", {}).values()]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for match in filter(None, map(_KEY.fullmatch, args)):
+            if any(param.name == match[1] for param in self.params):
+                name = f"{match[1]}__{match[2].replace('-', '_')}"
+                spellings = {f"--{match[1]}.{match[2].replace(*own)}" for own in ("-_", "_-", "--")}
+                option = click.Option([*sorted(spellings), name], hidden=True)
+                ctx.meta.setdefault("keys", {})[name] = option
         order = self.make_parser(ctx).parse_args(list(args))[2]
         for param in order:
             if order.count(param) > 1:
@@ -101,10 +84,12 @@ def environment_options(lists: bool = False) -> Callable[[F], F]:
     """`--env`, and a flag for each keyword. Pass what they give through `given`."""
 
     def decorate(function: F) -> F:
-        for name, (kind, text) in reversed(_FLAGS.items()):
-            own = Numbers(kind) if lists and kind is not str else kind
-            text = text if name in KEYWORDS else f"On a link: {text[0].lower()}{text[1:]}"
-            function = click.option(f"--{name.replace('_', '-')}", type=own, help=text)(function)
+        for name, keyword in reversed(DECLARED.items()):
+            kind = Numbers(keyword.kind) if lists and keyword.kind is not str else keyword.kind
+            choices = f" One of {', '.join(keyword.allowed)}." if keyword.is_choice else ""
+            keys = f" --{name}.KEY sets one key." * (name in MAPPINGS)
+            text = "[link] " * ("frame" not in keyword.defaults) + keyword.text + choices + keys
+            function = click.option(f"--{name.replace('_', '-')}", type=kind, help=text)(function)
         return click.option("--env", help=f"One of {', '.join(ENV_IDS | LINK_IDS)}.")(function)
 
     return decorate
@@ -119,12 +104,33 @@ def worker_options(command: F) -> F:
     return processes(scheduler(command))
 
 
-def given(flags: dict[str, Any]) -> dict[str, Any]:
-    """The keywords that were set, with JSON mappings read."""
-    keywords = {name: mapping_or_text(name, own) for name, own in flags.items() if own is not None}
+def given(flags: dict[str, Any], lists: bool = False) -> dict[str, Any]:
+    """The keywords that were set, with JSON read. A key of a mapping comes as "motion.jump"."""
+    named = {name.replace("__", ".", 1): own for name, own in flags.items() if own is not None}
+    keywords = {
+        name: _key(name, own) if "." in name else mapping_or_text(name, own)
+        for name, own in named.items()
+    }
+    for name, own in keywords.items():
+        if is_number(name) and isinstance(own, list) and not lists:
+            raise BeamGymError(
+                f"--{name} is a list, but only compare draws curves. Give one value."
+            )
     if "widths" in keywords:
         keywords["widths"] = Numbers(int).convert(keywords["widths"].strip("[]() "), None, None)
     return keywords
+
+
+def _key(name: str, text: str) -> Any:
+    """JSON, a key's own list, a number, the numbers of a curve, or else text."""
+    if text.lstrip().startswith(("{", "[")) or text in ("true", "false"):
+        return parse_json(text, f"--{name}")
+    if not is_number(name):
+        return [own if name == "trace.names" else number_or_text(own) for own in text.split(",")]
+    for kind in (int, float) if name not in ("trace.file", "trace.variable") else ():
+        with suppress(click.BadParameter):
+            return Numbers(kind).convert(text, None, None)
+    return text
 
 
 def mapping_or_text(name: str, value: Any) -> Any:

@@ -71,10 +71,11 @@ def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
     env = Policy.load(folders[0] / "policy.npz").metadata["env"]
     words = ["beamgym", "compare", *["--env", env] * (env != "BeamTrack-v0")]
     for name, value in options.items():
-        if name not in ("env", "algo", "recipe", "steps", "reward", "vary"):
+        if name.partition(".")[0] not in ("env", "algo", "recipe", "steps", "reward", "vary"):
             if name == "trace" and isinstance(value, dict) and value.get("split") == "train":
                 value = value | {"split": "test"}
-            text = json.dumps(value) if isinstance(value, dict | list) else str(value)
+            value = "test" if (name, value) == ("trace.split", "train") else value
+            text = json.dumps(value) if isinstance(value, dict | list | bool) else str(value)
             words += [f"--{name.replace('_', '-')}", text]
     policies = ",".join(str(folder / "policy.npz") for folder in folders)
     dqn = options.get("algo") == "dqn" and not is_link(env)

@@ -50,7 +50,7 @@ class Hindsight(VecEnvWrapper):
     def _replay(self) -> None:
         core = self._inner.core
         beams = np.stack(np.divmod(self._pairs, core.config.grid_tx), axis=-1)
-        channel, fields = core.channel, core.links.sounder.fields(beams)
+        channel, fields = core.channel, core.truth.sounder.fields(beams)
         fades = channel.gains.shape[1] == 1 and core.config.channel_kind != "trace"
         fields /= channel.gains if fades else 1
         truth = channel.truth[:, 0, 0] * core.config.grid_tx + channel.truth[:, 0, 1]

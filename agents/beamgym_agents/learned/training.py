@@ -167,7 +167,7 @@ class _Run(BaseCallback):
                 self._progress(next(done), updates)
             return not self._stop
 
-        if updates and self._recipe.network == "lstm" and config.measured:
+        if updates and self._recipe.network == "lstm" and config.measured and config.trace:
             teach(self._learner.policy, config, updates, self._job["seed"], tick)
 
     def _references(self) -> list[dict[str, Any]]:

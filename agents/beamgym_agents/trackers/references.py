@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import BeamGymError, MotionModel, Radio
+from beamgym.channel.sounding import PathSounder
 from beamgym.link.batch import Links
 from beamgym.support.typing import Ints
 from beamgym_agents.trackers.search import Search
@@ -71,7 +72,7 @@ class Limit(Told):
 
     def tell(self, links: Links, previous: Ints) -> None:
         self._links = links
-        links.sounder.strongest(links.rows, self._best, np.zeros(1))
+        links.truth.sounder.strongest(links.rows, self._best, np.zeros(1))
         if self._found and jumped(self._radio, previous, self._best[0]):
             self.reset(None, self._rng)
 
@@ -79,7 +80,8 @@ class Limit(Told):
         return np.empty((0, 2), np.int64) if self._found else self._search.probe()
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
-        self._found = np.abs(self._links.sounder.fields(pairs[None])).max() ** 2 >= NOTICED
+        sounder = cast(PathSounder, self._links.truth.sounder)
+        self._found = np.abs(sounder.fields(pairs[None])).max() ** 2 >= NOTICED
         self._search.observe(pairs, np.zeros(len(pairs)))
         self._pair = self._search.serve()
 

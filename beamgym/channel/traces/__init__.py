@@ -1,7 +1,7 @@
 """Recorded channels: reading them, and replaying them as frames. See docs/channels.md."""
 
+from beamgym.channel.replay import Replay
 from beamgym.channel.traces.recording import Traces
-from beamgym.channel.traces.replay import Replay
 from beamgym.channel.traces.source import (
     SHIPPED,
     STREET,
@@ -10,7 +10,9 @@ from beamgym.channel.traces.source import (
     trace_file,
     trace_settings,
 )
+from beamgym.support.moved import moved
 
+__getattr__ = moved(__name__, {"beamgym.channel.": "replay"})
 __all__ = [
     "SHIPPED",
     "STREET",

@@ -3,19 +3,21 @@
 A block flows one way: action -> pilots -> link -> samples -> receiver -> prior -> observation.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from beamgym.channel.motion import Moving
 from beamgym.channel.traces import load_traces
+from beamgym.channel.worlds import make_truth
 from beamgym.config import Config
 from beamgym.envs.frame import actions as acting
 from beamgym.envs.frame.observations import observation_space
 from beamgym.envs.frame.observer import Observer
-from beamgym.envs.frame.rewards import Reward, share_found
+from beamgym.envs.frame.rewards import Reward, mark_strongest, share_found
 from beamgym.envs.game import check_rows
-from beamgym.link.batch import Links, Truth
+from beamgym.link.batch import Links
 from beamgym.radio.codebook import dft_codebook, planar_elements
 from beamgym.radio.tracker import Radio
 from beamgym.receiver.frame.probes import Combiner
@@ -30,20 +32,17 @@ class Core:
         check_rows(size, paths * max(link.pairs, 4 * config.candidates, 8 * config.pilots))
         self.config, self.steps = config, config.blocks - 1
         self.links = _links(config, size)
-        self.rows, self.channel, self.motion = (
-            self.links.rows,
-            self.links.channel,
-            self.links.motion,
-        )
+        self.truth = cast(Moving, self.links.truth)
+        self.rows, self.channel, self.motion = self.links.rows, self.truth.frames, self.truth.motion
         self.observation_space = observation_space(config)
         self.action_space = acting.action_space(config)
         self._observer = Observer(config, size, self.motion.on_grid)
         self.receiver, self.observation = self._observer.receiver, self._observer.observation
         self.candidates = self.receiver.candidates
         self._combiner = Combiner(link, size, config.pilots)
-        self._reward = Reward(config, self.links, self._observer)
+        self._reward = Reward(config, self.truth, self._observer)
         self._edges, self._counts = config.edges, np.full(size, config.pilots, np.int64)
-        self.success = np.zeros(size)
+        self.success, self._chain = np.zeros(size), config.channel_kind == "markov"
 
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
         return acting.checked_action(action, shape, self.config)
@@ -52,6 +51,7 @@ class Core:
         self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
     ) -> None:
         self.links.reset(rows, start, numbers)
+        self._mark(rows)
         self.receiver.start(rows, self.channel.truth)
         self._reward.start(rows)
         self._observe(rows)
@@ -60,6 +60,7 @@ class Core:
         links, channel = self.links, self.channel
         self.spend(rows, actions)
         links.advance(rows)
+        self._mark(rows)
         links.probe(rows, self._counts)
         probes = self._combiner.combine(rows, links.pilots, links.samples)
         expected = self._reward.expect(rows, probes)
@@ -83,6 +84,11 @@ class Core:
             actions = acting.menu_shares(actions, self.candidates.prior)
         acting.spend(rows, actions, self._edges, self.candidates.pairs, self.links.pilots)
 
+    def _mark(self, rows: Ints) -> None:
+        if not self._chain:  # whose paths are pairs, and keep their order
+            c = self.channel
+            mark_strongest(rows, c.grid, c.positions, c.gains, c.truth, c.truth_path)
+
     def _observe(self, rows: Ints) -> None:
         c = self.channel
         self._observer.observe(rows, c.block, c.snr, c.betas, self._combiner.probes)
@@ -105,6 +111,5 @@ def _links(config: Config, size: int) -> Links:
     tx = dft_codebook(planar_elements(n_tx), shape=(grid_tx, 1))
     radio = Radio(rx, tx, config.pilots, aligned_snr=config.link.aligned_snr(config.snr_db))
     motion = config.motion if config.trace is None else load_traces(config.trace, grid_rx, grid_tx)
-    betas = config.beta_aoa, config.beta_aod
-    truth = Truth(motion, config.blocks - 1, config.paths, betas, config.vary, lead=False)
-    return Links(radio, truth, size)
+    truth = make_truth(motion, radio, size, config.blocks - 1, config.paths, lead=False)
+    return Links(radio, truth, (config.beta_aoa, config.beta_aod), config.vary)

@@ -1,18 +1,38 @@
-"""The four rewards."""
+"""The four rewards, and the truth that they go by."""
 
 import numpy as np
 
+from beamgym.channel.motion import Moving
 from beamgym.config import Config
 from beamgym.envs.frame.expected import ExpectedError
 from beamgym.envs.frame.observer import Observer
-from beamgym.link.batch import Links
 from beamgym.receiver.frame.beliefs import Beliefs
 from beamgym.receiver.frame.memoryless import Memoryless
 from beamgym.receiver.frame.probes import Probes
 from beamgym.support.compiled import kernel
-from beamgym.support.typing import Floats, Ints
+from beamgym.support.typing import Complexes, Floats, Ints
 
 LEAST_ERROR = 1e-6  # the floor under the logarithm of the "expected" reward
+
+
+@kernel
+def mark_strongest(
+    rows: Ints, grid: Ints, positions: Floats, gains: Complexes, truth: Ints, truth_path: Ints
+) -> None:
+    """Set `truth` to the pairs nearest to the strongest paths, strongest first."""
+    powers = np.empty(gains.shape[1])
+    for row in rows:
+        for path in range(powers.size):
+            powers[path] = gains[row, path].real ** 2 + gains[row, path].imag ** 2
+        for rank in range(truth.shape[1]):
+            path = 0
+            for other in range(powers.size):
+                path = other if powers[other] > powers[path] else path
+            truth_path[row, rank] = path
+            powers[path] = -1.0
+            for axis in range(2):
+                nearest = int(np.floor(positions[row, path, axis] + 0.5))
+                truth[row, rank, axis] = min(max(nearest, 0), grid[axis] - 1)
 
 
 @kernel
@@ -31,24 +51,22 @@ def share_found(rows: Ints, estimates: Ints, truth: Ints, success: Floats) -> No
         success[row] = found / paths
 
 
-def beam_gain(links: Links, estimates: Ints) -> Floats:
+def beam_gain(truth: Moving, estimates: Ints) -> Floats:
     """The paper's beamforming gain for each row, in [0, 1]: the mean over the paths to be found."""
-    gains = np.abs(links.sounder.patterns(estimates)).max(axis=2) ** 2
-    return np.asarray(
-        np.take_along_axis(gains, links.channel.truth_path, 1).clip(0, 1).mean(axis=1)
-    )
+    gains = np.abs(truth.sounder.patterns(estimates)).max(axis=2) ** 2
+    return np.asarray(np.take_along_axis(gains, truth.frames.truth_path, 1).clip(0, 1).mean(axis=1))
 
 
 class Reward:
     """The expected rewards need a posterior, so on the estimate track one is kept out of sight."""
 
-    def __init__(self, config: Config, links: Links, observer: Observer) -> None:
-        self._kind, self._links, self._channel = config.reward, links, links.channel
+    def __init__(self, config: Config, truth: Moving, observer: Observer) -> None:
+        self._kind, self._truth, self._channel = config.reward, truth, truth.frames
         self._receiver = observer.receiver
         self._error = ExpectedError(config) if config.reward.startswith("expected") else None
         self._hidden = None
         if self._error and isinstance(self._receiver, Memoryless):
-            link, rows, top = config.link, len(links.rows), min(64, config.link.pairs)
+            link, rows, top = config.link, len(truth.frames.snr), min(64, config.link.pairs)
             self._hidden = Beliefs(
                 link, rows, config.paths, top, observer.assumed, observer.off_grid
             )
@@ -79,5 +97,5 @@ class Reward:
             self._hidden.update(rows, probes, self._channel.snr)
             self._hidden.predict(rows, self._channel.betas)
         if self._kind == "gain":
-            return beam_gain(self._links, self._receiver.estimates)[rows]
+            return beam_gain(self._truth, self._receiver.estimates)[rows]
         return success if expected is None else expected

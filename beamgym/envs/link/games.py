@@ -74,7 +74,7 @@ class LinkGame(ABC):
         self.sent[done] = np.where(
             self._places < self.view.used[done, None], self.view.pilots[done], -1
         )
-        self._ended[done] = self.links.channel.block[done] == self.links.steps[done]
+        self._ended[done] = self.links.frames.block[done] == self.links.frames.steps[done]
         return done, np.where(ending, self._reward(rows), 0.0)
 
     def _reward(self, rows: Ints) -> Floats:

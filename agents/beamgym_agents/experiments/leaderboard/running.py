@@ -92,7 +92,7 @@ class Leaderboard:
             config = make_config(env, snr_db=snr, beta_aoa=betas[0], beta_aod=betas[1])
             runs = [Run("", a, env, config, frames, seed, reward=EXACT) for a in (policy, "bayes")]
             own, other = self._play(runs)
-            ratio, margin = ratio_and_margin(own.of("error"), other.of("error"), own.of("frames"))
+            ratio, margin = ratio_and_margin(own.of("error"), other.of("error"), own.of("scored"))
             yield {
                 "betas": betas,
                 "snr_db": snr,
@@ -226,7 +226,7 @@ class Leaderboard:
             "recipe": entry.recipe,
             "seeds": seeds,
             "ateps": [
-                float(tally.of("error").sum() / tally.of("frames").sum()) for tally in tallies
+                float(tally.of("error").sum() / tally.of("scored").sum()) for tally in tallies
             ],
             "scores": [summarise(runs[0], tally)[board.ranking] for tally in tallies],
             "machine": machine(),

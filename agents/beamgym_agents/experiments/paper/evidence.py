@@ -35,7 +35,7 @@ class Evidence:
     def combine(self, what: str, *terms: Term) -> Test:
         tallies = [(weight, self._data.tally(self._name, label, x)) for weight, label, x in terms]
         sums = np.sum([weight * tally.of(self._score) for weight, tally in tallies], axis=0)
-        frames = tallies[0][1].of("frames")
+        frames = tallies[0][1].of("scored")
         return Test(what, mean_and_error(sums, frames)[0], *difference_interval(sums, frames))
 
     def above(

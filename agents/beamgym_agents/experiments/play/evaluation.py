@@ -14,7 +14,7 @@ from beamgym import BeamGymWarning
 from beamgym.channel.traces import SHIPPED
 from beamgym_agents.experiments.play import pulse
 from beamgym_agents.experiments.play.frame_play import FramePlayer
-from beamgym_agents.experiments.play.link_play import LinkPlayer, frame_blocks, longest_frame
+from beamgym_agents.experiments.play.link_play import LinkPlayer, frame_blocks
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.run import Progress, Run, Tally
 
@@ -44,7 +44,9 @@ def evaluate(
             tell(done := done + min(size, frames - first))
             yield part
 
-    long = progress and any(run.on_link and longest_frame(run.config) > LINK_TASK for run in runs)
+    long = progress and any(
+        run.on_link and run.config.frame_lengths.max() > LINK_TASK for run in runs
+    )
     with pulse.listening(tell) if long else nullcontext() as file:
         tasks = (
             (own, first, min(first + size, own.frames), file)

@@ -36,6 +36,8 @@ def of_config(config: Any) -> dict[str, Any]:
     for name in _FILES:
         if isinstance(keywords.get(name), str) and keywords[name] != "velocity":
             keywords[name] = hashlib.sha256(files.read_bytes(keywords[name])).hexdigest()
+    if config.channel_kind == "world":
+        keywords["motion"] = of_object(config.world)
     if config.trace is not None:  # as read, since an index file names further files
         traces = getattr(config, "recording", None) or load_recording(
             config.trace, MAX_BEAMS, MAX_BEAMS

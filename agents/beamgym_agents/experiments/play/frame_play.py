@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import Replay
 from beamgym.envs.frame.actions import checked_action
 from beamgym.envs.frame.core import Core
 from beamgym.envs.frame.rewards import beam_gain
 from beamgym.errors import ActionError, AgentError
-from beamgym.link.service import MOST_LOSS_DB, OUTAGE_DB
+from beamgym.link.service import Service
 from beamgym.support.typing import Floats, Ints
-from beamgym_agents.experiments.play.run import FRAME_SCORES, GROUPS, Run, Tally, worst_of
+from beamgym_agents.experiments.play.run import GROUPS, SCORES, Run, Tally, block_scores, worst_of
 from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.registry import make_for_play
 
@@ -24,6 +23,7 @@ class FramePlayer:
         config, self._run = run.config, run
         cells = config.paths * max(config.link.pairs, 8 * config.pilots)
         self._core = core = Core(config, max(min(BATCH, run.frames, 2**22 // cells), 1))
+        self._service = Service(core.links, False, run.block_symbols)
         self._agent = make_for_play(run.source, config)
         core.links.seed(slice(None), stream_seed(run.purpose, run.seed))
         if isinstance(run.source, str):  # keep compilation out of the time per decision
@@ -36,14 +36,16 @@ class FramePlayer:
         groups, scores, block_errors, seconds = zip(*batches, strict=True)
         group, frames = np.concatenate(groups), np.hstack(scores)
         sums = np.array([np.bincount(group, own) for own in frames], np.float64)
-        worst = worst_of(np.column_stack([frames[FRAME_SCORES.index("error")], numbers]))
+        worst = worst_of(
+            np.column_stack([frames[SCORES.index("error")] / self._core.steps, numbers])
+        )
         return Tally(sums, np.sum(block_errors, axis=0), sum(seconds), worst=worst)
 
     def _batch(self, numbers: Ints) -> tuple[Ints, Floats, Floats, float]:
-        """The frames' groups and mean scores, the blocks' errors, and the seconds in the agent."""
+        """The frames' groups and sums, the blocks' errors, and the seconds in the agent."""
         core, size = self._core, numbers.size
         rows, shape = core.rows[:size], (size, *(core.action_space.shape or ()))
-        scores, block_errors = np.zeros((len(FRAME_SCORES), size)), np.zeros((core.steps, 2))
+        scores, block_errors = np.zeros((len(SCORES), size)), np.zeros((core.steps, 2))
         state, seconds = None, 0.0
         core.reset(rows, numbers=numbers)
         for step in range(core.steps):
@@ -55,28 +57,20 @@ class FramePlayer:
             if size < core.rows.size:  # the core indexes actions by row
                 actions = np.resize(actions, (core.rows.size, *shape[1:]))
             errors = 1 - core.step(rows, actions)
-            scores += np.array([np.ones(size), errors, *self._link_quality(rows)])
+            scores += self._scores(rows, errors)
             block_errors[step] = errors.sum(), errors @ errors
-        groups = numbers % GROUPS
-        if isinstance(core.motion, Replay):
-            groups = core.motion.stretch[core.motion.window[:size]]
-        return groups, scores / core.steps, block_errors, seconds
+        recorded = core.truth.windows
+        groups = recorded.stretch[recorded.window[:size]] if recorded else numbers % GROUPS
+        return groups, scores, block_errors, seconds
 
-    def _link_quality(self, rows: Ints) -> list[Any]:
-        """The scores from the gain on, for the block just played."""
-        core, run = self._core, self._run
-        sounder, estimates = core.links.sounder, core.receiver.estimates
-        pairs, best = np.zeros((len(estimates), 2), np.int64), np.zeros(len(estimates))
-        sounder.strongest(rows, pairs, best)
-        chosen, best = np.abs(sounder.fields(estimates)[rows]).max(axis=1) ** 2, best[rows]
-        share = np.maximum(chosen / np.maximum(best, 1e-300), 10 ** (-MOST_LOSS_DB / 10))
-        loss = -10 * np.log10(np.minimum(share, 1))
-        rates = (
-            max(1 - pilots / run.block_symbols, 0) * np.log2(1 + snr)
-            for pilots, snr in ((run.config.pilots, chosen), (run.config.link.pairs, best))
-        )
-        astray = (pairs != core.channel.truth[:, 0]).any(axis=1)[rows]
-        return [beam_gain(core.links, estimates)[rows], loss, loss > OUTAGE_DB, *rates, astray]
+    def _scores(self, rows: Ints, errors: Floats) -> Floats:
+        """Of the block just played, in which the strongest of the estimated pairs is served."""
+        core, service, estimates = self._core, self._service, self._core.receiver.estimates
+        strongest = np.abs(core.truth.sounder.fields(estimates)).argmax(axis=1)
+        service.serve(rows, estimates[core.rows, strongest])
+        astray = (service.best != core.channel.truth[:, 0]).any(axis=1)[rows]
+        gain = beam_gain(core.truth, estimates)[rows]
+        return block_scores(service.scores[rows], error=errors, gain=gain, astray=astray)
 
 
 def checked_answer(run: Run, answer: object, shape: tuple[int, ...]) -> tuple[Any, Any]:

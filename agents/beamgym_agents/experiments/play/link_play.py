@@ -6,13 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from beamgym import LinkConfig
-from beamgym.channel.traces import Traces
-from beamgym.channel.traces.replay import FEWEST_STRETCHES
 from beamgym.link import service
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents import tracking
 from beamgym_agents.experiments.play.referee import Referee, make_tracker
-from beamgym_agents.experiments.play.run import CAUSES, GROUPS, SCORES, Run, Tally, worst_of
+from beamgym_agents.experiments.play.run import (
+    CAUSES,
+    GROUPS,
+    SCORES,
+    Run,
+    Tally,
+    block_scores,
+    worst_of,
+)
 from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.trackers.references import jumped
 
@@ -20,39 +26,18 @@ CHUNK = 512  # blocks that are kept at a time
 BY_BLOCK = 300  # the first blocks of a frame, which are also tallied one by one
 BINS_A_DB = 100  # of the histogram of the loss; bin n has the losses up to n / BINS_A_DB
 FADE = 0.1  # the best pair has less than this share of the aligned SNR
-STRETCH = 50  # steps, at least, in each part of a trace that counts as independent
 
 
 def frame_blocks(config: LinkConfig) -> int:
     """The blocks in a frame; for whole traces, on average."""
-    if config.blocks or config.recording is None:
-        return config.blocks or 1
-    return int(np.ceil(np.diff(config.recording.first_step)[config.recording.chosen].mean()))
-
-
-def longest_frame(config: LinkConfig) -> int:
-    if config.blocks or config.recording is None:
-        return config.blocks or 1
-    return int(np.diff(config.recording.first_step)[config.recording.chosen].max())
-
-
-def step_groups(traces: Traces) -> Ints:
-    """For each step, the unit that intervals are taken over: its trace or, where traces are few,
-    a stretch of it."""
-    lengths = np.diff(traces.first_step)
-    pieces = np.isin(np.arange(lengths.size), traces.chosen).astype(np.int64)
-    if pieces.sum() < FEWEST_STRETCHES:
-        pieces *= np.maximum(lengths // max(STRETCH, pieces @ lengths // FEWEST_STRETCHES), 1)
-    place = np.arange(lengths.sum()) - np.repeat(traces.first_step[:-1], lengths)
-    first = np.repeat(np.cumsum(pieces) - pieces, lengths)
-    return np.asarray(first + place * np.repeat(pieces, lengths) // np.repeat(lengths, lengths))
+    return int(np.ceil(config.frame_lengths.mean()))
 
 
 class LinkPlayer:
     def __init__(self, run: Run) -> None:
-        self._run, traces = run, run.config.recording
+        self._run = run
         self._referee = Referee(run.agent, run.config, stream_seed(run.purpose, run.seed))
-        self._groups = None if traces is None else step_groups(traces)
+        self._recorded = self._referee.links.truth.windows
         self._factory = tracking.factory(run.source, run.config)
         self._scores = np.zeros((CHUNK, self._referee.service.scores.shape[1]))
         self._best = np.zeros((CHUNK + 1, 2), np.int64)  # from the block before the chunk
@@ -66,14 +51,14 @@ class LinkPlayer:
         `beat` is told each share of a frame that has been played."""
         run, referee = self._run, self._referee
         tracker = self._built_in or make_tracker(run.agent, self._factory, run.config.radio)
-        size = GROUPS if self._groups is None else self._groups.max() + 1
+        size = self._recorded.step_stretch.max() + 1 if self._recorded else GROUPS
         losses = np.zeros(int(service.MOST_LOSS_DB) * BINS_A_DB + 1)
         tally = Tally(np.zeros((len(SCORES), size)), np.zeros((BY_BLOCK, 3)), 0.0, losses)
         scores, best, referee.seconds = referee.service.scores[0], referee.service.best[0], 0.0
         for frame in range(first, end):
             blocks, totals = referee.play(tracker, frame), np.zeros(len(SCORES))
             next(blocks)
-            self._best[0], self._age, steps = best, 0, int(referee.links.steps[0])
+            self._best[0], self._age, steps = best, 0, int(referee.links.frames.steps[0])
             for block in blocks:
                 n = (block - 1) % CHUNK
                 self._scores[n], self._best[n + 1] = scores, best
@@ -87,32 +72,21 @@ class LinkPlayer:
 
     def _add(self, tally: Tally, frame: int, blocks: Ints) -> Floats:
         """Add a chunk of blocks, numbered from 0, and return the sum of each score."""
-        scores = self._scores[: blocks.size].T
-        scored, loss = scores[service.SCORED], scores[service.LOSS_DB]
-        outage, error = loss > service.OUTAGE_DB, scored - scores[service.TOP1]
-        ages, causes = self._outages(blocks, scored > 0, outage)
-        values = {
-            "frames": scored,
-            "error": error,
-            "gain": scored * 10 ** (-loss / 10),
-            "loss_db": loss,
-            "outage": outage,
-            "efficiency": scores[service.RATE],
-            "sweep_efficiency": scores[service.SWEEP_RATE],
-            "astray": 0 * loss,
-            "within_1db": scored * (loss <= 1),
-            "pilots": scores[service.PILOTS],
-            "played": np.ones(blocks.size),
-            "outages": ages == 1,
-            "waits": ages,  # over a whole outage, these add up as the times to its end do
-        } | {name: causes == n for n, name in enumerate(CAUSES)}
-        rows = np.array([values[name] for name in SCORES], np.float64)
+        served, recorded = self._scores[: blocks.size], self._recorded
+        scored, loss = served[:, service.SCORED], served[:, service.LOSS_DB]
+        ages, causes = self._outages(blocks, scored > 0, loss > service.OUTAGE_DB)
+        by_cause = {name: causes == n for n, name in enumerate(CAUSES)}
+        # Over a whole outage, the ages add up as the times to its end do.
+        rows = block_scores(served, outages=ages == 1, waits=ages, **by_cause)
         groups = np.full(blocks.size, frame % GROUPS)
-        if self._groups is not None:
-            groups = self._groups[self._referee.links.channel.step[0] + blocks - blocks[-1]]
+        if recorded:
+            groups = recorded.step_stretch[recorded.step[0] + blocks - blocks[-1]]
         np.add.at(tally.sums.T, groups, rows.T)
-        early = blocks < BY_BLOCK
-        tally.block_errors[blocks[early]] += np.column_stack([error, outage, scored])[early]
+        early, by_block = (
+            blocks < BY_BLOCK,
+            [SCORES.index(n) for n in ("error", "outage", "scored")],
+        )
+        tally.block_errors[blocks[early]] += rows[by_block].T[early]
         bins = np.minimum(np.ceil(loss * BINS_A_DB - 1e-6), tally.losses.size - 1).astype(np.int64)
         tally.losses += np.bincount(bins, scored, tally.losses.size)
         return np.asarray(rows.sum(axis=1))

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from beamgym import BeamGymError, make_config
-from beamgym.channel.traces import Replay
 from beamgym.config import OBSERVATIONS
 from beamgym.envs.frame.core import Core
 from beamgym.envs.registration import is_link
 from beamgym.errors import AgentError, ConfigError, warn
 from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym.settings.records import is_number
 from beamgym.support import checks
 from beamgym_agents import registry, tracking
 from beamgym_agents.experiments.play.link_play import frame_blocks
@@ -26,17 +26,8 @@ from beamgym_agents.learned import shipped
 from beamgym_agents.learned.wrapped import as_trained
 
 DEFAULT_AGENTS = (
-    *(
-        "kkt",
-        "uniform",
-        "proportional",
-        "nbb",
-        "omp-bound",
-        "kkt-fallback",
-        "pomdp",
-        "bayes",
-        "ppo",
-    ),
+    *("kkt", "uniform", "proportional", "nbb", "omp-bound", "kkt-fallback", "pomdp", "bayes"),
+    "ppo",
 )
 DEFAULT_TRACKERS = (
     *("search", "ppo", "scan", "climb", "hierarchy", "ekf", "particles", "bandit", "kkt", "bayes"),
@@ -46,10 +37,6 @@ FOR_JSON_ALONE = ("kkt", "bayes", "oracle")  # of those: they teach little, and 
 FRAMES, LINK_BLOCKS = 4096, 38_400  # by default: frames of a BeamTrack id, and blocks of a link
 TRACKS = ("estimate", "belief", "detection", "link")
 LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
-NUMERIC = (
-    *("n_tx", "n_rx", "grid_tx", "grid_rx", "pilots", "blocks", "snr_db", "beta_aoa", "beta_aod"),
-    *("paths", "false_alarm", "candidates", "rounds", "delay", "frames", "seed", "block_symbols"),
-)
 MOST_POINTS = 1000
 Agents = Iterable[Any] | Mapping[str, Any] | None
 
@@ -94,10 +81,12 @@ def plan(
 
 def _swept(given: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The numbers that were given as lists, in the order in which they were given."""
+    if isinstance(motion := given.get("motion"), Mapping) and motion.get("kind") == "drift":
+        given = {f"motion.{key}": own for key, own in motion.items()} | dict(given)
     swept = {
         name: np.asarray(values, object).tolist()
         for name, values in given.items()
-        if name in NUMERIC
+        if (is_number(name) or name in ("frames", "seed"))
         and isinstance(values, list | tuple | range | np.ndarray)
         and np.ndim(values)
     }
@@ -116,8 +105,9 @@ def _frame_runs(
 ) -> list[Run]:
     configs = _configs(blank.env, keywords, blank.purpose)
     first = next(iter(configs.values()))
-    motion = Core(first, 1).motion
-    facts = frame_facts(motion)
+    truth, facts = Core(first, 1).truth, dict[str, Any]()
+    if truth.windows:
+        facts = {"windows": truth.windows.windows.size, "beams_only": truth.motion.on_grid}
     windows = facts.get("windows", FRAMES)
     blank = replace(blank, frames=blank.frames or windows * -(-FRAMES // windows))
     _warn_if_weak(first.link.aligned_snr(first.snr_db), first)
@@ -141,24 +131,17 @@ def _frame_runs(
     return _with_left_out(runs, left_out, asked)
 
 
-def frame_facts(motion: object) -> dict[str, Any]:
-    """What a result must know of the trace that a BeamTrack id replays."""
-    if not isinstance(motion, Replay):
-        return {}
-    return {"windows": motion.windows.size, "beams_only": motion.on_grid}
-
-
 def _link_runs(
     named: dict[str, Any], blank: Run, keywords: dict[str, Any], asked: bool
 ) -> list[Run]:
     keywords = keywords | {"block_symbols": blank.block_symbols}
     config = make_config(blank.env, **keywords | held_out(blank.env, keywords, blank.purpose))
-    motion, _ = config.make_links(1)[0].motion, config.model()
-    windows = motion.windows.size if isinstance(motion, Replay) else 1
-    wanted = 1 if config.snr_db is None else max(LINK_BLOCKS // frame_blocks(config), 8)
-    if config.recording is not None:  # other noise on the same trace soon says nothing new
-        wanted = min(wanted, 8 * windows)
-    frames = blank.frames or windows * -(-wanted // windows)
+    recorded, _ = config.make_links(1)[0].truth.windows, config.model()
+    frames = max(LINK_BLOCKS // frame_blocks(config), 8)
+    if recorded:  # each window equally often; other noise on the same one soon says nothing new
+        size = recorded.windows.size
+        frames = size * (1 if config.snr_db is None else min(-(-frames // size), 8))
+    frames = blank.frames or frames
     _warn_if_weak(config.radio.aligned_snr, config)
     runs, left_out = [], []
     for name, source in named.items():

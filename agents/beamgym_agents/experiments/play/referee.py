@@ -50,7 +50,7 @@ class Referee:
         try:
             tracker.reset(None if rx < 0 else (rx, tx), rng)
             yield 0
-            for self._block in range(1, int(links.steps[0]) + 1):
+            for self._block in range(1, int(links.frames.steps[0]) + 1):
                 links.advance(rows)
                 if told:
                     tracker.tell(links, service.best[0])  # type: ignore[attr-defined]

@@ -41,11 +41,14 @@ def _dependent(keywords: dict[str, Any]) -> tuple[str, ...]:
     return ("action", "estimator", "false_alarm") if "observation" in keywords else ()
 
 
-def play_frame(tracker: Any, result: Result, frame: int) -> list[Block]:
-    """The blocks of a tracker (a name or a class) on one of a link result's frames."""
+def play_frame(tracker: Any, result: Result, frame: int, **keywords: Any) -> list[Block]:
+    """The blocks of a tracker (a name or a class) on one of a link result's frames.
+
+    A world that was given as an object is only named in the result, so pass it again as `motion`.
+    """
     if result["track"] != "link":
         raise BeamGymError("play_frame is for results on a link. For the other ids, use replay.")
-    config = make_config(result["env"], **_config(result))
+    config = make_config(result["env"], **_config(result) | keywords)
     name, source = getattr(tracker, "__name__", str(tracker)), tracking.resolve(tracker)
     return blocks_of(
         Run(name, source, result["env"], config, 1, result["seed"], result["purpose"]), frame

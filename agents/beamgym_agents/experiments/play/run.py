@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from beamgym import LinkConfig
-from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym.link import service
 from beamgym.support.typing import Floats
 
 CAUSES = ("acquisition", "jump", "fade", "other")  # of an outage
-FRAME_SCORES = (
-    *("frames", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency"),
-    "astray",  # `truth` is not the best pair
+SCORES = (
+    *("scored", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency"),
+    "astray",  # on the paper's frame: `truth` is not the best pair
+    *("within_1db", "pilots", "played", "outages", *CAUSES, "waits"),
 )
-SCORES = (*FRAME_SCORES, "within_1db", "pilots", "played", "outages", *CAUSES, "waits")
 GROUPS = 1024  # frames are dealt into this many groups, so memory does not grow with them
 WORST = 10  # frames that a result names
 Progress = Callable[[float, int], None]  # done, total
@@ -33,7 +33,7 @@ class Run:
     frames: int
     seed: int = 0
     purpose: str = "test"
-    block_symbols: int = BLOCK_SYMBOLS
+    block_symbols: int = service.BLOCK_SYMBOLS
     reward: str = "success"  # that is counted; where exact, "expected-linear" has the same mean
     facts: dict[str, Any] = field(default_factory=dict)  # further fields of its result
     # It lets a worker keep its player. Each copy of a run gets its own.
@@ -50,8 +50,7 @@ class Run:
 
 @dataclass
 class Tally:
-    """On the BeamTrack ids, sums of frame means. On a link, sums over blocks: there "frames"
-    counts the blocks that were scored, and "played" all of them."""
+    """Sums over blocks. "played" counts them all, and "scored" those that have a path."""
 
     sums: Floats  # (scores, groups), in the order of `SCORES`
     block_errors: Floats  # for each block: its error and the square; on a link error, outage, count
@@ -70,6 +69,24 @@ class Tally:
             _padded_sum(self.losses, other.losses),
             worst_of(np.vstack([self.worst, other.worst])),
         )
+
+
+def block_scores(served: Floats, **own: Any) -> Floats:
+    """Each of `SCORES` for some blocks, from their rows of `Service.scores` or from `own`."""
+    scored, loss = served[:, service.SCORED], served[:, service.LOSS_DB]
+    values = {
+        "scored": scored,
+        "error": scored - served[:, service.TOP1],
+        "gain": scored * 10 ** (-loss / 10),
+        "loss_db": loss,
+        "outage": loss > service.OUTAGE_DB,
+        "efficiency": served[:, service.RATE],
+        "sweep_efficiency": served[:, service.SWEEP_RATE],
+        "within_1db": scored * (loss <= 1),
+        "pilots": served[:, service.PILOTS],
+        "played": np.ones(loss.size),
+    } | own
+    return np.array([values.get(name, 0 * loss) for name in SCORES], np.float64)
 
 
 def worst_of(frames: Floats) -> Floats:

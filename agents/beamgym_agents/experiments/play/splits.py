@@ -4,17 +4,22 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from beamgym import ENV_IDS, LINK_IDS, BeamGymWarning
+import numpy as np
+
+from beamgym import BeamGymWarning
 from beamgym.channel.traces import SHIPPED, load_recording, trace_settings
+from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.config import KEYWORDS
+from beamgym.envs.registration import keywords_of
 from beamgym.errors import ConfigError
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
+from beamgym.settings.records import is_number
 from beamgym_agents.tracking import TRACKERS
 
 
 def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    trace = {**(ENV_IDS | LINK_IDS).get(env.removeprefix("beamgym:"), {}), **keywords}.get("trace")
+    trace = keywords_of(env, keywords).get("trace")
     settings = {} if trace is None else trace_settings(trace)
     return {"file": settings} if isinstance(settings, str) else settings
 
@@ -43,17 +48,22 @@ def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
 
 
 def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
-    """BeamTrack-v0, but the link for one of its own keywords or trackers, or for a table of powers.
+    """BeamTrack-v0, but the link for what it alone has: its keywords, its trackers, a user's world,
+    keys of its own motion, or a table of powers.
 
     With `n_rx`, a DeepSense index plays its beam numbers on BeamTrack-v0.
     """
-    if keywords.keys() & (set(LINK_KEYWORDS) - {*KEYWORDS, "block_symbols"}):
+    motion, keyed = keywords.get("motion"), any(name.startswith("motion.") for name in keywords)
+    if (
+        keywords.keys() & (set(LINK_KEYWORDS) - {*KEYWORDS, "block_symbols"})
+        or any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents)
+        or (keyed if motion is None else kind_of(motion) not in KEYS)
+    ):
         return "BeamLink-v0"
-    if any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents):
-        return "BeamLink-v0"
-    if keywords.get("trace") is None or "n_rx" in keywords:
+    single = {n: own for n, own in keywords.items() if not (is_number(n) and np.ndim(own))}
+    if not (trace := _trace("BeamTrack-v0", single)) or "n_rx" in keywords:
         return "BeamTrack-v0"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BeamGymWarning)  # they come when the trace is played
-        measured = load_recording(keywords["trace"], MAX_BEAMS, MAX_BEAMS).powers is not None
+        measured = load_recording(trace, MAX_BEAMS, MAX_BEAMS).powers is not None
     return "BeamLink-v0" if measured else "BeamTrack-v0"

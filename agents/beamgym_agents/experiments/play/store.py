@@ -12,10 +12,7 @@ from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.run import Progress, Run, Tally
 from beamgym_agents.learned import shipped
 
-FORMAT, VERSION = (
-    "beamgym-tally",
-    3,
-)  # earlier ones have fewer scores; 1 has no losses or worst frames
+FORMAT, VERSION = "beamgym-tally", 3  # docs/architecture.md says how earlier ones differ
 
 
 def kept_tallies(

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from beamgym import Config
-from beamgym.config import RANGES
 from beamgym.radio.arrays import Link
 from beamgym.radio.chain import transition_matrix
+from beamgym.settings.records import RANGES
 from beamgym.support.typing import Floats
 from beamgym.theory import astp_map
 from beamgym_agents.reference import bayes

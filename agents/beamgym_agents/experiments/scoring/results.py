@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from beamgym.channel.worlds import named
 from beamgym.errors import FormatError
 from beamgym.link.service import MOST_LOSS_DB
 from beamgym.support import files
 from beamgym_agents.experiments.play.link_play import BINS_A_DB, frame_blocks
-from beamgym_agents.experiments.play.run import CAUSES, FRAME_SCORES, Run, Tally
+from beamgym_agents.experiments.play.run import CAUSES, Run, Tally
 from beamgym_agents.experiments.scoring.floor import floor
 from beamgym_agents.experiments.scoring.statistics import (
     FEWEST_GROUPS,
@@ -41,22 +42,22 @@ def has_intervals(result: Result) -> bool:
 
 
 def summarise(run: Run, tally: Tally) -> Result:
-    frames, groups = tally.of("frames"), int(np.count_nonzero(tally.of("frames")))
+    scored, groups = tally.of("scored"), int(np.count_nonzero(tally.of("scored")))
     independent = groups if run.config.trace else run.frames  # frames of a trace overlap
     if run.config.trace and not run.on_link:
-        independent = max(groups, run.facts.get("windows", 0) // run.config.blocks)
+        independent = min(max(groups, run.facts.get("windows", 0) // run.config.blocks), run.frames)
 
     def mean(score: str) -> float:
-        return mean_and_error(tally.of(score), frames)[0]
+        return mean_and_error(tally.of(score), scored)[0]
 
     def interval(score: str) -> list[float]:
-        return rate_interval(tally.of(score), frames, min(independent, frames.sum()))
+        return rate_interval(tally.of(score), scored, min(independent, scored.sum()))
 
     result = {
         "agent": run.agent,
         "env": run.env,
         "track": run.track,
-        "config": run.config.to_dict(),
+        "config": run.config.to_dict() | {"motion": named(run.config.motion)},
         "frames": run.frames,
         "seed": run.seed,
         "purpose": run.purpose,
@@ -100,10 +101,10 @@ def _frame_fields(run: Run, tally: Tally) -> Result:
     if run.facts.get("beams_only"):
         note = "The trace has beam numbers alone, so it gives no loss, outage or efficiency."
         return fields | dict.fromkeys(QUALITY) | {"notes": [note]}
-    if run.config.trace and len(tally.sums) >= len(FRAME_SCORES):
+    if run.config.trace:
         fields["notes"].append(
             "ATEP counts misses of the pair nearest to the strongest path, which is not the best "
-            f"pair in {tally.of('astray').sum() / run.frames:.0%} of these blocks. "
+            f"pair in {tally.of('astray').sum() / tally.of('scored').sum():.0%} of these blocks. "
             "Go by the outage."
         )
     return fields
@@ -111,7 +112,7 @@ def _frame_fields(run: Run, tally: Tally) -> Result:
 
 def _link_fields(run: Run, tally: Tally) -> Result:
     config, radio = run.config, run.config.radio
-    scored, played, outages = (tally.of(name) for name in ("frames", "played", "outages"))
+    scored, played, outages = (tally.of(name) for name in ("scored", "played", "outages"))
     total, pilots = scored.sum(), tally.of("pilots").sum() / played.sum()
     errors, in_outage, counts = tally.block_errors[
         : np.flatnonzero(tally.block_errors[:, 2]).max(initial=0) + 1
@@ -165,7 +166,7 @@ def _positive_interval(sums: np.ndarray, counts: np.ndarray, most: float) -> lis
 def paired(tally: Tally, other: Tally, score: str = "atep") -> dict[str, Any]:
     """`tally` minus `other`, which was played on the same frames."""
     name = TALLIED.get(score, score)
-    sums, frames = tally.of(name) - other.of(name), tally.of("frames")
+    sums, frames = tally.of(name) - other.of(name), tally.of("scored")
     most = 1.0 if name in ("error", "outage") else MOST_LOSS_DB
     interval = difference_interval(sums, frames, most)
     return {"difference": mean_and_error(sums, frames)[0], "ci": interval}

@@ -131,8 +131,10 @@ def results_csv(results: Sequence[Result]) -> str:
 
 
 def setting_of(result: Result, name: str) -> Any:
-    """The value of a keyword, or of `frames`, `seed` or `block_symbols`."""
-    return result[name] if name in ("frames", "seed", "block_symbols") else result["config"][name]
+    """The value of a keyword, of a key such as "motion.jump", or of `frames` or `seed`."""
+    keyword, _, key = name.partition(".")
+    value = (result if name in ("frames", "seed", "block_symbols") else result["config"])[keyword]
+    return value[key] if key else value
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,4 +1,4 @@
-"""Reading an agent's name: its options, and the user's module that it may point to."""
+"""The name of an agent or a world: its options, and the user's module that it may point to."""
 
 import importlib
 import sys
@@ -25,7 +25,7 @@ def import_named(name: str) -> Any:
         cause = str(error)
     raise AgentError(
         f"Cannot load {name}: {cause}. "
-        "Give module:factory, with the module installed or in this folder."
+        "Give module:name, with the module installed or in this folder."
     )
 
 
@@ -34,10 +34,10 @@ def read_options(name: str) -> dict[str, Any]:
     parts = [part.partition("=") for part in name.split("@")[1:]]
     if not all(key and value for key, _, value in parts):
         raise AgentError(f"Cannot read {name!r}. Write options as name@key=number.")
-    return {key: _number(value) for key, _, value in parts}
+    return {key: number_or_text(value) for key, _, value in parts}
 
 
-def _number(text: str) -> Any:
+def number_or_text(text: str) -> Any:
     for kind in (int, float):
         try:
             return kind(text)

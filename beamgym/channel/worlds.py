@@ -1,0 +1,96 @@
+"""From the keywords `motion` and `trace` to the truth. Only this file tells worlds apart."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from beamgym.channel.chain import Markov
+from beamgym.channel.drift import DRIFT, Drift
+from beamgym.channel.motion import Moving
+from beamgym.channel.replay import Replay, TableReplay
+from beamgym.channel.traces import Traces
+from beamgym.channel.truth import Truth
+from beamgym.channel.world import FrameByFrame, World
+from beamgym.errors import ConfigError
+from beamgym.radio.arrays import Link
+from beamgym.radio.tracker import Radio
+from beamgym.support import checks
+from beamgym.support.naming import import_named, read_options
+
+AXES = ("aoa", "aod")
+KEYS = {"markov": AXES, "drift": tuple(DRIFT)}  # of each built-in kind
+
+
+def kind_of(motion: Any) -> str:
+    """A key of `KEYS`, "module:Class", or the class of a user's object."""
+    kind = motion.get("kind") if isinstance(motion, Mapping) else motion
+    return kind if isinstance(kind, str) else str(getattr(kind, "__name__", type(kind).__name__))
+
+
+def named(motion: Any) -> Any:
+    """The keyword for a result, in which a user's object is only named."""
+    if isinstance(motion, Mapping):
+        return {**motion, "kind": kind_of(motion)}
+    return None if motion is None else kind_of(motion)
+
+
+def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
+    """The `motion` keyword of a built-in kind, checked and ready for JSON."""
+    if not isinstance(motion, Mapping):
+        return motion
+    settings = checks.mapping("motion", motion, ("kind", *KEYS[kind_of(motion)]))
+    for key, value in settings.items():
+        name = f"motion[{key!r}]"
+        if key in AXES:
+            settings[key] = checks.stochastic(name, value, (grids[AXES.index(key)],) * 2).tolist()
+        elif key != "kind":
+            settings[key] = checks.number(name, value, 0, 1024 if key.startswith("speed") else 1)
+    return settings
+
+
+def load_world(motion: Any) -> World | None:
+    """A user's object, or one made from a class and its options. None for a built-in kind."""
+    options = dict(motion) if isinstance(motion, Mapping) else {"kind": motion}
+    world = options.pop("kind", None)
+    if isinstance(world, str) and world in KEYS:
+        return None
+    if isinstance(world, str) and ":" in world:
+        world, options = import_named(world.partition("@")[0]), read_options(world) | options
+    if not callable(getattr(world, "frame", None)):  # so a stored name can call nothing else
+        raise ConfigError(
+            f"motion must be {', '.join(KEYS)}, or a world (an object with the method frame, or "
+            f"module:Class), or a mapping with one of those as its kind; not {kind_of(motion)!r}."
+        )
+    try:
+        inspect.signature(world if isinstance(world, type) else lambda: 0).bind(**options)
+    except TypeError as error:
+        raise ConfigError(f"The world {kind_of(motion)}: {error}. Check its options.") from None
+    return world(**options) if isinstance(world, type) else world  # type: ignore[no-any-return]
+
+
+def make_truth(
+    world: Any, radio: Radio, size: int, steps: int | None, paths: int, lead: bool = True
+) -> Truth:
+    """`world` is a `World`, `Traces` on the radio's grid, or the settings of a built-in kind.
+
+    A frame has `steps` blocks after block 0; None plays whole traces. `Windows` explains `lead`.
+    """
+    truth: Truth
+    if isinstance(world, Traces) and radio.tx.weights is None:
+        truth = TableReplay(world, radio, size, steps)
+    elif isinstance(world, Traces):
+        link = Link(radio.rx.antennas, radio.tx.antennas, radio.rx.shape[0], radio.tx.shape[0])
+        replay = Replay(world, link, size, steps and steps + (not lead), paths, lead)
+        truth = Moving(replay, radio, size, paths)
+        truth.windows = replay
+    elif isinstance(world, str | Mapping):
+        keys: Any = dict(world) if isinstance(world, Mapping) else {"kind": world}
+        motion = (
+            Drift(size, paths, **keys) if keys.pop("kind") == "drift" else Markov(paths, **keys)
+        )
+        truth = Moving(motion, radio, size, paths)
+        truth.takes_start = True
+    else:
+        truth = FrameByFrame(world, radio, size, steps or 1)
+    truth.frames.steps[:] = steps or 0
+    return truth

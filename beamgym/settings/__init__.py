@@ -1,0 +1,1 @@
+"""The keywords of every environment, each declared once."""

@@ -1,0 +1,98 @@
+"""What a keyword is, and what the configurations of both families do with their keywords."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Generic, Self, TypeVar
+
+from beamgym.errors import KeywordError
+from beamgym.support import checks
+
+T = TypeVar("T")
+C = TypeVar("C", bound=type)
+
+
+class Keyword(Generic[T]):
+    """Its flag and its row in the manual follow from this.
+
+    Args:
+        allowed: a range of whole numbers or of numbers, the choices, or a function of the name and
+            the value that returns it checked. None leaves the check to the configuration.
+        defaults: for the families that have it: `frame`, `link`, or `both`. A default of None
+            stands for one that suits the other keywords.
+    """
+
+    def __init__(self, allowed: Any, text: str, kind: type = str, **defaults: Any) -> None:
+        self.allowed, self.text = allowed, " ".join(text.split())
+        self.kind = type(allowed[0]) if isinstance(allowed, tuple) else kind
+        self.is_choice = isinstance(allowed, tuple) and self.kind is str
+        self.defaults = (
+            dict.fromkeys(("frame", "link"), defaults["both"]) if "both" in defaults else defaults
+        )
+
+    def __set_name__(self, record: type, name: str) -> None:
+        self.name, DECLARED[name] = name, self
+
+    def __get__(self, config: object, kind: type) -> T:
+        """A configuration keeps its own values, so this is reached only for the other family's."""
+        raise AttributeError(f"{kind.__name__} has no keyword {self.name!r}.")
+
+    def checked(self, value: object) -> Any:
+        if not isinstance(self.allowed, tuple):
+            return self.allowed(self.name, value) if self.allowed else value
+        if self.is_choice:
+            return checks.choice(self.name, value, self.allowed)
+        check: Any = checks.whole if self.kind is int else checks.number
+        return check(self.name, value, *self.allowed)
+
+
+DECLARED: dict[str, Keyword[Any]] = {}
+
+
+def configuration(family: str) -> Callable[[C], C]:
+    """Make a frozen dataclass whose fields are this family's keywords."""
+
+    def decorate(kind: C) -> C:
+        for name, keyword in DECLARED.items():
+            if family in keyword.defaults:
+                kind.__annotations__[name] = Any
+                setattr(kind, name, keyword.defaults[family])
+        return dataclass(frozen=True, kw_only=True)(kind)  # type: ignore[return-value]
+
+    return decorate
+
+
+class Settings:
+    def __init__(self, **keywords: Any) -> None:
+        """`configuration` replaces this."""
+
+    def __post_init__(self: Any) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                self._set(field.name, DECLARED[field.name].checked(value))
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """Like calling the class, with a helpful error for an unknown keyword."""
+        for key in keywords:
+            if key not in cls.__annotations__:
+                remedy = checks.suggestion(key, cls.__annotations__)
+                raise KeywordError(f"Got an unexpected keyword argument {key!r}. {remedy}")
+        return cls(**keywords)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every keyword, ready for `gymnasium.make`; and for JSON, but for a world's object."""
+        values = {name: getattr(self, name) for name in type(self).__annotations__}
+        plain = {name: own for name, own in values.items() if isinstance(own, dict | list)}
+        return values | copy.deepcopy(plain)
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _fill(self, name: str, default: object) -> Any:
+        """The keyword, which gets this default if it has been left as None, or as its blank."""
+        value, blank = getattr(self, name), getattr(type(self), name)
+        if value is None or (type(value) is type(blank) and value == blank and not blank):
+            self._set(name, default)
+        return getattr(self, name)

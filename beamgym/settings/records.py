@@ -1,0 +1,123 @@
+"""Every keyword, in three records: the radio, the world, and the spaces."""
+
+from typing import Any, NamedTuple
+
+from beamgym.channel.traces import trace_settings
+from beamgym.channel.worlds import KEYS, kind_of
+from beamgym.errors import ConfigError
+from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym.radio import design
+from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_PATHS, MAX_PILOTS
+from beamgym.radio.tracker import MEASUREMENTS
+from beamgym.receiver.motion_model import model_setting
+from beamgym.settings.keyword import DECLARED, Keyword, Settings
+from beamgym.support import checks
+
+RANGES = {"snr_db": (-100.0, 100.0), "beta_aoa": (0.0, 1.0), "beta_aod": (0.0, 1.0)}
+BEAMS, PILOTS = (1, MAX_BEAMS), (1, MAX_PILOTS)
+Whole, Text, Other = Keyword[int], Keyword[str], Keyword[Any]
+
+
+class Keys(NamedTuple):
+    """Of a keyword that may be a mapping."""
+
+    head: str  # the key that a plain value stands for
+    listed: tuple[str, ...]  # those whose own value is a list, which therefore draws no curve
+
+
+MAPPINGS = {
+    "motion": Keys("kind", KEYS["markov"]),
+    "trace": Keys("file", ("names", "part", "link", "missing")),
+    "vary": Keys("", tuple(RANGES)),
+}
+
+
+def is_number(name: str) -> bool:
+    """Whether this keyword, or a key such as "motion.jump", may be a single number."""
+    keyword, _, key = name.partition(".")
+    if key:
+        return keyword in MAPPINGS and key not in MAPPINGS[keyword].listed
+    return name in DECLARED and DECLARED[name].kind is not str
+
+
+def _ranges(name: str, vary: object) -> dict[str, list[float]] | None:
+    ranges = {}
+    for key, ends in checks.mapping(name, vary, RANGES).items():
+        array = checks.reals(f"{name}[{key!r}]", ends)
+        if array.shape != (2,) or array[0] > array[1]:
+            raise ConfigError(f"{name}[{key!r}] must be a range (low, high), not {ends!r}.")
+        ranges[key] = [checks.number(f"{name}[{key!r}]", end, *RANGES[key]) for end in array]
+    return ranges or None
+
+
+class RadioSettings(Settings):
+    """What both ends know: their antennas and beams, and the rules of a block."""
+
+    n_tx = Whole(BEAMS, "Transmit antennas; on a link 64 or the array's.", frame=64, link=None)
+    n_rx = Whole(BEAMS, "Receive antennas, likewise. 1 is a one-sided link.", frame=64, link=None)
+    grid_tx = Whole(BEAMS, "Narrow transmit beams, no fewer than antennas.", frame=64, link=None)
+    grid_rx = Whole(BEAMS, "Narrow receive beams, likewise.", frame=64, link=None)
+    array_tx = Other(design.array_setting, "Such as 8x4, or the elements' positions.", link=None)
+    array_rx = Other(design.array_setting, "The same for the receiver.", link=None)
+    codebook_tx = Other(design.codebook_setting, "Your own weights, (beams, antennas).", link=None)
+    codebook_rx = Other(design.codebook_setting, "The same for the receiver.", link=None)
+    widths = Other(lambda _, own: design.widths_setting(own), "Of the beams.", link=(1, 2, 4))
+    pilots = Whole(PILOTS, "Pilots in a block, over all its rounds.", both=40)
+    rounds = Whole(PILOTS, "How often in a block a tracker may probe.", link=1)
+    delay = Whole((0, 1000), "Blocks until the served pair takes effect.", link=0)
+    measurement = Text(MEASUREMENTS, "A sample's kind: complex, or on a table power.", link=None)
+    start = Text(("unknown", "known"), "Whether trackers are told the first pair.", link="unknown")
+    block_symbols = Whole((1, 10**12), "In a block; a pilot takes one.", link=BLOCK_SYMBOLS)
+
+
+class WorldSettings(Settings):
+    """What is true. No agent is told it, but for the SNR and, on the paper's frame, the chain."""
+
+    blocks = Other((1, MAX_BLOCKS), "In a frame; on a link 300 or a trace.", frame=10, link=None)
+    snr_db = Other(
+        RANGES["snr_db"],
+        "The SNR before beamforming; on a link -16, but no noise on a table.",
+        frame=-16.0,
+        link=None,
+    )
+    beta_aoa = Other(RANGES["beta_aoa"], "How far the chain moves the AoA.", frame=0.1, link=None)
+    beta_aod = Other(RANGES["beta_aod"], "How far it moves the AoD.", frame=0.1, link=None)
+    paths = Whole((1, MAX_PATHS), "To simulate and, on the paper's frame, to track.", both=1)
+    vary = Other(_ranges, 'Ranges that each frame draws from: {"snr_db": [-25, 0]}.', both=None)
+    motion = Other(
+        None,
+        "markov, drift (a link's default), a world as module:Class, or a mapping with such a kind.",
+        frame="markov",
+        link=None,
+    )
+    trace = Other(lambda _, own: trace_settings(own), "A file to replay, or a mapping.", both=None)
+
+    @property
+    def channel_kind(self) -> str:
+        """What the truth is: "markov", "drift", "trace", or "world" for one of the user's."""
+        if self.trace is not None:
+            return "trace"
+        return kind if (kind := kind_of(self.motion)) in KEYS else "world"
+
+
+class SpaceSettings(Settings):
+    """The receiver in a Gymnasium environment, and its observation, action and reward."""
+
+    observation = Text(None, "belief, estimate, detection; a link: belief, samples.", both="belief")
+    action = Text(None, "shares, menu, pairs; on a link also tilts.", frame="", link=None)
+    reward = Text(
+        None,
+        "success, gain, expected, expected-linear; on a link rate in place of the last.",
+        frame="success",
+        link="gain",
+    )
+    candidates = Whole(None, "Pairs or probes in the observation.", int, frame=0, link=None)
+    layout = Text(("ranked", "grid"), "The likeliest pairs, or the whole prior.", frame="ranked")
+    estimator = Text(None, "map; on the estimate track power, omp or ml.", frame="")
+    false_alarm = Other((1e-12, 0.999), "Of a detection, for each probed pair.", frame=None)
+    likelihood = Other(("on-grid", "off-grid"), "Where the belief expects paths.", frame=None)
+    motion_model = Other(
+        lambda _, own: model_setting(own),
+        "What receivers assume: velocity, or a file from `beamgym fit`.",
+        both=None,
+    )
