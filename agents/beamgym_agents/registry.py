@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import partial, update_wrapper
 from typing import Any
 
 from beamgym import BeamTrackEnv, Config, LinkConfig
@@ -53,10 +54,9 @@ def make(name: Source, env: Any, **options: Any) -> Agent:
         check_options("A policy", options, [])
         return PolicyAgent(source, config)
     # A factory gets an environment of its own, so it cannot reach the truth of the one in play.
-    ready = hasattr(source, "predict") and not isinstance(source, type)
-    agent: Any = (
-        source if ready else source(BeamTrackEnv(**_without_test_traces(config)), **options)
-    )
+    agent: Any = source
+    if not is_ready(source):
+        agent = source(BeamTrackEnv(**_without_test_traces(config)), **options)
     if not callable(getattr(agent, "predict", None)):
         raise AgentError(f"{name} made {agent!r}, which has no predict method. See docs/agents.md.")
     return agent  # type: ignore[no-any-return]
@@ -82,24 +82,34 @@ def tracks(name: Source) -> tuple[str, ...]:
     return (source.track,) if isinstance(source, Policy) else tuple(getattr(source, "tracks", BOTH))
 
 
-def resolve(name: Source) -> Any:
+def resolve(name: Any, known: Collection[str] = NAMES) -> Any:
     """Load what a name stands for, unless it is built in, so that it can be sent to a worker."""
-    if isinstance(name, os.PathLike):
-        return Policy.load(name)
-    if not isinstance(name, str):
-        if not (isinstance(name, Policy) or callable(name) or hasattr(name, "predict")):
-            raise AgentError(f"{name!r} is no agent. Give a name, a policy file or a factory.")
+    if not isinstance(name, str | os.PathLike):
+        if not (isinstance(name, Policy) or callable(name) or is_ready(name)):
+            raise AgentError(
+                f"{name!r} is no agent. Give a name, a policy file, a model or a factory; for a "
+                "tracker its class, which is called with the radio."
+            )
         return name
-    if name.partition("@")[0] in NAMES:
-        return name
-    if name.lower().endswith(".npz"):
+    if isinstance(name, os.PathLike) or name.lower().endswith(".npz"):
         return Policy.load(name)
-    if ":" in name:
-        return resolve(import_named(name))
+    if (base := name.partition("@")[0]) in known:
+        return name
+    if ":" in base:
+        found, options = resolve(import_named(base), known), read_options(name)
+        check_options(base, options, options if callable(found) else [])
+        return (
+            update_wrapper(partial(found, **options), found, ["tracks"], []) if options else found
+        )
     raise AgentError(
-        f"Unknown agent {name!r}. {checks.suggestion(name, NAMES)} "
-        "Or give FILE.npz, or module:factory."
+        f"Unknown agent {name!r}. {checks.suggestion(name, known)} "
+        "Or give FILE.npz, or module:name for a factory or a tracker's class."
     )
+
+
+def is_ready(source: Any) -> bool:
+    """Whether it is a model with `predict`, such as one of stable-baselines3."""
+    return hasattr(source, "predict") and not isinstance(source, type)
 
 
 def _without_test_traces(config: Config) -> dict[str, Any]:

@@ -1,10 +1,9 @@
-"""Trackers by name, for the BeamLink ids."""
+"""Making a tracker for a link, from whatever `registry.resolve` gives."""
 
 import inspect
-import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from beamgym import BeamGymError, LinkConfig, Radio, Tracker
 from beamgym.envs.link.belief import BeliefView
@@ -13,12 +12,11 @@ from beamgym.envs.link.samples import SamplesView
 from beamgym.errors import AgentError
 from beamgym.receiver.search.tuning import Tuning
 from beamgym.support import checks
-from beamgym.support.naming import check_options, import_named, read_options
+from beamgym.support.naming import check_options, read_options
 from beamgym_agents import registry
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.link_agents import LinkPolicyAgent, agent_view
 from beamgym_agents.learned.policy import Policy
-from beamgym_agents.learned.wrapped import as_trained
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
 from beamgym_agents.trackers.ekf import Ekf
@@ -49,62 +47,18 @@ MOST = {"blur": 0.5} | dict.fromkeys(
 Factory = Callable[[Radio], Tracker]
 
 
-class Ready(NamedTuple):
-    """A model with `predict`, such as one of stable-baselines3, for the Gymnasium form."""
-
-    agent: Any
-
-
-def resolve(name: Any) -> Any:
-    """Load what a name stands for, unless it is built in, so that it can be sent to a worker."""
-    if isinstance(name, os.PathLike):
-        return Policy.load(name)
-    if isinstance(name, Policy | Ready):
-        return name
-    if not isinstance(name, str):
-        if hasattr(name, "predict") and not isinstance(name, type):
-            return Ready(as_trained(name))
-        if not callable(name):
-            raise AgentError(
-                f"{name!r} is no tracker's class. Give a name, a policy, or the class itself, "
-                "which is called with the radio."
-            )
-        return name
-    base = name.partition("@")[0]
-    if base in NAMES:
-        return name
-    if name.lower().endswith(".npz"):
-        return Policy.load(name)
-    if ":" in base:
-        found, options = resolve(import_named(base)), read_options(name)
-        return partial(found, **options) if options else found
-    raise AgentError(
-        f"Unknown tracker {name!r}. {checks.suggestion(name, NAMES)} "
-        "Or give FILE.npz, or module:Class."
-    )
-
-
-def is_built_in(source: Any) -> bool:
-    return isinstance(source, str | Policy)
-
-
 def is_reference(source: Any) -> bool:
     kind = TRACKERS.get(source.partition("@")[0]) if isinstance(source, str) else None
     return isinstance(kind, type) and issubclass(kind, Told)
 
 
-def is_learned(source: Any) -> bool:
-    """Whether it names a shipped policy of the links."""
-    return isinstance(source, str) and source == "ppo"
-
-
 def factory(source: Any, config: LinkConfig) -> Factory:
     """What makes the tracker from a radio. Only built-in ones get the motion model as well."""
-    if is_learned(source):
+    if source == "ppo":
         source = shipped.link_policy_for(config)
-    if isinstance(source, Ready):
-        view = agent_view(source.agent, config)
-        return lambda radio: GymAgent(make_view(view, 1), source.agent)
+    if registry.is_ready(source):
+        view = agent_view(source, config)
+        return lambda radio: GymAgent(make_view(view, 1), source)
     if isinstance(source, Policy) and source.on_link:
         return partial(_link_policy, source, config)
     if isinstance(source, Policy):

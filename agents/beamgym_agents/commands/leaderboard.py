@@ -9,8 +9,7 @@ from beamgym.errors import FormatError
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments.benchmark import machine
-from beamgym_agents.experiments.leaderboard.link_page import figures
-from beamgym_agents.experiments.leaderboard.page import page
+from beamgym_agents.experiments.leaderboard.page import figures, page
 from beamgym_agents.experiments.leaderboard.protocol import load_protocol
 from beamgym_agents.experiments.leaderboard.running import Leaderboard
 from beamgym_agents.experiments.play.parallel import Workers

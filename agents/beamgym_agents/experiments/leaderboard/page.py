@@ -1,16 +1,25 @@
-"""The leaderboard's Markdown page, from stored results alone."""
+"""The leaderboard's Markdown page and its figures, from stored results alone."""
 
 import itertools
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import Any
 
-from beamgym_agents.experiments.leaderboard import link_page
 from beamgym_agents.experiments.play.planning import TRACKS
+from beamgym_agents.experiments.play.run import CAUSES
 from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, Result, headline
 from beamgym_agents.experiments.scoring.statistics import seed_margin
-from beamgym_agents.experiments.show import tables
-from beamgym_agents.experiments.show.tables import is_real, markdown, with_margin
+from beamgym_agents.experiments.show import plots
+from beamgym_agents.experiments.show.columns import (
+    COLUMNS,
+    cell,
+    decimals,
+    difference,
+    titles,
+    with_margin,
+)
+from beamgym_agents.experiments.show.tables import is_real, markdown
 
 INTRODUCTION = """# Leaderboard
 
@@ -32,17 +41,32 @@ of blocks from one in outage to the end of its outage. The [glossary](glossary.m
 from the stored results beside it.
 """
 TRAINING = ("track", "recipe", "over seeds", "verdict", "steps", "minutes")
+FIGURES: dict[str, tuple[str, Any]] = {
+    "time": ("Outage against the time since the start", plots.since_start),
+    "trade": ("Outage against the pilots used", lambda rows: plots.curves(rows, "pilots_used")),
+    "curve": ("Mean loss against the pilots a block", lambda rows: plots.curves(rows, "pilots")),
+    "loss": ("The distribution of the loss", lambda rows: plots.distribution(_settings(rows)[0])),
+}
 
 
 def page(stored: dict[str, Any]) -> str:
     parts = [INTRODUCTION]
     for name, group in itertools.groupby(stored["results"], key=lambda result: result["board"]):
         rows = list(group)
-        if rows[0]["track"] == "link":
-            parts += [f"## {name}\n", *link_page.board(rows)]
-        else:
-            rows.sort(key=lambda row: (TRACKS.index(row["track"]), row[headline(row)]))
-            parts += [f"## {name}\n", _about(rows[0]), _table(rows)]
+        first, shown = rows[0], rows[0].get("show", ())
+        parts += [
+            f"## {name}\n",
+            _about(first),
+            (_columns if first.get("setting") else _table)(rows),
+        ]
+        if "causes" in shown:
+            parts.append("The outage, by what happened in the block in which each outage began:\n")
+            lines = [
+                [_name(row), *(f"{row['outage_by_cause'][cause]:.3f}" for cause in CAUSES)]
+                for row in _ranked(rows)
+            ]
+            parts.append(markdown(["tracker", *CAUSES], lines))
+        parts += [f"![{FIGURES[own][0]}]({_file(first, own)})\n" for own in shown if own in FIGURES]
         if learned := [row for row in rows if "training" in row]:
             machine = learned[0]["training"].get("machine", stored["machine"])
             parts += [markdown(TRAINING, map(_training, learned)), f"Trained on {machine}.\n"]
@@ -51,61 +75,101 @@ def page(stored: dict[str, Any]) -> str:
     return "\n".join(parts)
 
 
-def _about(row: Result) -> str:
-    text = f"{row['about']} {row['frames']:,} frames".strip()
-    text += f" from {row['interval_groups']} traces." if row["config"]["trace"] else "."
-    if floor := row["floor"]:
-        text += (
-            f" The [floor](agents.md#the-floor) is {floor:.{tables.decimals(floor)}f} (best found)."
-        )
-    if _has_quality(row):
-        text += f" {tables.sweep_note(row)}"
-    if headline(row) == "outage":
-        text += " ATEP counts misses of the pair nearest to the strongest path, which is not always"
-        text += " the best pair, so go by the outage."
-    return text + "\n"
+def figures(results: Sequence[Result]) -> Iterator[tuple[str, Any]]:
+    """Each figure of the page, with its file's name."""
+    for _, group in itertools.groupby(results, key=lambda result: result["board"]):
+        rows = [row | {"agent": _plain_name(row)} for row in group]
+        for kind in FIGURES.keys() & rows[0].get("show", ()):
+            yield _file(rows[0], kind), FIGURES[kind][1](rows)
 
 
-def _has_quality(row: Result) -> bool:
-    return is_real(row) and row["outage"] is not None
+def _file(row: Result, kind: str) -> str:
+    return f"figures/{re.sub('[^a-z0-9]+', '-', row['board'].lower()).strip('-')}-{kind}.png"
+
+
+def _plain_name(row: Result) -> str:
+    """Without the options, which differ from point to point."""
+    notes = [row["note"], "fitted" * (row["config"]["motion_model"] == "fitted")]
+    return row["agent"].partition("@")[0] + f" ({', '.join(filter(None, notes))})" * any(notes)  # type: ignore[no-any-return]
 
 
 def _name(row: Result) -> str:
     config, notes = row["config"], [row["note"]]
     if config["motion_model"]:
         notes.append(f"{config['motion_model']} model")
-    elif is_real(row) and config["grid_rx"] == 1:
-        notes.append(f"beta {config['beta_aod']:g}")
-    elif is_real(row):
-        notes.append(f"betas {config['beta_aoa']:g}, {config['beta_aod']:g}")
+    elif row["track"] != "link" and is_real(row):
+        betas = [f"{config[key]:g}" for key in ("beta_aoa", "beta_aod")[config["grid_rx"] == 1 :]]
+        notes.append(f"beta{'s' * (len(betas) > 1)} {', '.join(betas)}")
+    notes.append("reference" * row.get("reference", False))
     if training := row.get("training"):
         notes.append(f"seed {training['chosen_seed']}" + ", shipped" * training["shipped"])
-    return f"`{row['agent']}`" + (f" ({'; '.join(filter(None, notes))})" if any(notes) else "")
+    return f"`{row['agent']}`" + f" ({'; '.join(filter(None, notes))})" * any(notes)
+
+
+def _about(row: Result) -> str:
+    text = f"{row['about']} {row['frames']:,} frames".strip()
+    text += f" from {row['interval_groups']} traces." if row["config"]["trace"] else "."
+    if floor := row["floor"]:
+        text += f" The [floor](agents.md#the-floor) is {floor:.{decimals(floor)}f} (best found)."
+    if row["track"] != "link" and is_real(row) and row["outage"] is not None:
+        text += (
+            f" With {row['block_symbols']:,} symbols to a block, a full sweep of all pairs gives"
+        )
+        text += f" at most {row['sweep_spectral_efficiency']:.2f} bit/s/Hz."
+    if row["track"] != "link" and headline(row) == "outage":
+        text += " ATEP counts misses of the pair nearest to the strongest path, which is not always"
+        text += " the best pair, so go by the outage."
+    return text + "\n"
+
+
+def _ranked(rows: Sequence[Result]) -> list[Result]:
+    score = rows[0].get("score") or headline(rows[0])
+    sign = -1 if score in HIGHER_IS_BETTER else 1
+    return sorted(
+        rows, key=lambda r: (TRACKS.index(r["track"]), r.get("reference"), sign * r[score])
+    )
 
 
 def _table(rows: Sequence[Result]) -> str:
-    real, first = _has_quality(rows[0]), headline(rows[0]) == "outage"
+    """The paired difference stands beside the score that it is of."""
+    first, link = rows[0], rows[0]["track"] == "link"
+    score, real = first.get("score", "atep"), is_real(first) and first["outage"] is not None
+    others = ["outage", "loss_db", "spectral_efficiency"] if real else ["gain"]
+    if link:
+        others = [
+            key
+            for key in ("outage", "loss_db", "top1", "pilots_used", "wait_blocks")
+            if key != score
+        ]
     baseline = next((row["baseline"] for row in rows if row["baseline"]), "kkt")
-
-    def ordered(errors: Sequence[str], others: Sequence[str]) -> list[str]:
-        return [*others, *errors] if first else [*errors, *others]
-
-    heads = ordered(["ATEP", f"ATEP minus `{baseline}`"], tables.QUALITY if real else ["gain"])
-    lines = [
-        (
-            row["track"],
-            _name(row),
-            *ordered(
-                [
-                    tables.with_interval(row["atep"], row["atep_ci"]),
-                    tables.difference(row["versus"], row["atep"]),
-                ],
-                tables.quality(row) if real else [f"{row['gain']:.3f}"],
-            ),
-        )
-        for row in rows
+    heads = [
+        "track",
+        "tracker" if link else "agent",
+        *titles([score]),
+        f"minus {_name(first) if link else f'`{baseline}`'}",
     ]
-    return markdown(["track", "agent", *heads], lines)
+    lines = [
+        [row["track"], _name(row), cell(row, score), difference(row["versus"], row[score])]
+        + [cell(row, key) for key in others]
+        for row in _ranked(rows)
+    ]
+    return markdown((heads + titles(others))[link:], [line[link:] for line in lines])
+
+
+def _settings(rows: Sequence[Result]) -> list[list[Result]]:
+    return [list(group) for _, group in itertools.groupby(rows, key=lambda row: row["setting"])]
+
+
+def _columns(rows: Sequence[Result]) -> str:
+    """A row for each setting. Each entry's paired difference from the first is in brackets."""
+    settings, score = _settings(rows), rows[0]["score"]
+
+    def entry(row: Result) -> str:
+        versus = row["versus"] and f"{row[score]:.3f} ({difference(row['versus'], 1)})"
+        return versus or cell(row, score)
+
+    heads = [*titles([score]), *(f"`{_plain_name(row)}`" for row in settings[0])]
+    return markdown(heads, [[own[0]["setting"], *map(entry, own)] for own in settings])
 
 
 def _training(row: Result) -> list[str]:
@@ -113,14 +177,14 @@ def _training(row: Result) -> list[str]:
     scores = training.get("scores", training["ateps"])
     mean = with_margin(fmean(scores), seed_margin(scores), row[score])
     if versus := training.get("versus"):
-        difference, margin = versus["difference"], versus["margin"]
-        lead = difference if score in HIGHER_IS_BETTER else -difference
+        gap, margin = versus["difference"], versus["margin"]
+        lead = gap if score in HIGHER_IS_BETTER else -gap
         word = "beats" if lead > margin else "loses to" if lead < -margin else "ties with"
-        verdict = f"{word} `{versus['agent']}`: {with_margin(difference, margin, row[score], '+')}"
+        verdict = f"{word} `{versus['agent']}`: {with_margin(gap, margin, row[score], '+')}"
     return [
         row["track"],
         f"`{training['recipe']}`",
-        f"{link_page.NAMES[score]} {mean} ({len(training['seeds'])} seeds)",
+        f"{COLUMNS[score].title} {mean} ({len(training['seeds'])} seeds)",
         verdict,
         f"{training['steps'] / 1e6:.2g} M",
         f"{training['seconds'] / 60:.1f}",
@@ -128,13 +192,13 @@ def _training(row: Result) -> list[str]:
 
 
 def _range(cells: Sequence[dict[str, Any]]) -> str:
-    header = ["betas (AoA, AoD)", *dict.fromkeys(f"{cell['snr_db']} dB" for cell in cells)]
+    header = ["betas (AoA, AoD)", *dict.fromkeys(f"{one['snr_db']} dB" for one in cells)]
     rows = [
         [
             ", ".join(map(str, betas)),
-            *(f"{cell['ratio']:.3f} ±{cell['margin']:.3f}" for cell in own),
+            *(f"{one['ratio']:.3f} ±{one['margin']:.3f}" for one in own),
         ]
-        for betas, own in itertools.groupby(cells, key=lambda cell: cell["betas"])
+        for betas, own in itertools.groupby(cells, key=lambda one: one["betas"])
     ]
     return (
         "The ATEP of the shipped belief-track `ppo` of BeamTrack-v0, over that of `bayes`. Errors\n"

@@ -4,7 +4,8 @@ from beamgym_agents.experiments.paper.claims import Verdict
 from beamgym_agents.experiments.paper.data import Data
 from beamgym_agents.experiments.paper.evidence import NEARLY
 from beamgym_agents.experiments.paper.figures import FIGURES
-from beamgym_agents.experiments.show.tables import markdown, with_interval
+from beamgym_agents.experiments.show.columns import decimals
+from beamgym_agents.experiments.show.tables import markdown
 
 
 def report(data: Data, judged: list[Verdict], frames: int, seed: int) -> str:
@@ -14,7 +15,7 @@ def report(data: Data, judged: list[Verdict], frames: int, seed: int) -> str:
         found = (data.crossing(name, label, target) for name in ("match-snr", "match-pilots"))
         matches.append([label, *("outside the sweep" if x is None else f"{x:.1f}" for x in found)])
     rates = [
-        (f"{p.x:g}", with_interval(p.value, p[2:]))
+        (f"{p.x:g}", "{1:.{0}f} [{2:.{0}f}, {3:.{0}f}]".format(decimals(p.value), *p[1:]))
         for p in data.points("alarms", "pomdp, detection")
     ]
     pictures = "\n".join(f"![{figure.title}]({figure.name}.png)" for figure in FIGURES[:-1])

@@ -20,6 +20,7 @@ from beamgym_agents.experiments.play.run import (
     worst_of,
 )
 from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.references import jumped
 
 CHUNK = 512  # blocks that are kept at a time
@@ -42,7 +43,7 @@ class LinkPlayer:
         self._scores = np.zeros((CHUNK, self._referee.service.scores.shape[1]))
         self._best = np.zeros((CHUNK + 1, 2), np.int64)  # from the block before the chunk
         self._built_in = None
-        if tracking.is_built_in(run.source):  # it remembers nothing from frame to frame
+        if isinstance(run.source, str | Policy):  # it remembers nothing from frame to frame
             self._built_in = make_tracker(run.agent, self._factory, run.config.radio)
             list(itertools.islice(self._referee.play(self._built_in, 0), 3))  # compiles
 

@@ -58,11 +58,9 @@ def plan(
     """
     trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in FOR_JSON_ALONE)]
     defaults = trackers if is_link(env) else DEFAULT_AGENTS
-    resolve = tracking.resolve if is_link(env) else registry.resolve
-    named = {
-        name: as_trained(resolve(own))
-        for name, own in by_name(defaults if agents is None else agents).items()
-    }
+    known = tracking.NAMES if is_link(env) else registry.NAMES
+    listed = by_name(defaults if agents is None else agents)
+    named = {name: as_trained(registry.resolve(own, known)) for name, own in listed.items()}
     others = {"frames": frames, "seed": seed, "block_symbols": block_symbols}
     given = {**keywords, **{key: own for key, own in others.items() if key not in keywords}}
     swept, runs = _swept(given), []
@@ -151,7 +149,7 @@ def _link_runs(
             left_out.append({"agent": name, "track": "link", "reason": str(error)})
             continue
         facts = {"reference": tracking.is_reference(source)}
-        if tracking.is_learned(source):
+        if source == "ppo":
             facts |= shipped.provenance(source, config)
         runs.append(
             replace(blank, agent=name, source=source, config=config, frames=frames, facts=facts)
@@ -199,7 +197,7 @@ def by_name(agents: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
             if isinstance(agents, Iterable) and not isinstance(agents, str)
             else [agents]
         )
-        agents = {_name_of(agent): agent for agent in listed}
+        agents = {name_of(agent): agent for agent in listed}
         if len(agents) < len(listed):
             raise AgentError(
                 "Two agents have the same name. List each once, or pass a mapping from names."
@@ -209,7 +207,7 @@ def by_name(agents: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return {str(name): agent for name, agent in agents.items()}
 
 
-def _name_of(agent: Any) -> str:
+def name_of(agent: Any) -> str:
     if isinstance(agent, str | os.PathLike):
         return str(os.fspath(agent))
     return str(getattr(agent, "__name__", type(agent).__name__))

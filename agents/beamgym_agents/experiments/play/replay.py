@@ -7,11 +7,13 @@ import gymnasium
 from beamgym import BeamGymError, make_config
 from beamgym.envs.link.timeline import Block
 from beamgym.support import checks
-from beamgym_agents import tracking
+from beamgym_agents import registry, tracking
+from beamgym_agents.experiments.play.planning import name_of
 from beamgym_agents.experiments.play.referee import Referee, make_tracker
 from beamgym_agents.experiments.play.run import Run
 from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.experiments.scoring.results import Result
+from beamgym_agents.learned.wrapped import as_trained
 
 
 def replay(result: Result, frame: int, **keywords: Any) -> tuple[Any, Any, dict[str, Any]]:
@@ -49,10 +51,9 @@ def play_frame(tracker: Any, result: Result, frame: int, **keywords: Any) -> lis
     if result["track"] != "link":
         raise BeamGymError("play_frame is for results on a link. For the other ids, use replay.")
     config = make_config(result["env"], **_config(result) | keywords)
-    name, source = getattr(tracker, "__name__", str(tracker)), tracking.resolve(tracker)
-    return blocks_of(
-        Run(name, source, result["env"], config, 1, result["seed"], result["purpose"]), frame
-    )
+    name, source = name_of(tracker), as_trained(registry.resolve(tracker, tracking.NAMES))
+    run = Run(name, source, result["env"], config, 1, result["seed"], result["purpose"])
+    return blocks_of(run, frame)
 
 
 def blocks_of(run: Run, frame: int) -> list[Block]:

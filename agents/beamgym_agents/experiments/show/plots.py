@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from beamgym_agents.experiments.scoring.results import Result, has_intervals, headline
+from beamgym_agents.experiments.show.columns import COLUMNS
 from beamgym_agents.experiments.show.style import (
     distinct_styles,
     label,
@@ -18,13 +19,9 @@ from beamgym_agents.experiments.show.style import (
 )
 from beamgym_agents.experiments.show.tables import setting_name, setting_of
 
-AXES = {
-    "atep": "Tracking error (ATEP)",
-    "outage": "Outage (share of blocks over 3 dB)",
-    "loss_db": "Mean loss (dB)",
+AXES = {key: own.axis for key, own in COLUMNS.items() if own.axis} | {
     "snr_db": "SNR before beamforming (dB)",
     "pilots": "Pilots a block",
-    "pilots_used": "Pilots used a block",
     "delay": "Delay (blocks)",
     "rounds": "Rounds a block",
     "blocks": "Blocks a frame",

@@ -2,27 +2,15 @@
 
 import itertools
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from beamgym_agents.experiments.scoring.results import Result, has_intervals, headline
+from beamgym_agents.experiments.show.columns import COLUMNS, PERCENTILES, cell, decimals, titles
 from beamgym_agents.experiments.show.style import plain
-from beamgym_agents.experiments.show.tables import (
-    PERCENTS,
-    decimals,
-    difference,
-    estimate,
-    is_real,
-    setting_name,
-    setting_of,
-)
+from beamgym_agents.experiments.show.tables import is_real, setting_name, setting_of
 
 WIDTH = 80
-NAMES = {"atep": "ATEP", "outage": "outage", "loss_db": "loss, dB"}
-MEANINGS = {
-    "atep": "ATEP: the share of blocks in which the path is missed.",
-    "outage": "Outage: the share of blocks that lose over 3 dB against the best pair.",
-    "loss_db": "Loss: the mean, against the best beam; outage: the share over 3 dB.",
-}
+DETAILS = ("top1", "within_1db", *PERCENTILES, "pilots_saved", "spectral_efficiency")
 TRACKS = {
     "estimate": "estimate track: the paper's receiver, which keeps only its last guess",
     "belief": "belief track: a receiver that keeps the probability of every pair",
@@ -35,40 +23,36 @@ def table(results: Sequence[Result], details: bool = False) -> str:
     """The results of one id. `details` adds a link's further scores."""
     first = results[0]
     swept, score, link = first.get("swept", []), headline(first), first["track"] == "link"
-    lines, legend = _wrapped(title(first)), [MARKS, MEANINGS[score]]
-    if swept:
-        lines += _curves(results, swept, score)
-    elif link:
-        lines += _grid(
-            ["", "tracker", "outage", "loss, dB", "pilots", "wait"],
-            map(_link_row, ranked(results)),
-        )
-        legend.append("Pilots: a block's mean. Wait: from a block in outage to the outage's end.")
+    if link:
+        keys = ["outage", "loss_db", *["pilots_used", "wait_blocks"] * (not swept)]
     else:
-        lines += _frame_tables(results)
-        legend.append("Gain: the share of the full beamforming gain; higher is better.")
-        if any(result["versus_kkt"] for result in results):
-            legend.append("Minus kkt: in ATEP, on the same frames.")
-    if any(result.get("reference") for result in results):
-        legend.append("r: a reference that is told the truth, and no competitor.")
-    lines += ["", *_wrapped(" ".join(legend))]
+        real = is_real(first) and first["outage"] is not None
+        keys = list(dict.fromkeys([score, *["atep", "outage"] * real]))
+        keys += [*["versus_kkt"] * any(own["versus_kkt"] for own in results), "gain"] * (not swept)
+    lines = _wrapped(title(first))
+    for track in dict.fromkeys(result["track"] for result in results):
+        own = [result for result in results if result["track"] == track]
+        lines += ["", *[TRACKS.get(track, "")] * (not link), *_scores(own, keys, mark)]
+    if floor := not swept and first["floor"]:
+        lines.append(f"  Floor, if the previous pair were known: {floor:.{decimals(floor)}f}")
+    told = "r: a reference that is told the truth, and no competitor."
+    lines += _legend(MARKS, keys, told * any(result.get("reference", 0) for result in results))
     if (
         link
         and not swept
         and (details or first["config"]["measurement"] == "rsrp" or first["measured"])
     ):
-        lines += _details(results)
-    notes = _notes(results)
-    return "\n".join(
-        [*lines, *[""] * bool(notes), *(line for note in notes for line in _wrapped(note))]
-    )
+        lines += ["", *_scores(results, DETAILS, lambda own: "r" * own["reference"])]
+        lines += _legend("", DETAILS, "")
+    notes = [line for note in _notes(results) for line in _wrapped(note)]
+    return "\n".join([*lines, *[""] * bool(notes), *notes])
 
 
 def standing(results: Sequence[Result], latest: Result) -> str:
     """In one line, how the rivals of the latest result rank so far."""
     rivals = [own for own in results if own["config"] == latest["config"]]
-    scores = (f"{_name(own)} {estimate(own, headline(own))}" for own in ranked(rivals))
-    return f"So far, by {NAMES[headline(latest)]}: {', '.join(scores)}"
+    scores = (f"{_name(own)} {cell(own, headline(own))}" for own in ranked(rivals))
+    return f"So far, by {COLUMNS[headline(latest)].title}: {', '.join(scores)}"
 
 
 def title(result: Result) -> str:
@@ -114,95 +98,39 @@ def _name(result: Result) -> str:
     return "pomdp (uniform)" if same else plain(result["agent"])
 
 
-def _link_row(result: Result) -> list[str]:
-    low, high = result["pilots_used_ci"]
-    pilots = (
-        estimate(result, "pilots_used", 1) if high - low > 0.1 else f"{result['pilots_used']:.1f}"
-    )
-    scores = estimate(result, "outage", 3), estimate(result, "loss_db"), pilots
-    return [mark(result), _name(result), *scores, _wait(result)]
-
-
-def _wait(result: Result) -> str:
-    """An interval that reaches zero says only that there were few outages."""
-    interval = result["wait_blocks_ci"]
-    if interval and not interval[0] and has_intervals(result):
-        return f"{result['wait_blocks']:.1f} (few)"
-    return estimate(result, "wait_blocks", 1)
-
-
-def _frame_tables(results: Sequence[Result]) -> list[str]:
-    first, lines = results[0], []
-    scores = ["atep"]
-    if is_real(first) and first["outage"] is not None:
-        scores = sorted(["atep", "outage"], key=lambda score: score != headline(first))
-    heads = ["", "agent", *(NAMES[score] for score in scores), "minus kkt", "gain"]
-    for track, group in itertools.groupby(results, key=lambda result: result["track"]):
-        rows = [
-            [
-                mark(own),
-                _name(own),
-                *(estimate(own, score) for score in scores),
-                difference(own["versus_kkt"], own["atep"]),
-                f"{own['gain']:.3f}",
-            ]
-            for own in ranked(group)
-        ]
-        lines += ["", TRACKS[track], *_grid(heads, rows)[1:]]
-    if floor := first["floor"]:
-        lines.append(f"  Floor, if the previous pair were known: {floor:.{decimals(floor)}f}")
-    return lines
-
-
-def _details(results: Sequence[Result]) -> list[str]:
-    heads = ["", "tracker", "top 1", "in 1 dB", *(f"{p}%" for p in PERCENTS), "saved", "bit/s/Hz"]
-    rows = [
-        [
-            "r" * own["reference"],
-            _name(own),
-            *(f"{own[key]:.3f}" for key in ("top1", "within_1db")),
-            *(f"{own['loss_percentiles'][p]:.2f}" for p in PERCENTS),
-            f"{own['pilots_saved']:.1%}",
-            "-" if own["config"]["snr_db"] is None else f"{own['spectral_efficiency']:.2f}",
-        ]
-        for own in ranked(results)
-    ]
-    legend = (
-        "Top 1, in 1 dB: the share of blocks with the best pair, or within 1 dB of it. 50%, 90%, "
-        "99%: percentiles of the loss in dB. Saved: of a full sweep's pilots."
-    )
-    return [*_grid(heads, rows), "", *_wrapped(legend)]
-
-
-def _curves(results: Sequence[Result], swept: Sequence[str], score: str) -> list[str]:
+def _scores(
+    results: Sequence[Result], keys: Sequence[str], marked: Callable[[Result], str]
+) -> list[str]:
     """A row for each setting and agent, with the best of each setting first."""
-    tracks = len({result["track"] for result in results}) > 1
-    heads = ["", *swept, *["track"] * tracks, "agent", NAMES[score]]
-    more = [own for own in ("outage", "loss_db") if own != score and results[0]["track"] == "link"]
+    swept, who = (
+        results[0].get("swept", []),
+        "tracker" if results[0]["track"] == "link" else "agent",
+    )
 
     def point(result: Result) -> list[str]:
-        return [*(f"{setting_of(result, name):g}" for name in swept), *[result["track"]] * tracks]
+        return [f"{setting_of(result, name):g}" for name in swept]
 
     rows = [
-        [mark(own), *place, _name(own), *(estimate(own, name) for name in (score, *more))]
+        [marked(own), *place, _name(own), *(cell(own, key) for key in keys)]
         for place, group in itertools.groupby(results, key=point)
         for own in ranked(group)
     ]
-    lines = _grid([*heads, *(NAMES[own] for own in more)], rows, named=len(heads) - 2)
-    shown = dict.fromkeys(result["track"] for result in results)
-    return (
-        lines + [""] * (results[0]["track"] in TRACKS) + [TRACKS[t] for t in shown if t in TRACKS]
-    )
+    return _grid(["", *swept, who, *titles(keys)], rows, named=1 + len(swept))
 
 
-def _grid(heads: Sequence[str], rows: Iterable[Sequence[str]], named: int = 1) -> list[str]:
+def _legend(first: str, keys: Sequence[str], last: str) -> list[str]:
+    sentences = dict.fromkeys([first, *(COLUMNS[key].meaning for key in keys), last])
+    return ["", *_wrapped(" ".join(filter(None, sentences)))]
+
+
+def _grid(heads: Sequence[str], rows: Iterable[Sequence[str]], named: int) -> list[str]:
     """The first column holds marks, and column `named` names. One that is too long for the page
     gets a line of its own."""
     cells = [list(heads), *map(list, rows)]
     widths = [max(len(row[n]) for row in cells) for n in range(len(heads))]
     widths[0] = 1
     room = WIDTH - sum(widths) + widths[named] - 2 * len(widths) + 3
-    widths[named], lines = min(widths[named], max(room, 8)), [""]
+    widths[named], lines = min(widths[named], max(room, 8)), []
     for row in cells:
         if len(row[named]) > widths[named]:
             lines.append(f"  {row[named]}")
