@@ -9,7 +9,17 @@ import click
 from numba.core import event
 
 from beamgym import BeamGymError, BeamGymWarning, __version__
-from beamgym_agents.commands import bench, compare, fit, leaderboard, plot, reproduce, train, watch
+from beamgym_agents.commands import (
+    bench,
+    compare,
+    fit,
+    inspect,
+    leaderboard,
+    plot,
+    reproduce,
+    train,
+    watch,
+)
 from beamgym_agents.commands.output import say
 
 
@@ -19,6 +29,7 @@ from beamgym_agents.commands.output import say
         plot.plot,
         train.train,
         reproduce.reproduce,
+        inspect.inspect,
         fit.fit,
         watch.watch,
         bench.bench,

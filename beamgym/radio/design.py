@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.errors import ConfigError, FormatError
+from beamgym.errors import ConfigError
+from beamgym.radio import stored
 from beamgym.radio.codebook import (
     Codebook,
     dft_codebook,
@@ -16,7 +17,7 @@ from beamgym.radio.codebook import (
     resolution,
 )
 from beamgym.radio.limits import MAX_BEAMS
-from beamgym.support import checks, files
+from beamgym.support import checks
 from beamgym.support.typing import Floats
 
 _PLANAR = re.compile(r"\s*(\d{1,6})\s*[xX]\s*(\d{1,6})\s*")
@@ -33,6 +34,8 @@ def array_setting(name: str, array: object) -> Any:
     """Checked and ready for JSON: [columns, rows], the elements' positions, or a file of those."""
     if isinstance(array, str) and (match := _PLANAR.fullmatch(array)):
         array = [int(match[1]), int(match[2])]
+    if isinstance(array, Mapping):
+        return stored.file_setting(name, array, stored.POSITION_KEYS)
     if array is None or isinstance(array, str | os.PathLike):
         return array and os.fspath(array)
     given = checks.reals(name, array)
@@ -48,6 +51,8 @@ def codebook_setting(name: str, codebook: object) -> Any:
     if codebook is None or isinstance(codebook, str | os.PathLike):
         return codebook and os.fspath(codebook)
     if isinstance(codebook, Mapping):
+        if not codebook.keys() & {"real", "imag"}:
+            return stored.file_setting(name, codebook, stored.WEIGHT_KEYS)
         parts = checks.mapping(name, codebook, ("real", "imag"))
         real, imag = (checks.reals(f"{name}[{key!r}]", parts.get(key)) for key in ("real", "imag"))
         codebook = real + 1j * imag if real.shape == imag.shape else None
@@ -60,12 +65,13 @@ def design(
 ) -> Codebook:
     """The codebook of the end "rx" or "tx", from its checked keywords. None is not given."""
     elements = None
-    if isinstance(array, str):
-        elements = _elements(array, checks.reals(array, _table(_arrays(array), "positions", array)))
+    if isinstance(array, str | dict):
+        file = stored.Stored(array, "positions", ())
+        elements = _elements(file.path, stored.positions_of(file), file)
     elif array is not None:
         elements = planar_elements(*array) if np.ndim(array) == 1 else np.array(array)
     if own is not None:
-        codebook = _from_weights(f"codebook_{end}", own, elements)
+        codebook = _from_weights(f"codebook_{end}", own, elements, antennas, grid)
     elif elements is not None:
         codebook = dft_codebook(elements, widths)
     else:
@@ -83,14 +89,18 @@ def design(
     return codebook
 
 
-def _elements(name: str, given: Floats) -> Floats:
+def _elements(name: str, given: Floats, file: stored.Stored | None = None) -> Floats:
     if given.ndim != 2 or not 1 <= len(given) <= MAX_BEAMS or not 1 <= given.shape[1] <= 3:
         raise ConfigError(
             f"{name} must be (columns, rows), or up to {MAX_BEAMS:,} positions in wavelengths, "
             f"each as (across, up) or (across, up, forward); not of shape {given.shape}."
         )
     elements = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
-    if np.abs(elements).max() > MAX_BEAMS or np.prod(resolution(elements)) > MAX_BEAMS:
+    near = np.abs(elements).max() <= MAX_BEAMS
+    fits = bool(near and np.prod(resolution(elements)) <= MAX_BEAMS)
+    if near:
+        stored.check_spacing(name, elements, file, fits)
+    if not fits:
         raise ConfigError(
             f"{name} spans more than {MAX_BEAMS:,} beams. Give the positions in wavelengths."
         )
@@ -114,30 +124,22 @@ def _weights(name: str, given: object) -> np.ndarray:
     return weights.astype(np.complex128)
 
 
-def _arrays(path: str) -> dict[str, Any]:
-    arrays = files.parse_arrays(files.read_bytes(path), path)
-    if arrays is None:
-        raise FormatError(f"{path} is no .npy, .npz or .mat file. Save it as one of those.")
-    return {name.lower(): own for name, own in arrays.items()}
-
-
-def _table(arrays: dict[str, Any], name: str, path: str) -> Any:
-    """The array of this name, or else the file's only table."""
-    tables = [own for own in arrays.values() if own.ndim == 2]
-    if name not in arrays and len(tables) != 1:
-        raise FormatError(f"{path} has the arrays {', '.join(arrays)}. Name one of them {name}.")
-    return arrays.get(name, tables[0] if tables else None)
-
-
-def _from_weights(name: str, own: Any, elements: Floats | None) -> Codebook:
-    arrays = _arrays(own) if isinstance(own, str) else {}
-    if isinstance(own, str):
-        name, weights = own, _weights(own, _table(arrays, "weights", own))
+def _from_weights(
+    name: str, own: Any, elements: Floats | None, count: int | None, grid: int | None
+) -> Codebook:
+    """`count` antennas and `grid` narrow beams are expected, where they are not None."""
+    arrays = {}
+    if isinstance(own, str) or "file" in own:
+        file = stored.Stored(own, "weights", ("positions", "widths"))
+        name, arrays = file.path, file.beside
+        if elements is None and "positions" in arrays:
+            elements = _elements(name, checks.reals(f"{name}: positions", arrays["positions"]))
+        count = count if elements is None else len(elements)
+        grid = arrays["widths"].size if "widths" in arrays else grid
+        weights = _weights(name, stored.weights_of(file, count, grid))
     else:
         weights = np.array(own["real"]) + 1j * np.array(own["imag"])
     beams, antennas = weights.shape
-    if elements is None and "positions" in arrays:
-        elements = _elements(name, checks.reals(f"{name}: positions", arrays["positions"]))
     elements = planar_elements(antennas) if elements is None else elements
     if len(elements) != antennas:
         raise ConfigError(

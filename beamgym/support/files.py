@@ -3,11 +3,12 @@
 import codecs
 import itertools
 import json
-import math
 import os
+import shlex
 import tomllib
 import uuid
 import zipfile
+from collections.abc import Iterable, Mapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym.errors import BeamGymError, FormatError, warn
+from beamgym.errors import BeamGymError, ConfigError, FormatError, warn
+from beamgym.support import matlab
 
 MAX_BYTES = 256 * 2**20
-_NESTED = ("cell", "struct", "object", "sparse", "function", "opaque")  # MATLAB's classes
+ZIP = b"PK\x03\x04"  # how an archive begins
 PathLike = str | os.PathLike[str]
 
 
@@ -102,30 +104,45 @@ def parse_npz(data: bytes, path: PathLike) -> dict[str, NDArray[Any]]:
 
 def parse_arrays(data: bytes, path: PathLike) -> dict[str, NDArray[Any]] | None:
     """The arrays of an .npz, .npy or .mat file; None if it is none of those."""
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(ZIP):
         return parse_npz(data, path)
-    if not data.startswith((b"\x93NUMPY", b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+    if not data.startswith((b"\x93NUMPY", *matlab.MARKS)):
         return None
     try:
-        if data.startswith(b"MATLAB"):
-            return _parse_mat(data)
-        return {"array": np.lib.format.read_array(BytesIO(data), allow_pickle=False)}
+        if data.startswith(matlab.MARKS):
+            return matlab.read(data, os.fspath(path), MAX_BYTES)
+        array = np.lib.format.read_array(BytesIO(data), allow_pickle=False)
     except Exception as error:  # the parsers raise a dozen kinds
-        remedy = "Save it with save(..., '-v7')" if data.startswith(b"MATLAB") else "Make it anew"
         raise FormatError(
-            f"{path} is not a sound file of plain arrays ({error}). {remedy}."
+            f"{path} is not a sound file of plain arrays ({error}). Make it anew."
         ) from None
+    return {name: array[name] for name in array.dtype.names or ()} or {"array": array}
 
 
-def _parse_mat(data: bytes) -> dict[str, NDArray[Any]]:
-    """MATLAB has no flat arrays, so a single row or column becomes one."""
-    from scipy import io
+def choices(mapping: Mapping[str, Any], readings: Mapping[str, Mapping[str, Any]]) -> str:
+    """A line for each way to read a file: what it means, and `mapping` with the keys that say it,
+    quoted for a shell."""
+    lines = []
+    for meaning, keys in readings.items():
+        merged = {**mapping, **keys}
+        if "headings" in keys:
+            merged["headings"] = {**mapping.get("headings", {}), **keys["headings"]}
+        lines.append(f"\n  {meaning}: {shlex.quote(json.dumps(merged, ensure_ascii=False))}")
+    return "".join(lines)
 
-    shapes = {n: shape for n, shape, kind in io.whosmat(BytesIO(data)) if kind not in _NESTED}
-    if 8 * sum(map(math.prod, shapes.values())) > MAX_BYTES:
-        raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
-    stored = io.loadmat(BytesIO(data), variable_names=list(shapes))
-    return {name: np.atleast_1d(stored[name].squeeze()) for name in shapes}
+
+def flag(name: str, value: object) -> bool:
+    """A key of a file's mapping that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise ConfigError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names from a file, short and printable enough for a message."""
+    shown = [repr(str(name)[:40])[1:-1] for name in names]
+    rest = f" and {len(shown) - most:,} more" * (len(shown) > most)
+    return ", ".join(shown[:most]) + rest
 
 
 def check_format(header: object, kind: str, version: int, path: PathLike) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import click
 from beamgym import fit_motion_model
 from beamgym.channel.traces import load_recording
 from beamgym.support import files
-from beamgym_agents.commands import flags, output
+from beamgym_agents.commands import flags, output, reading
 
 
 @flags.command()
@@ -26,8 +26,7 @@ def fit(trace: str, out: Path, grid_tx: int, grid_rx: int) -> None:
     """
     source = flags.mapping_or_text("TRACE", trace)
     fitted = fit_motion_model(source, grid_rx, grid_tx)
-    if fitted.model.profile is not None:
-        output.say(output.describe(load_recording(source)))
+    output.say(reading.describe_trace(load_recording(source, grid_rx, grid_tx)))
     if kept := files.set_aside(out):
         output.say(f"The earlier {out} is now {kept}")
     fitted.model.save(out)

@@ -1,4 +1,4 @@
-"""Recorded channels: reading them, and replaying them as frames. See docs/channels.md."""
+"""Recorded channels: reading them, and replaying them as frames. See docs/files.md."""
 
 from beamgym.channel.traces.recording import Traces
 from beamgym.channel.traces.replay import Replay

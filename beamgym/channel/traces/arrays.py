@@ -1,70 +1,247 @@
-"""Traces as arrays: given directly, or in a file of NumPy's or MATLAB's."""
+"""From named arrays, given directly or in a file of NumPy's or MATLAB's, to a sheet."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 
-from beamgym.channel.traces.cells import trace_names
-from beamgym.channel.traces.columns import MAX_ROWS, Columns, Options
-from beamgym.channel.traces.headings import ANGLE_COLUMNS, BEAM_COLUMNS, COLUMNS, heading
-from beamgym.errors import FormatError, warn
+from beamgym.channel.traces import grid, words
+from beamgym.channel.traces.columns import MAX_ROWS, Reading
+from beamgym.channel.traces.headings import ANGLES, COLUMNS, GAINS, heading
+from beamgym.channel.traces.sheet import Column, Sheet
+from beamgym.errors import FormatError
 from beamgym.support import files
 
-
-def read_array_file(data: bytes, source: str, _: Options) -> Columns | None:
-    arrays = files.parse_arrays(data, source)
-    return None if arrays is None else from_arrays(arrays, source)
+Arrays = dict[str, np.ndarray]
+POWER = ("power", "power_db")
 
 
 def checked_column(name: str, cells: object) -> np.ndarray:
-    """A flat array of numbers, a table of them for the powers, or any flat array for `trace`."""
+    """A flat array, or a table of steps by beams or by paths. Ours but `trace` hold numbers."""
     try:
         array = np.asarray(cells)
     except ValueError:
         array = np.asarray(None)
-    table = name.startswith("power")
-    if array.ndim != 1 + table or len(array) > MAX_ROWS:
-        form = "a table of steps by beams, with" if table else "one flat list of"
-        raise FormatError(f"The {name} values must be {form} at most {MAX_ROWS:,} rows.")
-    if name == "trace":
+    if array.ndim == 3 and name in POWER:
+        raise FormatError(_two_sided(name, array))
+    table = name not in COLUMNS or name in (*POWER, *ANGLES, *GAINS, "gain_real", "gain_imag")
+    if not 1 <= array.ndim <= 1 + table or len(array) > MAX_ROWS:
+        form = "one flat list" + ", or a table with a row for each step," * table
+        raise FormatError(f"The {name} values must be {form} of at most {MAX_ROWS:,} rows.")
+    if name == "trace" or (name not in COLUMNS and array.dtype.kind not in "iufc"):
         return array.astype(str)
     if array.dtype.kind not in "iuf":
-        raise FormatError(f"The {name} values must be real numbers, not {array.dtype}.")
+        remedy = " For powers, give the squared magnitudes." * (array.dtype.kind == "c")
+        raise FormatError(f"The {name} values must be real numbers, not {array.dtype}.{remedy}")
     return array
 
 
-def from_arrays(given: Mapping[str, Any], source: str) -> Columns:
-    """Arrays named as the CSV columns. Without `trace`, `step` or `path`: one, in order, one."""
-    arrays = {heading(name): own for name, own in given.items()}
-    tables: list[str] = [name for name in ("power", "power_db") if name in arrays]
-    if not tables and not arrays.keys() & {"aod_beam", "aod_deg", "aod_rad"}:
-        tables = [name for name, own in arrays.items() if np.ndim(own) == 2]
-    powers, label = None, ""
-    if len(tables) == 1:
-        powers = checked_column("power", arrays.pop(label := tables[0])).astype(np.float64)
-        label = "linear" if label == "power" and not (powers < 0).any() else label
-        if ignored := sorted(arrays.keys() - {"trace", "step"}):
-            warn(f"{source}: the powers are {tables[0]}; {', '.join(ignored)} are ignored.")
-        arrays = {name: own for name, own in arrays.items() if name not in ignored}
-    elif tables or not _complete(set(arrays)):
-        raise FormatError(
-            f"{source} has the arrays {', '.join(given) or '(none)'}. Give one table of steps by "
-            "beams as power or power_db, or aod_beam[,aoa_beam], or "
-            "aoa_deg,aod_deg[,path,gain_re,gain_im]; each with trace and step if needed."
+def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
+    """Flat arrays become columns with headings, and a table becomes columns without."""
+    arrays, chosen = _within_variable(dict(given), reading)
+    roles = _roles(arrays, reading)
+    angles = [name for name in arrays if roles[name] in ("aod_deg", "aod_rad", "aod_beam")]
+    named = [name for name, own in arrays.items() if roles[name] in POWER and own.ndim != 1]
+    if chosen is None and angles and not named:
+        chosen = _one_of(angles[:1] if len({*map(_home, angles)}) == 1 else angles, reading, True)
+    chosen = chosen or _choose(arrays, named, reading)
+    table, beside = arrays[chosen], {n: a for n, a in arrays.items() if _home(n) == _home(chosen)}
+    if table.dtype.kind in "US" and table.ndim == 2:  # a cell array, with headings
+        _leave_out(given, [chosen], reading)
+        return grid.sheet_of(enumerate(table.astype(str).tolist(), start=1), reading)
+    if chosen in angles and table.ndim == 2:
+        flat, matrix = _paths_as_rows(beside, roles, table.shape, reading), None
+    elif table.ndim == 1 and table.dtype.kind != "O":
+        flat, matrix = beside, None
+    else:
+        _refuse_paths(chosen, beside, reading)
+        matrix, flat = _matrix(chosen, beside, reading)
+    rows = len(flat[chosen] if matrix is None else matrix)
+    if not rows:
+        reading.refuse("it has no rows of data. Check the file.")
+    columns = [] if matrix is None else [Column("", n, own) for n, own in enumerate(matrix.T)]
+    kept = [chosen]
+    for name, own in flat.items():
+        ours = _leaf(name) in (("trace", "step") if matrix is not None else COLUMNS)
+        if ours and len(checked_column(_leaf(name), own)) != rows:
+            reading.refuse("the arrays differ in length. Give one value for each row.")
+        if own.shape == (rows,) and own.dtype.kind in "iufbUSM":
+            data = own if own.dtype.kind in "iuf" else "\0".join(own.astype(str).tolist())
+            columns.append(Column(name.rpartition(".")[2], len(columns), data))
+            kept.append(name)
+    _leave_out(given, kept, reading)
+    array = None if matrix is None else chosen
+    return Sheet(reading, columns, np.arange(rows), title=array or "", array=array)
+
+
+def _leaf(name: str) -> str:
+    return heading(name.rpartition(".")[2])
+
+
+def _home(name: str) -> str:
+    return name.rpartition(".")[0]
+
+
+def _roles(arrays: Arrays, reading: Reading) -> dict[str, str]:
+    """Each array's name in our words."""
+    given = reading.settings.get("headings", {})
+    ours = {_leaf(key): role for role, key in given.items() if isinstance(key, str)}
+    return {name: ours.get(_leaf(name), _leaf(name)) for name in arrays}
+
+
+def _within_variable(arrays: Arrays, reading: Reading) -> tuple[Arrays, str | None]:
+    """`variable` names an array, or a struct to look in."""
+    wanted = reading.settings.get("variable")
+    if wanted is None or wanted in arrays:
+        return arrays, wanted
+    if inside := {name: own for name, own in arrays.items() if name.startswith(f"{wanted}.")}:
+        return inside, None
+    if fields := [name for name in arrays if name.endswith(f".{wanted}")]:
+        return arrays, _one_of(fields, reading)
+    offers = {f"the array {name}": {"variable": name} for name in _tables(arrays)[:20]}
+    reading.refuse(f"it has no variable {wanted!r}, only {files.listed(arrays, 20)}.", offers)
+
+
+def _tables(arrays: Arrays) -> list[str]:
+    return [name for name, own in arrays.items() if own.ndim > 1 or (own.ndim and own.dtype == "O")]
+
+
+def _choose(arrays: Arrays, named: list[str], reading: Reading) -> str:
+    """The array of powers: by our name for it, by a name like it, or as the only table."""
+    tables = _tables(arrays)
+    planes = [name for name in tables if arrays[name].ndim < 3]
+    roles = _roles(arrays, reading)
+    like = [name for name in arrays if words.is_power(roles[name])]
+    logs = [  # flat arrays of beams and of powers
+        name
+        for name in like
+        if arrays[name].ndim == 1
+        and any(
+            words.BEAM.search(roles[own]) and not words.is_power(roles[own])
+            for own in arrays
+            if _home(own) == _home(name) and arrays[own].shape == arrays[name].shape
         )
-    columns = {name: checked_column(name, arrays[name]) for name in COLUMNS if name in arrays}
-    lengths = {len(own) for own in (*columns.values(), powers) if own is not None}
-    if len(lengths) > 1:
-        raise FormatError(f"{source}: the arrays differ in length. Give one value for each row.")
-    rows = np.arange(lengths.pop())
-    traces = trace_names(columns.pop("trace").tolist()) if "trace" in columns else ["0"] * rows.size
-    numbers = {name: own.astype(np.float64) for name, own in ({"step": rows} | columns).items()}
-    return Columns(source, traces, numbers, rows, "row", powers, label)
+    ]
+    wide = [name for name in planes if not _home(name) and min(arrays[name].shape) > 3]
+    for found in (
+        [name for name in named if not _home(name)],
+        [name for name in like if name in planes],
+        [name for name in like if name in tables] if not wide else [],
+        list({_home(name): name for name in logs}.values()) if not wide else [],
+        [name for name in planes if not _home(name)],
+        tables,
+    ):
+        if found:
+            return _one_of(found, reading, found[0] in logs)
+    _refuse_unknown(arrays, reading)
 
 
-def _complete(names: set[str]) -> bool:
-    if "aod_beam" in names:
-        return names <= set(BEAM_COLUMNS)
-    both = all(names & {f"{axis}_deg", f"{axis}_rad"} for axis in ("aoa", "aod"))
-    return both and names <= set(ANGLE_COLUMNS)
+def _one_of(names: list[str], reading: Reading, by_struct: bool = False) -> str:
+    if len(names) > 1:
+        keys = [(_home(name) if by_struct else "") or name for name in names[:20]]
+        offers = {f"the variable {key}": {"variable": key} for key in keys}
+        reading.refuse("several of its variables could be meant.", offers)
+    return names[0]
+
+
+def _refuse_unknown(arrays: Arrays, reading: Reading) -> NoReturn:
+    objects = any(own.dtype == "O" for own in arrays.values())
+    reading.refuse(
+        f"it has the arrays {files.listed(arrays, 20) or '(none)'}. Give one table of steps by "
+        "beams, or step,beam,power, or aod_beam[,aoa_beam], or aod_deg[,aoa_deg,path,gain_re,"
+        'gain_im]; or say which is which with "headings" in the trace mapping.'
+        + " MATLAB's objects cannot be read: save a table as table2struct(T, 'ToScalar', true), "
+        "and strings with cellstr." * objects
+    )
+
+
+def _two_sided(name: str, array: np.ndarray) -> str:
+    return (
+        f"{name} has the shape {array.shape}. Tables of (steps, rx, tx) and channel matrices "
+        "cannot be played yet. Give (steps, beams): for the best receive beam, take max(axis=1)."
+    )
+
+
+def _refuse_paths(chosen: str, arrays: Arrays, reading: Reading) -> None:
+    """Powers with angles or delays of the same shape beside them belong to paths."""
+    alike = [name for name, own in arrays.items() if own.shape == arrays[chosen].shape]
+    signs = [name for name in alike if words.OF_PATHS.search(_leaf(name)) and name != chosen]
+    if signs and "transpose" not in reading.settings:
+        ends = {
+            end: [n for n in signs if end in _leaf(n) and "el" not in _leaf(n)]
+            for end in ("aod", "aoa")
+        }
+        keys = {f"{end}_deg": found[0] for end, found in ends.items() if found}
+        keys |= {"phase_deg": "phase"} if "phase" in map(_leaf, alike) else {}
+        paths = {
+            "paths, in dB and in degrees from broadside": {"headings": keys | {"gain_db": chosen}}
+        }
+        reading.refuse(
+            f"{chosen} has the shape of {files.listed(signs)}, so its columns seem to be paths.",
+            (paths if ends["aod"] else {}) | {"its columns are beams": {"transpose": False}},
+        )
+
+
+def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Arrays]:
+    """The table as (steps, beams), and the other arrays. Cells of tables are a trace each."""
+    table, others = beside[name], {n: own for n, own in beside.items() if n != name}
+    if table.ndim > 2:
+        reading.refuse(_two_sided(name, table))
+    if not table.ndim:
+        _refuse_unknown({name: table}, reading)
+    pieces = list(table) if table.dtype == "O" else [table]
+    turned = reading.settings.get("transpose")
+    clocks = [n for n in others if words.TIME.search(_leaf(n)) or _leaf(n) in ("trace", "step")]
+    if turned is None and table.ndim == 2 and len(table) != table.shape[1]:
+        turned = bool(clocks) and all(others[n].shape == table.shape[1:] for n in clocks)
+        if turned:
+            reading.tell(
+                f"{name} has a column for each {clocks[0]}, so its rows are read as beams."
+            )
+    pieces = [checked_column("power", own.T if turned else own) for own in pieces]
+    reading.note("variable", f"{name}, {files.listed((own.shape for own in pieces), 3)}")
+    if turned:
+        reading.note("transposed", "each row is a beam")
+    if table.dtype != "O":
+        return pieces[0], others
+    if len({own.shape[1] for own in pieces}) > 1:
+        reading.refuse(f"the tables in {name} differ in their number of beams. Save them apart.")
+    reading.tell(f"each of the {len(pieces)} tables in {name} is read as a trace.")
+    trace = np.repeat(np.arange(1, len(pieces) + 1), list(map(len, pieces)))
+    return np.vstack(pieces), {"trace": trace}
+
+
+def _paths_as_rows(
+    arrays: Arrays, roles: dict[str, str], shape: tuple[int, ...], reading: Reading
+) -> Arrays:
+    """Arrays of (steps, paths) with a row for each path. One with no gain is padding."""
+    turned = reading.settings.get("transpose")
+    steps, paths = shape[::-1] if turned else shape
+    flat = {
+        n: (own.T if turned else own).ravel() for n, own in arrays.items() if own.shape == shape
+    }
+    ours = [name for name in flat if roles[name] in (*ANGLES, *GAINS)]
+    padding = np.zeros(steps * paths, np.bool_)
+    for name in ours:
+        if roles[name].startswith("gain") or roles[name] in ("aod_deg", "aod_rad"):
+            padding |= np.isnan(checked_column(roles[name], flat[name]))
+    flat |= {
+        name: np.where(padding, np.nan, checked_column(roles[name], flat[name])) for name in ours
+    }
+    flat |= {name: np.repeat(own, paths) for name, own in arrays.items() if own.shape == (steps,)}
+    step, path = np.indices((steps, paths)).reshape(2, -1)
+    present = {roles[name] for name in flat}
+    reading.note("shape", f"{steps:,} steps of {paths:,} paths; {padding.sum():,} are NaN padding")
+    if paths > steps and turned is None:
+        other = {"if each row is a path": {"transpose": True}}
+        reading.tell(f"its arrays are read as {steps} steps of {paths} paths.", other)
+    return flat | {
+        name: own for name, own in (("step", step), ("path", path)) if name not in present
+    }
+
+
+def _leave_out(given: Mapping[str, np.ndarray], kept: list[str], reading: Reading) -> None:
+    if rest := files.listed(name for name in given if name not in kept):
+        reading.note("other variables", rest)
+        if "variable" not in reading.settings:
+            reading.tell(f"{kept[0]} is read. These variables are left out: {rest}.")

@@ -1,12 +1,9 @@
 """From columns to checked, ordered traces on a given grid."""
 
-import re
-
 import numpy as np
 
-from beamgym.channel.traces import headings
-from beamgym.channel.traces.columns import Columns
-from beamgym.channel.traces.powers import linear_powers
+from beamgym.channel.traces import cells, headings
+from beamgym.channel.traces.columns import Columns, Reading
 from beamgym.channel.traces.recording import Traces
 from beamgym.errors import FormatError
 from beamgym.radio.arrays import position_of
@@ -15,7 +12,7 @@ from beamgym.support.typing import Complexes, Floats, Ints
 MAX_TRACE_PATHS = 1024
 
 
-def assemble(table: Columns, grid_rx: int, grid_tx: int, unit: str | None = None) -> Traces:
+def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Traces:
     if not table.traces:
         raise FormatError(f"{table.source} has no rows of data. Check the file.")
     on_grid = "aod_beam" in table.numbers or table.powers is not None
@@ -23,21 +20,19 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, unit: str | None = None
     for name, values in table.numbers.items():
         silent = (values == -np.inf) & (name == "gain_db")
         table.refuse(~np.isfinite(values) & ~silent, name, "must be finite; mend or remove the row")
-    gains = elevations = powers = None
+    gains, elevations, powers = None, None, table.powers
     present = np.ones(len(table.traces), np.bool_)
-    if table.powers is not None:
-        powers, unit = linear_powers(table, table.powers, unit)
+    if powers is not None:
         positions = np.column_stack([np.zeros(len(powers)), powers.argmax(axis=1)])
         present = np.asarray(powers.any(axis=1))
     elif on_grid:
         positions = np.column_stack([_beams(table, "aoa", grid_rx), _beams(table, "aod", grid_tx)])
     else:
         positions, elevations = _angles(table, grid_rx, grid_tx)
-        gains, present = headings.complex_gains(table), table.numbers["padding"] == 0
+        headings.tell_if_radians(table, reading)
+        gains, present = headings.complex_gains(table, reading), table.numbers["padding"] == 0
     # Sorted by name, so that the order of the rows changes nothing.
-    names = sorted(set(table.traces), key=_natural)
-    code = {name: number for number, name in enumerate(names)}
-    trace = np.fromiter(map(code.__getitem__, table.traces), np.int64, len(table.traces))
+    names, trace = cells.numbered(table.traces)
     order, first_row = _order(table, trace)
     first_step = np.searchsorted(trace[order][first_row[:-1]], np.arange(len(names) + 1))
     kept = present[order]
@@ -54,17 +49,14 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, unit: str | None = None
         positions[order][kept],
         None if gains is None else gains[kept],
         on_grid,
-        on_grid and "aoa_beam" not in table.numbers,
+        not table.numbers.keys() & {"aoa_beam", "aoa_deg", "aoa_rad"},
         np.arange(len(names), dtype=np.int64),
         None if elevations is None else elevations[order][kept],
         None if powers is None else powers[order],
-        unit,
+        table.powers_unit,
+        table.beam_names,
+        tuple(reading.notes),
     )
-
-
-def _natural(name: str) -> tuple[str, str]:
-    """A sort key that puts drive-2 before drive-10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def _beams(table: Columns, axis: str, grid: int) -> Floats:
@@ -80,7 +72,6 @@ def _beams(table: Columns, axis: str, grid: int) -> Floats:
 def _angles(table: Columns, grid_rx: int, grid_tx: int) -> tuple[Floats, Floats | None]:
     """Each row's positions and, if either end has them, its elevations."""
     (aoa, up_rx), (aod, up_tx) = (headings.directions(table, axis) for axis in headings.AXES)
-    headings.warn_if_radians(table)
     positions = np.column_stack([position_of(aoa, grid_rx), position_of(aod, grid_tx)])
     if up_rx is None and up_tx is None:
         return positions, None

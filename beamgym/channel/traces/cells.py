@@ -1,23 +1,34 @@
-"""Rows and numbers from delimited text, as people and spreadsheets save it."""
+"""Rows, numbers and names from delimited text, as people and spreadsheets save it."""
 
 import csv
 import io
 import itertools
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NoReturn
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from beamgym.channel.traces.columns import MAX_ROWS
-from beamgym.channel.traces.headings import heading
 from beamgym.errors import FormatError
-from beamgym.support.typing import Floats
+from beamgym.support.typing import Floats, Ints
 
-DELIMITERS = ",;\t|"
+DELIMITERS = ";\t|, "  # a comma may be a decimal mark, so the others go first
 HEADER_WITHIN = 100  # lines
-MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
+MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "\u2013", "\u2014"))
+POWER_UNITS = ("db", "dbm", "dbw", "w", "mw", "uw", "\u00b5w", "nw", "pw")
+UNITS = (*POWER_UNITS, "s", "ms", "us", "deg", "\u00b0", "rad")
+_WITH_UNIT = re.compile(rf"(.{{0,40}}[\d.]|-inf|nan)\s*({'|'.join(UNITS)})")
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+\s*")
+Row = tuple[int, list[str]]  # its place in the source, and its cells
+Fail = Callable[[int, str], NoReturn]
+
+
+class Parsed(NamedTuple):
+    values: Floats  # NaN where a cell holds no number
+    words: frozenset[str] = frozenset()  # such cells, the empty ones too
+    units: frozenset[str] = frozenset()  # that stood after the numbers
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -29,30 +40,26 @@ def first_lines(text: str) -> list[str]:
     return list(itertools.islice(io.StringIO(text[: 2**22], newline=None), HEADER_WITHIN))
 
 
-def possible_headers(text: str) -> Iterator[tuple[int, str, list[str]]]:
-    """Each of the first lines under each delimiter: its number, the delimiter and the headings."""
-    for number, line in enumerate(first_lines(text), start=1):
-        for delimiter in DELIMITERS:
-            yield number, delimiter, [heading(cell) for cell in split(line, delimiter)]
+def likeliest_delimiter(lines: list[str]) -> str:
+    """The one that finds most numbers."""
+
+    def score(delimiter: str) -> float:
+        rows = [row for line in lines if len(row := split(line, delimiter)) > 1]
+        counts = [(sum(map(is_number, row)), len(row)) for row in rows]
+        found = sum(count for count, size in counts if delimiter != " " or count >= size - 2)
+        return found * (0.4 if delimiter in ", " else 1) + 1e-3 * len(rows) * (delimiter != " ")
+
+    return max(DELIMITERS, key=score)
 
 
-def rows_after(
-    text: str, skipped: int, delimiter: str, needed: int, width: int, source: str
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty, with its line. It must have `needed` to `width` cells."""
-    stream = itertools.islice(io.StringIO(text, newline=None), skipped, None)
-    reader, count = _reader(stream, delimiter), 0
+def rows_of(text: str, delimiter: str, source: str, skipped: int = 0) -> Iterator[Row]:
+    """The rows, of which the first `skipped` are titles: a stray quote there does no harm."""
+    stream = io.StringIO(text, newline=None)
+    for number, line in enumerate(itertools.islice(stream, skipped), start=1):
+        yield number, split(line, delimiter)
+    reader = _reader(stream, delimiter)
     try:
         for row in reader:
-            if not (row and row[0].strip()) and not "".join(row).strip():
-                continue
-            if len(row) < needed or (len(row) > width and "".join(row[width:]).strip()):
-                raise csv.Error(
-                    f"the row has {len(row)} cells and the header {width}. Mend the row "
-                    "(decimal commas need semicolons or tabs between the cells)"
-                )
-            if (count := count + 1) > MAX_ROWS:
-                raise csv.Error(f"more than {MAX_ROWS:,} rows. Split the file")
             yield skipped + reader.line_num, row
     except csv.Error as error:
         raise FormatError(f"{source}, line {skipped + reader.line_num}: {error}.") from None
@@ -73,48 +80,78 @@ def trace_names(cells: list[str]) -> list[str]:
     return [plain[cell] for cell in cells]
 
 
+def numbered(names: Sequence[str]) -> tuple[list[str], Ints]:
+    """The distinct names, with drive-2 before drive-10; and the place of each name among them."""
+    distinct = sorted(set(names), key=lambda n: (re.sub(r"\d+", lambda d: d[0].zfill(20), n), n))
+    place = {name: number for number, name in enumerate(distinct)}
+    return distinct, np.fromiter(map(place.__getitem__, names), np.int64, len(names))
+
+
 def _plain(text: str) -> str:
     return text.replace(",", ".").replace("\u2212", "-").replace("_", "?")
 
 
-def is_number(cell: str) -> bool:
+def _number(cell: str) -> tuple[float, str] | None:
+    """The value and its unit."""
+    text, unit = _plain(cell).strip().lower(), ""
+    if not text[-1:].isdigit() and (match := _WITH_UNIT.fullmatch(text)):
+        text, unit = match.groups()
     try:
-        float(_plain(cell))
+        return float(text), unit
     except ValueError:
-        return False
-    return True
+        return None
+
+
+def is_number(cell: str) -> bool:
+    return _number(cell) is not None
+
+
+def is_text(cell: str) -> bool:
+    return not (cell.strip().lower() in MISSING or is_number(cell))
+
+
+def parse(cells: list[str]) -> Parsed:
+    try:
+        plain = _plain("\0".join(cells)).split("\0")
+        if len(plain) == len(cells):
+            return Parsed(np.fromiter(map(float, plain), np.float64, len(plain)))
+    except ValueError:
+        pass
+    found = {cell: _number(cell) for cell in set(cells)}
+    values = {cell: own[0] if own else math.nan for cell, own in found.items()}
+    return Parsed(
+        np.fromiter(map(values.__getitem__, cells), np.float64, len(cells)),
+        frozenset(cell for cell, own in found.items() if own is None),
+        frozenset(own[1] for own in found.values() if own and own[1]),
+    )
 
 
 def numbers(
     cells: list[str],
     name: str,
     delimiter: str,
-    fail: Callable[[int, str], NoReturn],
-    may_miss: bool = False,
+    fail: Fail,
+    missing: Collection[str] = (),
+    units: Collection[str] = (),
+    parsed: Parsed | None = None,
 ) -> Floats:
-    """`fail` gets the place of a bad cell. With `may_miss`, an empty one is NaN."""
-    joined = "\0".join(cells)
-    if "," in joined:
+    """`fail` gets the place of a bad cell. Those in `missing` are NaN. All share one unit."""
+    if "," in (joined := "".join(cells)):
         points = "." in joined
         for place, cell in enumerate(cells if points or delimiter == "," else ()):
-            grouped = delimiter == "," and re.fullmatch(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+\s*", cell)
-            if "," in cell and (points or grouped):
+            if "," in cell and (points or _GROUPED.fullmatch(cell)):
                 fail(
                     place,
                     f"the comma in {name} {cell!r} may mark decimals or thousands. "
                     "Use one decimal mark in the column, and no thousands separators.",
                 )
-    plain = _plain(joined).split("\0")
-    try:
-        if len(plain) == len(cells):
-            return np.fromiter(map(float, plain), np.float64, len(plain))
-    except ValueError:
-        pass
-    values = np.full(len(cells), np.nan)
-    for place, cell in enumerate(cells):
-        try:
-            values[place] = float(_plain(cell))
-        except ValueError:
-            if not (may_miss and cell.strip().lower() in MISSING):
-                fail(place, f"{name} is {cell[:40]!r}, not a number. Mend or remove the row.")
+    values, words, found = parsed or parse(cells)
+    wrong = {word for word in words if word.strip().lower() not in missing}
+    if len(found) > 1 or not found <= set(units):
+        first = next((own[1] for own in map(_number, cells) if own and own[1] in units), "")
+        wrong |= {cell for cell in set(cells) if (_number(cell) or (0, ""))[1] not in ("", first)}
+    for place, cell in enumerate(cells if wrong else ()):
+        if cell in wrong:
+            what = "in another unit" if is_number(cell) else "not a number"
+            fail(place, f"{name} is {cell[:40]!r}, {what}. Mend or remove the row.")
     return values

@@ -1,36 +1,55 @@
-"""The form that every reader produces: named columns, and where each row came from."""
+"""What every reader takes, the account of a reading; and what it produces, named columns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
 
 import numpy as np
 
 from beamgym.errors import FormatError
+from beamgym.support import files
 from beamgym.support.typing import Bools, Floats, Ints
 
 MAX_ROWS = 5_000_000
+Readings = Mapping[str, Mapping[str, Any]]  # what a file may mean, and the keys that say so
 
 
-class Options(NamedTuple):
-    """What a reader is told besides the file's content. docs/channels.md explains the keys."""
+@dataclass(frozen=True)
+class Reading:
+    """The trace mapping (docs/files.md has its keys), and all that was decided under it."""
 
-    link: Sequence[int] | None = None
-    broadside_rx: float = 0.0
-    broadside_tx: float = 0.0
-    carrier: float = 60e9
+    source: str  # the file, for messages
+    settings: Mapping[str, Any]
     prefer_powers: bool = False  # where a file has both powers and beam numbers
+    notes: list[tuple[str, str]] = field(default_factory=list)  # for `beamgym inspect`
+    warnings: list[str] = field(default_factory=list)  # held back until the file has been read
+
+    def note(self, topic: str, text: str) -> None:
+        self.notes.append((topic, text))
+
+    def tell(self, text: str, others: Readings | None = None) -> None:
+        """Warn that something was dropped, added or reinterpreted."""
+        self.warnings.append(f"{self.source}: {text}{self.choices(others)}")
+
+    def refuse(self, cause: str, readings: Readings | None = None) -> NoReturn:
+        ask = " Give the trace mapping that says what you mean:" if readings else ""
+        raise FormatError(f"{self.source}: {cause}{ask}{self.choices(readings)}")
+
+    def choices(self, readings: Readings | None) -> str:
+        given = {key: own for key, own in self.settings.items() if key != "columns"}
+        return files.choices(given, readings or {})
 
 
 @dataclass(frozen=True)
 class Columns:
-    source: str  # the file, for messages
+    source: str
     traces: list[str]  # each row's trace name
     numbers: dict[str, Floats]
     lines: Ints  # each row's place in the source
     unit: str = "line"
-    powers: Floats | None = None  # (rows, beams), as the file has them
-    powers_label: str = ""  # the headings and titles that may tell their unit
+    powers: Floats | None = None  # (rows, beams), linear; 0 where a beam was not measured
+    powers_unit: str | None = None  # that the file gave them in
+    beam_names: tuple[str, ...] = ()
 
     def fail(self, row: int, cause: str) -> NoReturn:
         raise FormatError(f"{self.source}, {self.unit} {self.lines[row]}: {cause}")

@@ -6,29 +6,37 @@ from pathlib import Path
 import numpy as np
 
 from beamgym.channel.traces import cells
-from beamgym.channel.traces.columns import Columns, Options
-from beamgym.channel.traces.table import find_header, read_cells
-from beamgym.errors import FormatError, warn
+from beamgym.channel.traces.columns import Columns
+from beamgym.channel.traces.powers import linear_powers
+from beamgym.channel.traces.sheet import Sheet
+from beamgym.errors import FormatError
+from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
 from beamgym.support.typing import Floats
 
-KEYS, BEAMS, POWERS = ("seq_index", "index"), ("unit1_beam_index", "unit1_beam"), "unit1_pwr_60ghz"
+BEAMS, POWERS = ("unit1_beam_index", "unit1_beam"), "unit1_pwr_60ghz"
 
 
-def read_deepsense(text: str, source: str, options: Options) -> Columns | None:
-    header = find_header(text, *((*KEYS, name) for name in (*BEAMS, POWERS)))
-    if header is None:
-        return None
-    given = [name for name in (*BEAMS, POWERS) if name in header.names]
-    table, columns = read_cells(text, source, header, [*KEYS, *given])
-    table.numbers["step"] = cells.numbers(columns["index"], "index", header.delimiter, table.fail)
-    folder, name = Path(source).resolve().parent, given[0]
-    if name == POWERS or (options.prefer_powers and POWERS in given and table.traces):
-        paths = [_inside(folder, own, row, table) for row, own in enumerate(columns[POWERS])]
+def read_deepsense(sheet: Sheet) -> Columns:
+    reading = sheet.reading
+    columns = {n: own for n in ("seq_index", "index", *BEAMS, POWERS) if (own := sheet.named(n))}
+    reading.note("layout", "a DeepSense index")
+    sheet.use("trace", [columns["seq_index"]])
+    sheet.use("step", [columns["index"]])
+    traces, step = columns["seq_index"].labels(), sheet.numbers(columns["index"], "index")
+    table = Columns(reading.source, traces, {"step": step}, sheet.lines, sheet.unit)
+    if "" in traces:
+        table.fail(traces.index(""), "seq_index is empty. Name the trace on every row.")
+    folder, name = Path(reading.source).resolve().parent, list(columns)[2]
+    if name == POWERS or (reading.prefer_powers and POWERS in columns):
+        paths = [_inside(folder, own, n, table) for n, own in enumerate(columns[POWERS].texts())]
         if name == POWERS or any(path.exists() for path in paths):
-            return replace(table, powers=_powers(paths, table), powers_label="linear")
-        warn(f"{source}: its power files are not beside it, so only its beam numbers are used.")
-    table.numbers[name] = cells.numbers(columns[name], name, header.delimiter, table.fail)
+            sheet.use("power files", [columns[POWERS]])
+            powers, unit = linear_powers(_powers(paths, table), ["linear"], reading, table.fail)
+            return replace(table, powers=powers, powers_unit=unit)
+        reading.tell("its power files are not beside it, so only its beam numbers are used.")
+    sheet.use("beam, from 1", [columns[name]])
+    table.numbers[name] = sheet.numbers(columns[name], name)
     table.refuse(table.numbers[name] < 1, name, "DeepSense numbers its beams from 1")
     table.numbers["aod_beam"] = table.numbers.pop(name) - 1
     return table
@@ -55,8 +63,10 @@ def _powers(paths: list[Path], table: Columns) -> Floats:
             table.fail(row, f"the power files pass {files.MAX_BYTES >> 20} MiB. Split the index.")
         values = files.decode(data, path).split()
         own = Columns(str(path), [], {}, np.arange(1, len(values) + 1))
-        rows.append(cells.numbers(values, "the power", " ", own.fail, may_miss=True))
+        rows.append(cells.numbers(values, "the power", " ", own.fail, cells.MISSING))
         if rows[-1].size != rows[0].size:
             cause = f"{path.name} has {len(values)} powers and the first file {rows[0].size}."
             table.fail(row, f"{cause} Download it anew.")
+    if not 2 <= rows[0].size <= MAX_BEAMS:
+        table.fail(0, f"{paths[0].name} has {rows[0].size:,} powers; give 2 to {MAX_BEAMS:,}.")
     return np.array(rows)

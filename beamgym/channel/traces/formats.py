@@ -1,39 +1,44 @@
-"""The table of formats. A file's format is told by its content: the first to know it wins."""
+"""Telling a file's format by its content. Most become a sheet, which one place interprets."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-from beamgym.channel.traces.arrays import read_array_file
-from beamgym.channel.traces.columns import Columns, Options
-from beamgym.channel.traces.deepsense import read_deepsense
+from beamgym.channel.traces import cells, grid, workbook
+from beamgym.channel.traces.arrays import from_arrays
+from beamgym.channel.traces.columns import Columns, Reading
 from beamgym.channel.traces.nist import read_nist
 from beamgym.channel.traces.ns3 import read_ns3
-from beamgym.channel.traces.power_table import read_power_table
-from beamgym.channel.traces.table import read_table, unknown_text
-from beamgym.support import files
+from beamgym.channel.traces.table import read_table
+from beamgym.errors import ConfigError
+from beamgym.support import files, matlab
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
-class Format(NamedTuple):
-    read: Callable[[Any, str, Options], Columns | None]  # None: the content is of another format
-    text: bool = True  # it takes text, not bytes
-    ray_traced: bool = False  # one link of a Q-D file
-
-
-FORMATS = (
-    Format(read_array_file, text=False),
-    Format(read_nist, ray_traced=True),
-    Format(read_table),
-    Format(read_deepsense),
-    Format(read_ns3, ray_traced=True),
-    Format(read_power_table),
-)
-
-
-def read(data: bytes, source: str, options: Options) -> tuple[Columns, Format]:
-    text = None
-    for own in FORMATS:
-        if own.text and text is None:
-            text = files.decode(data, source)
-        if (table := own.read(text if own.text else data, source, options)) is not None:
-            return table, own
-    raise unknown_text(text or "", source)
+def read(data: bytes, reading: Reading) -> tuple[Columns, bool]:
+    """The columns, and whether they are one link of a Q-D file."""
+    source = reading.source
+    if workbook.is_workbook(data):
+        return read_table(grid.sheet_of(workbook.workbook_rows(data, reading), reading)), False
+    if (arrays := files.parse_arrays(data, source)) is not None:
+        reading.note("format", "MATLAB" if data.startswith(matlab.MARKS) else "NumPy")
+        return read_table(from_arrays(arrays, reading)), False
+    text = files.decode(data, source).replace("\0", "\ufffd")
+    if "variable" in reading.settings:
+        raise ConfigError("variable: only workbooks and files of arrays take this. Drop it.")
+    if (table := read_nist(text, reading)) is not None:
+        return table, True
+    lines = cells.first_lines(text)
+    known = (
+        (number, delimiter)
+        for number, line in enumerate(lines)
+        for delimiter in cells.DELIMITERS
+        if grid.is_known_header(cells.split(line, delimiter), reading)
+    )
+    titles, delimiter = next(known, (None, ""))
+    if titles is None:
+        if (table := read_ns3(text, reading)) is not None:
+            return table, True
+        delimiter = cells.likeliest_delimiter(lines)
+        counts = [sum(map(cells.is_number, cells.split(line, delimiter))) for line in lines]
+        titles = next((n for n, count in enumerate(counts) if count > 1), 0)
+    reading.note("format", f"text with {_SEPARATORS[delimiter]}")
+    rows = cells.rows_of(text, delimiter, source, titles)
+    return read_table(grid.sheet_of(rows, reading, delimiter, "line")), False

@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces.columns import Columns
-from beamgym.errors import FormatError, warn
+from beamgym.channel.traces.columns import Columns, Reading
+from beamgym.errors import FormatError
 from beamgym.support.typing import Floats
 
 AXES = ("aoa", "aod")
 ANGLES = tuple(f"{a}{part}_{unit}" for a in AXES for part in ("", "_el") for unit in ("deg", "rad"))
 GAINS = ("gain_re", "gain_im", "gain_db", "phase_rad", "phase_deg")
-BEAM_COLUMNS = ("trace", "step", "aod_beam", "aoa_beam")
-ANGLE_COLUMNS = ("trace", "step", "path", *ANGLES, *GAINS)
-POWER_COLUMNS = ("trace", "step", "power", "power_db")
+MEASURES = ("aod_beam", "aoa_beam", "path", *ANGLES, *GAINS)
 ALIASES = {"gain_real": "gain_re", "gain_imag": "gain_im"}
-COLUMNS = tuple(dict.fromkeys((*BEAM_COLUMNS, *ANGLE_COLUMNS, *POWER_COLUMNS, *ALIASES)))
+COLUMNS = ("trace", "step", *MEASURES, "beam", "power", "power_db", *ALIASES)
+# Headings that settle what a file is, whatever else it has: beam numbers, paths, and DeepSense.
+LAYOUTS = (
+    ("trace", "step", "aod_beam"),
+    ("trace", "step", "path", "aoa_deg", "aod_deg"),
+    ("trace", "step", "path", "aoa_rad", "aod_rad"),
+    *(("seq_index", "index", f"unit1_{own}") for own in ("beam_index", "beam", "pwr_60ghz")),
+)
 LIKE_A_GAIN = re.compile(r"gain|power|ampl|phase|loss|coef|rsrp|(^|_)(re|im|real|imag|mag|db)($|_)")
 RADIANS_BELOW = 1.6  # degrees
 
@@ -29,11 +34,25 @@ def heading(text: str) -> str:
     return ALIASES.get(name, name)
 
 
-def warn_of_lost_gains(used: Iterable[str], ignored: Iterable[str], source: str) -> None:
+def needed(names: set[str]) -> list[str]:
+    """Of these measures, the ones to use. Where two say the same, that is only one of them."""
+    if "aod_beam" in names:
+        return [name for name in MEASURES[:2] if name in names]
+    spare = {"aoa_beam", *(name.replace("_deg", "_rad") for name in names & set(ANGLES[::2]))}
+    if not names & {"aoa_deg", "aoa_rad"}:
+        spare |= {"aoa_el_deg", "aoa_el_rad"}
+    if names & {"gain_re", "gain_im"} or "gain_db" not in names:
+        spare |= set(GAINS[2:])
+    if "phase_rad" in names:
+        spare.add("phase_deg")
+    return [name for name in MEASURES if name in names - spare]
+
+
+def tell_of_lost_gains(used: Iterable[str], ignored: Iterable[str], reading: Reading) -> None:
     lost = [name for name in ignored if LIKE_A_GAIN.search(name)]
     if lost and not {"gain_re", "gain_im", "gain_db"} & set(used):
-        warn(
-            f"{source}: {', '.join(lost)} cannot be used, so the paths get random gains. To use "
+        reading.tell(
+            f"{', '.join(lost)} cannot be used, so the paths get random gains. To use "
             "gains, give angles with gain_re and gain_im, or with gain_db and phase_rad."
         )
 
@@ -50,7 +69,8 @@ def unpadded(table: Columns) -> Columns:
 def directions(table: Columns, axis: str) -> tuple[Floats, Floats | None]:
     """The degrees from broadside that a horizontal array sees, and the sine of the elevation."""
     azimuth = _degrees(table, axis, "from the array's broadside")
-    assert azimuth is not None  # every reader demands it
+    if azimuth is None:  # the link is one-sided
+        return np.zeros(len(table.traces)), None
     elevation = _degrees(table, f"{axis}_el", "above the horizon")
     if elevation is None:
         return azimuth, None
@@ -58,11 +78,11 @@ def directions(table: Columns, axis: str) -> tuple[Floats, Floats | None]:
     return np.degrees(np.arcsin(across)), np.sin(np.radians(elevation))
 
 
-def warn_if_radians(table: Columns) -> None:
+def tell_if_radians(table: Columns, reading: Reading) -> None:
     given = [np.abs(table.numbers[n]).max() for n in ANGLES if n in table.numbers and "deg" in n]
     if 0 < max(given, default=0) < RADIANS_BELOW:
-        warn(
-            f"{table.source}: every angle is under {RADIANS_BELOW} degrees, so the file may be in "
+        reading.tell(
+            f"every angle is under {RADIANS_BELOW} degrees, so the file may be in "
             "radians. If it is, name the columns aoa_rad and aod_rad."
         )
 
@@ -80,7 +100,7 @@ def _degrees(table: Columns, stem: str, origin: str) -> Floats | None:
     return degrees.clip(-90, 90)
 
 
-def complex_gains(table: Columns) -> np.ndarray | None:
+def complex_gains(table: Columns, reading: Reading) -> np.ndarray | None:
     """For each row, at any scale; None if the file gives none."""
     numbers = table.numbers
     parts = [name for name in ("gain_re", "gain_im") if name in numbers]
@@ -94,10 +114,9 @@ def complex_gains(table: Columns) -> np.ndarray | None:
         )
     phases = [name for name in ("phase_rad", "phase_deg") if name in numbers]
     if "gain_db" not in numbers:
-        warn_of_lost_gains((), phases, table.source)
         return None
     table.refuse(numbers["gain_db"] > 2000, "gain_db", "gains must be below 2,000 dB")
     if not phases:
-        warn(f"{table.source} has gain_db but no phase_rad or phase_deg, so all phases are 0.")
+        reading.tell("it has gain_db but no phase_rad or phase_deg, so all phases are 0.")
     phase = numbers.get("phase_rad", np.radians(numbers.get("phase_deg", 0.0)))
     return np.asarray(10 ** (numbers["gain_db"] / 20) * np.exp(1j * phase))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from beamgym.channel.traces import qd
-from beamgym.channel.traces.columns import Columns, Options
-from beamgym.errors import FormatError, warn
+from beamgym.channel.traces.columns import Columns, Reading
+from beamgym.errors import FormatError
 from beamgym.support import checks
 from beamgym.support.typing import Floats
 
@@ -18,17 +18,19 @@ PATH_KEYS = qd.FIELDS[1:]  # a file may lack the delays
 _KEYS = {key.lower().replace("_", ""): key for key in (*LINK_KEYS, *qd.FIELDS)}
 
 
-def read_nist(text: str, source: str, options: Options) -> Columns | None:
+def read_nist(text: str, reading: Reading) -> Columns | None:
     """One link's paths."""
     if not re.match(r'\s*(\[\s*)?\{\s*"', text):
         return None
-    line, record = _choose(list(_records(text, source)), options.link, source)
+    source = reading.source
+    reading.note("format", "Q-D JSON")
+    line, record = _choose(list(_records(text, source)), reading)
     where = f"{source}, line {line}"
     keys = qd.FIELDS if "Delay" in record else PATH_KEYS
     if len({len(record[key]) for key in keys}) > 1:
         raise FormatError(f"{where}: {', '.join(keys)} differ in their number of steps.")
     steps = [_step(record, keys, step, where) for step in range(len(record["Gain"]))]
-    return qd.from_steps(steps, [line] * len(steps), source, options)
+    return qd.from_steps(steps, [line] * len(steps), reading)
 
 
 def _records(text: str, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -54,15 +56,17 @@ def _records(text: str, source: str) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _choose(
-    records: list[tuple[int, dict[str, Any]]], link: Sequence[int] | None, source: str
+    records: list[tuple[int, dict[str, Any]]], reading: Reading
 ) -> tuple[int, dict[str, Any]]:
+    source, link = reading.source, reading.settings.get("link")
     if not records:
         raise FormatError(f"{source} holds no link. Check the file.")
     names = [[record.get(key, 0) for key in LINK_KEYS] for _, record in records]
     listed = f"Its links, as [{', '.join(LINK_KEYS)}], are {', '.join(map(str, names[:12]))}."
     wanted = list(names[0] if link is None else link)
-    if link is None and len(records) > 2:  # more than the two directions of one link
-        warn(f"{source}: using the first link; set link to choose another. {listed}")
+    if link is None and len(records) > 1:
+        reading.tell(f"using the first link; set link to choose another. {listed}")
+    reading.note("link", str(wanted))
     found = [
         found for found, name in zip(records, names, strict=True) if name[: len(wanted)] == wanted
     ]

@@ -10,20 +10,22 @@ import re
 import numpy as np
 
 from beamgym.channel.traces import cells, qd
-from beamgym.channel.traces.columns import Columns, Options
+from beamgym.channel.traces.columns import Columns, Reading
 from beamgym.errors import FormatError
 
 _COUNT = re.compile(r'"?(\d{1,9})"?[\s,;]*')
 _STRAYS = ",; \t\r\n"
 
 
-def read_ns3(text: str, source: str, options: Options) -> Columns | None:
+def read_ns3(text: str, reading: Reading) -> Columns | None:
     head = [line.strip(_STRAYS) for line in cells.first_lines(text) if line.strip(_STRAYS)]
     first = next((n for n, line in enumerate(head) if _COUNT.fullmatch(line)), None)
     if first is None or any(cells.is_number(_cells(line)[0][0]) for line in head[:first]):
         return None  # a title may stand above the first count, but no numbers
     if not _is_step(head[first:]):
         return None
+    source = reading.source
+    reading.note("format", "Q-D text, as for ns-3")
     filled = ((n, line.strip(_STRAYS)) for n, line in enumerate(text.splitlines(), start=1))
     lines = itertools.islice(((n, line) for n, line in filled if line), first, None)
     steps, places = [], []
@@ -44,7 +46,7 @@ def read_ns3(text: str, source: str, options: Options) -> Columns | None:
             fields.append(table.numbers[field])
         steps.append(np.array(fields).reshape(len(qd.FIELDS), paths))
         places.append(place)
-    return qd.from_steps(steps, places, source, options)
+    return qd.from_steps(steps, places, reading)
 
 
 def _cells(line: str) -> tuple[list[str], str]:

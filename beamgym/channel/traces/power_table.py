@@ -1,147 +1,145 @@
-"""Measured powers as delimited text: a row for each step and a column for each beam."""
+"""Measured powers with a row for each step and a column for each beam."""
 
-import itertools
 import re
-from collections import Counter
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from beamgym.channel.traces import cells
-from beamgym.channel.traces.columns import Columns, Options
+from beamgym.channel.traces import cells, steps, words
+from beamgym.channel.traces.columns import Columns
 from beamgym.channel.traces.headings import heading
-from beamgym.errors import FormatError, warn
+from beamgym.channel.traces.powers import powers_of
+from beamgym.channel.traces.sheet import Column, Sheet
+from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import files
+from beamgym.support.typing import Floats, Ints
 
-FEWEST_BARE = 4  # columns of numbers that make a table with no headings one of powers
 SUMMARIES = ("total", "sum", "mean", "average", "median", "max", "min")  # labels of a last row
-CHUNK = 2048  # rows that are held as text at a time
-NUMBERED = re.compile(r"(.*?)((?:(?<![\w])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
+FEWEST_RANKED = 10  # rows in falling order, before that is taken as a sign
+_OF_STEPS = re.compile(r"^(time|step|sample|snapshot|frame|point|position)_?\d")
 
 
-class _Layout(NamedTuple):
-    skipped: int  # lines before the data
-    delimiter: str
-    width: int
-    beams: list[int]  # each beam's column
-    named: dict[str, int]  # the columns of `trace` and `step`, where there are any
-
-
-def read_power_table(text: str, source: str, _: Options) -> Columns | None:
-    lines = cells.first_lines(text)
-    layout = _layout(lines, source)
-    if layout is None:
-        return None
-    needed = max([*layout.beams, *layout.named.values()]) + 1
-    rows = cells.rows_after(text, layout.skipped, layout.delimiter, needed, layout.width, source)
-    places, powers = list[int](), []
-    named: dict[str, list[str]] = {name: [] for name in layout.named}
-    while chunk := list(itertools.islice(rows, CHUNK)):
-        flat = [row[column] for _, row in chunk for column in layout.beams]
-        fail = partial(_fail, source, [line for line, _ in chunk], len(layout.beams))
-        powers.append(cells.numbers(flat, "a power", layout.delimiter, fail, may_miss=True))
-        label = chunk[-1][1][0]
-        places.extend(line for line, _ in chunk)
-        for name, column in layout.named.items():
-            named[name].extend(row[column] for _, row in chunk)
-    traces = cells.trace_names(named.get("trace", ["0"] * len(places)))
-    table = Columns(source, traces, {"step": np.arange(float(len(places)))}, np.array(places))
-    if "" in traces:
-        table.fail(traces.index(""), "trace is empty. Name the trace on every row.")
-    if "step" in named:
-        table.numbers["step"] = cells.numbers(named["step"], "step", layout.delimiter, table.fail)
-    if "trace" not in named and heading(label) in SUMMARIES:
-        table.fail(len(places) - 1, f"the row {label!r} is no step. Remove it.")
-    values = np.concatenate(powers).reshape(len(places), -1)
-    return replace(table, powers=values, powers_label=" ".join(lines[: layout.skipped]))
-
-
-def _fail(source: str, lines: list[int], beams: int, place: int, cause: str) -> NoReturn:
-    raise FormatError(f"{source}, line {lines[place // beams]}: {cause}")
-
-
-def _count(row: list[str]) -> int:
-    return sum(map(cells.is_number, row))
-
-
-def _layout(lines: list[str], source: str) -> _Layout | None:
-    """The delimiter is the one that finds most numbers, and the data begin at the first row that
-    is nearly all numbers. The row before them is the header, unless it is a title."""
-    tables = {
-        delimiter: [cells.split(line, delimiter) for line in lines]
-        for delimiter in ";\t|, "  # a comma may be a decimal mark, so the others go first
-    }
-    counts = {d: np.array([_count(row) for row in rows] or [0]) for d, rows in tables.items()}
-    counts[" "] *= np.array(
-        [_count(row) >= len(row) - 2 for row in tables[" "]] or [False]
-    )  # not prose
-    delimiter = max(counts, key=lambda d: counts[d].sum() * (0.4 if d in ", " else 1))
-    rows, numbers = tables[delimiter], counts[delimiter]
-    filled = [n for n, row in enumerate(rows) if "".join(row).strip()]
-    if numbers.max() < 2:
-        return None
-    width = Counter(len(rows[n]) for n in filled if numbers[n] >= 2).most_common(1)[0][0]
-    data = [n for n in filled if len(rows[n]) >= width - 1 and _is_data(rows[n], numbers.max())]
-    if not data:
-        return None
-    above = [n for n in filled if n < data[0] and len(rows[n]) >= width - 1]
-    above = [n for n in above if sum(map(_is_text, rows[n])) >= max(2, width / 2)]  # not a title
-    line = next(
-        (n for n in reversed(above) if _beam_columns(rows[n])), above[-1] if above else None
-    )
-    header = None if line is None else rows[line]
-    if header is None and len(data) > 1 and _counts_up(rows[data[0]]):  # beam numbers as headings
-        header = rows[data.pop(0)]
-    body = [rows[n] for n in data]
-    if header is None:
-        labels = [row[0] for row in body]
-        labelled = _counts_up(labels) or any(map(_is_text, labels))
-        last = max(n for row in body for n, cell in enumerate(row) if cell.strip())
-        beams = list(range(labelled, last + 1))
-        bare = len(beams) >= FEWEST_BARE
-        return _Layout(data[0], delimiter, width, beams, {}) if bare else None
-    if len(header) == width - 1 and body[0][-1].strip():  # the row labels have no heading
-        header = ["", *header]
-    names = [heading(cell) for cell in header]
-    if not (beams := _beam_columns(header)):
-        return None
-    named: dict[str, int] = {name: names.index(name) for name in ("trace", "step") if name in names}
-    others = [name for n, name in enumerate(names) if n not in (0, *beams, *named.values())]
-    if any(others):
-        warn(f"{source}: the columns {', '.join(filter(None, others))} are ignored as no beams.")
-    first = above[-1] + 1 if above else data[0]  # a row of units may stand under the header
-    return _Layout(first, delimiter, max(width, len(header)), beams, named)
-
-
-def _is_text(cell: str) -> bool:
-    return not (cells.is_number(cell) or cell.strip().lower() in cells.MISSING)
-
-
-def _is_data(row: list[str], most: int) -> bool:
-    """At least two numbers, or no beam measured; and no more text than a few labels."""
-    return sum(map(_is_text, row)) <= len(row) - most + 1 and (
-        _count(row) >= 2 or (len(row) > 2 and not any(map(_is_text, row[1:])) and _count(row) > 0)
+def numbered_columns(sheet: Sheet) -> list[Column]:
+    """Those whose headings differ only in a number; in its order, unless a number repeats."""
+    free = [own for own in sheet.free() if own.title]
+    found = [free[n] for n in words.family([own.title for own in free])]
+    numbers = {own: words.number_in(own.title) or 0.0 for own in found}
+    return (
+        sorted(found, key=numbers.__getitem__) if len({*numbers.values()}) == len(found) else found
     )
 
 
-def _counts_up(row: list[str]) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., after any labels."""
-    given = [cell.strip() for cell in row if cells.is_number(cell)]
-    return len(given) > 2 and any(
-        given == [str(n + first) for n in range(len(given))] for first in (0, 1)
+def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = None) -> Columns:
+    """`clock` is a column of times that has no heading to say so."""
+    reading = sheet.reading
+    if not 2 <= len(beams) <= MAX_BEAMS:
+        turned = 2 <= len(sheet) <= MAX_BEAMS and "transpose" not in reading.settings
+        reading.refuse(
+            f"it has {len(beams):,} beams; give from 2 to {MAX_BEAMS:,}. Each row must be a step "
+            "and each column a beam.",
+            {"each row is a beam": {"transpose": True}} if turned else None,
+        )
+    sheet.use("beams", beams)
+    first = sheet.columns[0]
+    if first in sheet.free() and first.name != "trace":
+        label = first.texts()[-1]
+        if heading(label) in SUMMARIES:
+            sheet.fail(len(sheet) - 1, f"the row {label!r} is no step. Remove it.")
+    powers, unit = powers_of(sheet, beams)
+    said = "transpose" in reading.settings or sheet.given("power")
+    if not said and "file" in reading.settings:
+        _doubt_the_beams(sheet, beams, powers)
+    traces = steps.traces_of(sheet, cells_too=True)
+    step = steps.counted(sheet)
+    if step is None:
+        step = _steps(sheet, cells.numbered(traces)[1], clock).astype(np.float64)
+    labels = first in sheet.free() and first.distinct == len(sheet)
+    if labels and (not first.title or first.is_text or words.COUNTER.search(first.name)):
+        sheet.use("row labels", [first])
+    names = tuple(own.title for own in beams) if beams[0].title else ()
+    return Columns(
+        reading.source, traces, {"step": step}, sheet.lines, sheet.unit, powers, unit, names
     )
 
 
-def _beam_columns(header: list[str]) -> list[int]:
-    """The largest family of headings that differ only in a number, in the order of that number."""
-    families: dict[tuple[str, str], list[tuple[float, int]]] = {}
-    for column, cell in enumerate(header):
-        if match := NUMBERED.fullmatch(cell.strip()[:200].lower()):
-            stem = re.sub(r"\d+", "", heading(match[1])), heading(match[3])
-            families.setdefault(stem, []).append((float(match[2]), column))
-    largest = max(families.values(), key=len, default=[])
-    if len(largest) < max(2, len(header) / 4):
-        return []
-    distinct = len({number for number, _ in largest}) == len(largest)  # not rows and columns
-    return [column for _, column in (sorted(largest) if distinct else largest)]
+def _doubt_the_beams(sheet: Sheet, beams: list[Column], powers: Floats) -> None:
+    """The columns may be steps, or ranks, or the beams of more than one array."""
+    reading, name = sheet.reading, beams[0].name
+    as_is = {"each column is a beam": {"transpose": False}}
+    turned = {"each row is a beam": {"transpose": True}}
+    if _OF_STEPS.search(name) and not words.is_power(name):
+        reading.refuse(f"headings such as {beams[0].title!r} seem to name steps.", turned | as_is)
+    if not words.BEAM.search(name):
+        falling = (np.diff(powers, axis=1) <= 0).all() and np.ptp(powers, axis=0)[1:].any()
+        ranked = bool(falling) and len(beams) > 2 and len(sheet) >= FEWEST_RANKED
+        if ranked or (words.OF_PATHS.search(name) and not words.LOSS.search(name)):
+            reading.refuse(
+                f"the columns of {sheet.array or 'the table'} seem to be paths or the strongest "
+                f"few beams{', since every row falls from left to right' * ranked}. "
+                "Paths need their angles (aod_deg), and such beams a column of their numbers each.",
+                as_is,
+            )
+        if len(beams) >= 2 * len(sheet) > 2:
+            reading.tell(f"it is read as {len(sheet)} steps of {len(beams)} beams.", turned | as_is)
+    if name and len({words.number_in(own.title) for own in beams}) < len(beams):
+        reading.tell(
+            f"the numbers in the headings repeat, as in {beams[0].title!r}. "
+            f"All {len(beams)} columns are read as beams of one end, in the file's order."
+        )
+
+
+def _steps(sheet: Sheet, trace: Ints, clock: Column | None) -> Ints:
+    """Every row is a step. A clock decides their order, where it leaves no doubt."""
+    reading, rows = sheet.reading, np.arange(len(sheet))
+    clock = clock or next(iter(steps.clocks(sheet, counters=False)), None)
+    if clock is not None and not clock.is_text and any(map(cells.is_text, clock.parsed.words)):
+        clock = clock if sheet.given("step") else None  # it is named among the unused columns
+    if clock is None:
+        _doubt_the_traces(sheet, trace, None)
+        if sheet.blank:
+            reading.tell(
+                f"left out as empty: {sheet.unit} {files.listed(sheet.blank)}. To keep a step in "
+                "which no beam was measured, write NaN in its cells."
+            )
+        return steps.ranks(trace, rows)
+    by_time, in_file = steps.by_time(sheet, clock, trace), steps.ranks(trace, rows)
+    order = np.lexsort((rows, trace))
+    back = order[1:][(np.diff(by_time[order]) < 0) & (np.diff(trace[order]) == 0)]
+    repeats = len(sheet) - steps.distinct_rows(trace, by_time)
+    if repeats:
+        _doubt_the_traces(sheet, trace, by_time)
+        reading.tell(
+            f"{repeats:,} rows repeat an earlier {clock.label}. Each is a step of its own."
+        )
+    if not back.size:
+        return in_file
+    where = f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}"
+    if sheet.given("step") is None and (back.size == 1 or repeats > len(sheet) / 4):
+        reading.tell(  # a clock that wraps, or starts anew
+            f"{where}, but the file's order is kept. For separate runs, add a column trace.",
+            {"to sort by it": {"headings": {"step": sheet.key(clock)}}},
+        )
+        return in_file
+    reading.tell(f"{where}, so the rows are sorted by it.")
+    return steps.ranks(trace, steps.combined([by_time, rows]))
+
+
+def _doubt_the_traces(sheet: Sheet, trace: Ints, by_time: Ints | None) -> None:
+    """A column with an unknown name may tell devices apart: it takes turns, or splits each time."""
+    if sheet.given("trace") is not None or trace.any():
+        return
+    splitting = [] if by_time is None else steps.separating(sheet, trace, by_time)
+    for column in sheet.free():
+        if not 1 < column.distinct <= len(sheet) / 4:
+            continue
+        code = cells.numbered(column.labels())[1]
+        turns = (code[column.distinct :] == code[: -column.distinct]).all()
+        named = column.is_text or column.name.endswith("id")
+        if named and (turns or column in splitting):
+            one = {"all rows are one trace": {"headings": {"trace": None}}}
+            cause = f"{column.label} seems to tell several traces apart."
+            sheet.reading.refuse(cause, steps.as_trace(sheet, column) | one)
+        if turns or column in splitting or np.count_nonzero(np.diff(code)) < column.distinct:
+            told = (
+                f"{column.label} divides the rows into {column.distinct} groups, which is ignored."
+            )
+            sheet.reading.tell(told, steps.as_trace(sheet, column))

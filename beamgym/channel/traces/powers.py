@@ -1,12 +1,17 @@
-"""Telling the unit of a table of powers, and checking its values."""
+"""What the numbers of a table mean: their unit, their sign, and which stand for "not measured"."""
 
 import re
+from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 
-from beamgym.channel.traces.columns import Columns
+from beamgym.channel.traces import cells, words
+from beamgym.channel.traces.columns import Reading
+from beamgym.channel.traces.headings import heading
+from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.errors import FormatError
-from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import files
 from beamgym.support.typing import Floats
 
 UNITS = ("dB", "linear")
@@ -15,37 +20,158 @@ _SAYS = {
     "linear": re.compile(r"(?<![a-z])(linear|mw|watts?)(?![a-z])", re.IGNORECASE),
 }
 FLAT_DB, MOST_DB = 1.5, 400.0  # no table in dB stays under the first, or reaches the second
+APART_DB = 30.0  # a value this far from all the others is no measurement
+LOSS_DB = 60.0  # powers in dB that are all larger look like losses
+_NINES = [
+    sign * (10**n - rest) for sign in (1, -1) for n in (3, 4, 5, 6) for rest in (1, 0.1, 0.01)
+]
+SENTINELS = (0, -1, 99, 127, 255, -1000, 32767, -32768, 65535, 2**31 - 1, -(2**31), *_NINES)
 
 
-def linear_powers(table: Columns, values: Floats, unit: str | None) -> tuple[Floats, str]:
-    """The powers, with 0 for a beam that was not measured, and the unit that they were in."""
-    if not 2 <= values.shape[1] <= MAX_BEAMS:
-        raise FormatError(
-            f"{table.source} has {values.shape[1]:,} beams; give from 2 to {MAX_BEAMS:,}. "
-            "Each row must be a step and each column a beam."
+def powers_of(sheet: Sheet, columns: Sequence[Column]) -> tuple[Floats, str]:
+    """These columns as linear powers, with 0 for what was not measured; and their unit."""
+    reading = sheet.reading
+    values = np.column_stack([_numbers(sheet, own) for own in columns])
+    if len(units := {unit for own in columns for unit in own.parsed.units}) > 1:
+        reading.refuse(
+            f"its powers are in {files.listed(sorted(units))}. Convert them to one unit."
         )
-    unit = unit or _unit(table, values)
+    name = heading((sheet.array or "").rpartition(".")[2])
+    names = " ".join(own.title for own in columns) + " " + name
+    corner = sheet.columns[0].title if sheet.columns[0].is_text else ""
+    in_cells = "".join("dB" if unit.startswith("db") else "linear" for unit in units)
+    loss = words.LOSS.search(heading(names)) or (
+        re.search("path_?loss", heading(f"{sheet.title} {corner}"))
+        and not any(own.search(heading(names)) for own in words.POWERS[:3])
+    )
+    labels = [in_cells + " dB" * bool(sheet.given("power_db")), names, f"{sheet.title} {corner}"]
+    others = " ".join(own.title for own in sheet.columns)
+    default = "linear" if name == "power" else next(iter(_said([others])), None)
+    return linear_powers(values, labels, reading, sheet.fail, bool(loss), default)
+
+
+def _numbers(sheet: Sheet, column: Column) -> Floats:
+    given = sheet.reading.settings.get("missing", [])
+    missing = cells.MISSING | {own.strip().lower() for own in given if isinstance(own, str)}
+    try:
+        return sheet.numbers(column, "a power", missing, cells.POWER_UNITS)
+    except FormatError as error:
+        odd = sorted(
+            {own.strip() for own in column.parsed.words if own.strip().lower() not in missing}
+        )
+        if not 0 < len(odd) < 4:
+            raise
+        offer = {"if that means not measured": {"missing": [*given, *odd]}}
+        raise FormatError(f"{error}{sheet.reading.choices(offer)}") from None
+
+
+def linear_powers(
+    values: Floats,
+    labels: Sequence[str],
+    reading: Reading,
+    fail: cells.Fail,
+    loss: bool = False,
+    default: str | None = None,
+) -> tuple[Floats, str]:
+    """The first of the `labels` that names a unit decides it. `loss`: a label says path loss."""
+    said = reading.settings.get("unit") or next(iter(_said(labels)), None)
+    values = _without_sentinels(values, reading, said or default, loss)
+    if "loss" in reading.settings:
+        loss = reading.settings["loss"]
+    elif loss:
+        loss = not (values < 0).any() and bool((values > 1).any())
+        how = (
+            "a path loss: the smallest is the best"
+            if loss
+            else "a gain, though it is called a loss"
+        )
+        other = {"if it is " + ("a power" if loss else "a loss"): {"loss": not loss}}
+        reading.tell(f"each value is read as {how}.", other)
+    unit = said or _unit(values, reading, default, loss)
     if unit == "dB":
+        values = -values if loss else values
         wrong, rule = values > MOST_DB, f"no power in dB is over {MOST_DB:g}"
     else:
         wrong, rule = (values < 0) | (values > 1e100), "linear powers lie from 0 to 1e100"
     if wrong.any():
         row, beam = np.unravel_index(np.argmax(wrong), wrong.shape)
         cause = f"beam {beam} has {values[row, beam]:g}, but {rule}."
-        table.fail(int(row), f'{cause} Mend it, or set "unit" in the trace mapping.')
+        fail(int(row), f'{cause} Mend it, or set "unit" or "missing" in the trace mapping.')
+    high = unit == "dB" and (values > LOSS_DB).any() and not (values <= LOSS_DB).any()
+    if high and "loss" not in reading.settings:
+        other = {"if they are path losses": {"loss": True}, "if not": {"loss": False}}
+        reading.tell(
+            f"all values are over {LOSS_DB:g} dB. The largest is taken as the best.", other
+        )
+    if unit == "linear" and loss:
+        values = np.divide(1, values, out=np.zeros_like(values), where=values > 1e-100)
+    reading.note("unit", unit + ", of path loss" * loss)
     powers = np.nan_to_num(10 ** (values / 10) if unit == "dB" else values, nan=0.0)
     return np.where(powers > 1e-100, powers, 0.0), unit
 
 
-def _unit(table: Columns, values: Floats) -> str:
-    said = [unit for unit, words in _SAYS.items() if words.search(table.powers_label)]
-    if len(said) == 1:
-        return said[0]
+def _said(labels: Sequence[str]) -> list[str]:
+    found = [[unit for unit, own in _SAYS.items() if own.search(label)] for label in labels]
+    return [units[0] for units in found if len(units) == 1]
+
+
+def _unit(values: Floats, reading: Reading, default: str | None, loss: bool) -> str:
     if (values < 0).any():
         return "dB"
     if not (values > FLAT_DB).any() or (values > MOST_DB).any():
         return "linear"
-    raise FormatError(
-        f"{table.source}: nothing tells whether its powers are in dB or linear. Say which in the "
-        f"""trace mapping: '{{"file": "{table.source}", "unit": "dB"}}', or "linear"."""
+    return "dB" if loss else default or _ask_for_unit(reading)
+
+
+def _ask_for_unit(reading: Reading) -> NoReturn:
+    reading.refuse(
+        "nothing tells whether its powers are in dB or linear.",
+        {
+            "powers in dB": {"unit": "dB", "loss": False},
+            "linear powers": {"unit": "linear"},
+            "path losses in dB": {"unit": "dB", "loss": True},
+        },
     )
+
+
+def _without_sentinels(values: Floats, reading: Reading, unit: str | None, loss: bool) -> Floats:
+    """NaN in place of the values that `missing` lists, or else of common ones that lie apart."""
+    given = reading.settings.get("missing")
+    marks = [own for own in given or () if not isinstance(own, str)]
+    if not marks and given != []:
+        marks = _sentinels(values, reading, unit, loss or reading.settings.get("loss", False))
+        if marks:
+            reading.tell(
+                f"{files.listed(f'{own:.10g}' for own in marks)} lies far from the rest, "
+                f"and is read as not measured ({np.isin(values, marks).sum():,} times).",
+                {"if it is a measurement": {"missing": []}},
+            )
+    return np.where(np.isin(values, marks), np.nan, values) if marks else values
+
+
+def _sentinels(values: Floats, reading: Reading, unit: str | None, loss: bool) -> list[float]:
+    suspect = np.isin(values, SENTINELS)
+    rest = values[np.isfinite(values) & ~suspect]
+    if not rest.size:
+        return []
+    low, high, present = rest.min(), rest.max(), np.unique(values[suspect]).tolist()
+    if (
+        low >= 0
+        and not loss
+        and (unit == "linear" or (unit is None and not FLAT_DB < high <= MOST_DB))
+    ):
+        return [own for own in present if own < 0]
+    marks = [own for own in present if not low - APART_DB < own < high + APART_DB]
+    if low >= 0 and not loss:  # among positive dB, a small value is just a weak beam
+        marks = [own for own in marks if own < -1 or own > 3 * high]
+    zeros = values == 0
+    if values.shape[1] > 1 and (zeros.sum(axis=1) == 1).all() and not zeros.all(axis=0).any():
+        return [own for own in marks if own or loss]  # each row is relative to its best beam
+    doubts = [0.0] * bool(0 not in marks and high < -10 and zeros.sum() > 1)
+    floor = rest == low
+    if low < 0 and 1 < floor.sum() < rest.size and rest[~floor].min() - low > APART_DB:
+        doubts.append(float(low))
+    for own in doubts:
+        offer = {"if it means not measured": {"missing": [*marks, own]}}
+        reading.tell(f"{own:g} lies apart from the other values, but is read as a power.", offer)
+    return marks

@@ -29,6 +29,8 @@ class Traces:
     elevations: Floats | None = None  # like `positions`: the sine of each elevation
     powers: Floats | None = None  # (steps, beams), linear; 0 where a beam was not measured
     unit: str | None = None  # that the file gave its powers in: "dB" or "linear"
+    beam_names: tuple[str, ...] = ()  # what the file calls the columns of `powers`, if anything
+    notes: tuple[tuple[str, str], ...] = ()  # how the file was read: topics, each with a text
 
     @property
     def blocked(self) -> Bools:

@@ -1,25 +1,34 @@
 """The `trace` keyword: a file or arrays, and which of its traces to use."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from beamgym.channel.traces import formats
 from beamgym.channel.traces.arrays import checked_column, from_arrays
 from beamgym.channel.traces.assemble import assemble
 from beamgym.channel.traces.cells import trace_names
-from beamgym.channel.traces.columns import Options
-from beamgym.channel.traces.headings import COLUMNS
+from beamgym.channel.traces.columns import Reading
+from beamgym.channel.traces.headings import ALIASES, COLUMNS
+from beamgym.channel.traces.log import DUPLICATES
 from beamgym.channel.traces.powers import UNITS
 from beamgym.channel.traces.recording import Traces, cut_where_blocked, take_part
-from beamgym.errors import ConfigError
+from beamgym.channel.traces.table import read_table
+from beamgym.errors import ConfigError, warn
 from beamgym.support import checks, files
 
 STREET = "street"
 SHIPPED = (STREET, "street-3d")  # the names of the drives that come with the package
 QD_KEYS = ("link", "broadside_rx", "broadside_tx", "carrier")
-KEYS = ("file", "columns", "split", "names", "part", "unit", *QD_KEYS)
+SHEET_KEYS = ("variable", "headings", "transpose")
+POWER_KEYS = ("unit", "loss", "missing", "duplicates")
+KEYS = ("file", "columns", "split", "names", "part", *SHEET_KEYS, *POWER_KEYS, *QD_KEYS)
+ROLES = (*(name for name in COLUMNS if name not in ALIASES), "cell")
 
 
 def trace_settings(trace: object) -> str | dict[str, Any]:
@@ -36,7 +45,8 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
                 raise ConfigError(f"{name} must be a path, not {value!r}.")
             settings[key] = os.fspath(value)
         elif key == "columns":
-            columns = checks.mapping(name, value, COLUMNS)
+            free = "headings" in settings and isinstance(value, Mapping)
+            columns = checks.mapping(name, value, [*map(str, value)] if free else COLUMNS)
             settings[key] = {n: checked_column(n, own).tolist() for n, own in columns.items()}
         elif key == "split":
             checks.choice(name, value, ("train", "test", "all"))
@@ -50,6 +60,21 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
         elif key == "unit":
             spelled = {"db": "dB", "dbm": "dB", "linear": "linear"}.get(str(value).lower(), value)
             settings[key] = checks.choice(name, spelled, UNITS)
+        elif key == "variable":
+            if not isinstance(value, str):
+                raise ConfigError(f"{name} must be the name of an array or a sheet, not {value!r}.")
+        elif key == "headings":
+            roles = checks.mapping(name, value, ROLES)
+            settings[key] = {role: _heading(name, own) for role, own in roles.items()}
+        elif key in ("transpose", "loss"):
+            settings[key] = files.flag(name, value)
+        elif key == "missing":
+            settings[key] = [
+                own if isinstance(own, str) else checks.number(name, own, -1e300, 1e300)
+                for own in (value if isinstance(value, list | tuple) else [value])
+            ]
+        elif key == "duplicates":
+            checks.choice(name, value, DUPLICATES)
         elif key == "carrier":
             settings[key] = checks.number(name, value, 0, 1e13)
             if 0 < settings[key] < 1e6:
@@ -62,6 +87,19 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
         else:
             settings[key] = checks.number(name, value, -360, 360)
     return settings
+
+
+def _heading(name: str, value: object) -> Any:
+    """A column's heading or number, a list of those, or None for "there is no such column"."""
+    keys: list[Any] = list(value) if isinstance(value, list | tuple | range) else [value]
+    if value is None or not keys:
+        return None
+    if any(isinstance(key, bool) or not isinstance(key, str | Integral) for key in keys):
+        raise ConfigError(f"{name} takes headings, or column numbers from 0; not {value!r}.")
+    keys = [key if isinstance(key, str) else int(key) for key in keys]
+    if len(set(keys)) < len(keys):
+        raise ConfigError(f"{name} lists a column twice in {value!r}. Remove one.")
+    return keys if len(keys) > 1 else keys[0]
 
 
 def trace_file(trace: Any) -> str | None:
@@ -83,19 +121,24 @@ def load_recording(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Trace
 def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     checked = trace_settings(trace)
     settings: dict[str, Any] = {"file": checked} if isinstance(checked, str) else checked
-    options = {key: settings[key] for key in QD_KEYS if key in settings}
+    source = settings.get("file", "trace['columns']")
+    reading = Reading(source, settings, prefer_powers=whole)
     if "columns" in settings:
-        table, ray_traced = from_arrays(settings["columns"], "trace['columns']"), False
+        arrays = {name: np.asarray(own) for name, own in settings["columns"].items()}
+        table, ray_traced = read_table(from_arrays(arrays, reading)), False
     else:
-        source = settings["file"]
         path = Path(__file__).with_name(f"{source}.npz") if source in SHIPPED else source
-        reading = Options(**options, prefer_powers=whole)
-        table, (*_, ray_traced) = formats.read(files.read_bytes(path), source, reading)
-    if options and not ray_traced:
-        raise ConfigError(f"{', '.join(options)}: only Q-D files take this. Drop it.")
-    if "unit" in settings and table.powers is None:
-        raise ConfigError("unit: only tables of powers take this. Drop it.")
-    traces = assemble(table, grid_rx, grid_tx, settings.get("unit"))
+        table, ray_traced = formats.read(files.read_bytes(path), reading)
+    for keys, fits, rule in (
+        (QD_KEYS, ray_traced, "only Q-D files take this"),
+        (SHEET_KEYS, not ray_traced, "Q-D files do not take this"),
+        (POWER_KEYS, table.powers is not None, "only tables of powers take this"),
+    ):
+        if not fits and (wrong := [key for key in keys if key in settings]):
+            raise ConfigError(f"{', '.join(wrong)}: {rule}. Drop it.")
+    traces = assemble(table, grid_rx, grid_tx, reading)
+    for message in reading.warnings:
+        warn(message)
     if ray_traced and not whole:  # the file is one trace, so `split` and `names` take its pieces
         traces = cut_where_blocked(traces, "{piece}")
     traces = _choose(traces, settings)
@@ -106,7 +149,8 @@ def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
 
 def _choose(traces: Traces, settings: dict[str, Any]) -> Traces:
     chosen = traces.chosen
-    split = settings.get("split", "train" if settings.get("file") in SHIPPED else "all")
+    shipped = settings.get("file") in SHIPPED and "names" not in settings
+    split = settings.get("split", "train" if shipped else "all")
     if split != "all":
         chosen = chosen[(chosen % 4 == 3) == (split == "test")]
     if "names" in settings:
@@ -114,6 +158,12 @@ def _choose(traces: Traces, settings: dict[str, Any]) -> Traces:
         for name in sorted(wanted - set(traces.names))[:1]:
             raise ConfigError(f"{traces.source} has no trace named {name!r}. Check trace['names'].")
         chosen = chosen[[traces.names[trace] in wanted for trace in chosen]]
+        kept = {traces.names[trace] for trace in chosen}
+        if kept and (lost := [name for name in traces.names if name in wanted - kept]):
+            warn(
+                f"{traces.source}: the named traces {files.listed(lost)} are not in the {split} "
+                "split, and are left out. Drop split to play them."
+            )
     if not chosen.size:
         raise ConfigError(
             f"No trace of {traces.source} is left (every fourth of its {len(traces.names)} is in "

@@ -1,98 +1,141 @@
-"""Traces in CSV with named columns: beam numbers, or the angles and gains of paths."""
+"""The one place that decides what a sheet holds; and the reader of paths and of beam numbers."""
 
-from collections.abc import Sequence
-from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NoReturn
 
 import numpy as np
 
-from beamgym.channel.traces import cells
-from beamgym.channel.traces.columns import Columns, Options
-from beamgym.channel.traces.headings import (
-    ANGLE_COLUMNS,
-    ANGLES,
-    BEAM_COLUMNS,
-    GAINS,
-    warn_of_lost_gains,
-)
-from beamgym.errors import FormatError
+from beamgym.channel.traces import cells, headings, steps, words
+from beamgym.channel.traces.bare import read_bare
+from beamgym.channel.traces.columns import Columns
+from beamgym.channel.traces.deepsense import read_deepsense
+from beamgym.channel.traces.headings import ANGLES, GAINS, LAYOUTS
+from beamgym.channel.traces.log import find_pairs, read_log
+from beamgym.channel.traces.power_table import numbered_columns, read_power_table
+from beamgym.channel.traces.sheet import Column, Sheet
+from beamgym.support import files
 
-# The trace's name comes first; then the other required columns. And all that are read.
-LAYOUTS = (
-    (BEAM_COLUMNS[:3], BEAM_COLUMNS),
-    (("trace", "step", "path", "aoa_deg", "aod_deg"), ANGLE_COLUMNS),
-    (("trace", "step", "path", "aoa_rad", "aod_rad"), ANGLE_COLUMNS),
-)
 EXPECTED = (
-    "Expected the columns trace,step,aod_beam[,aoa_beam], or "
-    "trace,step,path,aoa_deg,aod_deg[,gain_re,gain_im], or a numbered column of powers for each "
-    "beam, or a DeepSense scenario's index,seq_index,unit1_pwr_60ghz."
+    "Expected a numbered column of powers for each beam, or the columns step,beam,power, or "
+    "trace,step,aod_beam[,aoa_beam], or trace,step,path,aoa_deg,aod_deg[,gain_re,gain_im], or a "
+    'DeepSense index. Other names can be given as "headings" in the trace mapping.'
 )
+DEPARTURES = ("aod_beam", "aod_deg", "aod_rad")
 
 
-class Header(NamedTuple):
-    line: int
-    delimiter: str
-    names: list[str]
-
-
-def find_header(text: str, *layouts: Sequence[str]) -> Header | None:
-    """The first line that has all the columns of one of these layouts."""
-    for header in map(Header._make, cells.possible_headers(text)):
-        if any(set(needed) <= set(header.names) for needed in layouts):
-            return header
-    return None
-
-
-def read_cells(
-    text: str, source: str, header: Header, names: Sequence[str]
-) -> tuple[Columns, dict[str, list[str]]]:
-    """A table with the traces, which the first of `names` holds; and the other columns as text."""
-    for name in names:
-        if header.names.count(name) > 1:
-            where = f"{source}, line {header.line}"
-            raise FormatError(f"{where}: two columns are named {name}. Remove one.")
-    places = [header.names.index(name) for name in names]
-    pick, width = itemgetter(*places), len(header.names)
-    flat: list[str] = []
-    lines = []
-    for line, row in cells.rows_after(text, *header[:2], max(places) + 1, width, source):
-        flat.extend(pick(row))
-        lines.append(line)
-    table = Columns(source, cells.trace_names(flat[:: len(names)]), {}, np.array(lines, np.int64))
-    if "" in table.traces:
-        table.fail(table.traces.index(""), f"{names[0]} is empty. Name the trace on every row.")
-    return table, {name: flat[n :: len(names)] for n, name in enumerate(names) if n}
-
-
-def read_table(text: str, source: str, _: Options) -> Columns | None:
-    header = find_header(text, *(needed for needed, _ in LAYOUTS))
-    if header is None:
-        return None
-    fitting = [layout for layout in LAYOUTS if set(layout[0]) <= set(header.names)]
-    if len({known for _, known in fitting}) > 1:
-        both = " and ".join(needed[-1] for needed, _ in fitting[:2])
-        where = f"{source}, line {header.line}"
-        raise FormatError(f"{where}: the header has both {both}. Remove one of them.")
-    names = [name for name in fitting[0][1] if name in header.names]
-    warn_of_lost_gains(names, [name for name in header.names if name not in names], source)
-    table, columns = read_cells(text, source, header, names)
-    for name, own in columns.items():
-        may_miss = name in ANGLES or name in GAINS  # spreadsheets leave NaN empty
-        table.numbers[name] = cells.numbers(own, name, header.delimiter, table.fail, may_miss)
+def read_table(sheet: Sheet) -> Columns:
+    """Whatever the sheet holds, with a warning that names the columns that were of no use."""
+    table = _interpret(sheet)
+    if unused := [own.label for own in sheet.unused()]:
+        sheet.reading.note("left out", files.listed(unused, 100))
+        sheet.reading.tell(f"these columns are left out: {files.listed(unused)}.")
     return table
 
 
-def unknown_text(text: str, source: str) -> FormatError:
-    """Says what text of no known format comes nearest to."""
-    shared, found, cause = 1, 1, "no header was found"
-    for line, _, names in cells.possible_headers(text):
-        words = [name for name in names if name[:1].isalpha()]
-        if len(words) > found and shared == 1:
-            found, cause = len(words), f"line {line} has the headings {', '.join(words[:20])[:400]}"
-        for needed, _known in LAYOUTS:
-            if (count := len(set(needed) & set(names))) > shared:
-                missing = ", ".join(name for name in needed if name not in names)
-                shared, cause = count, f"the header on line {line} lacks {missing}"
-                cause += f" (it has {', '.join(words[:20])[:400]})"
-    return FormatError(f"{source}: {cause}. {EXPECTED}")
+def _interpret(sheet: Sheet) -> Columns:
+    given = {
+        role for role, own in sheet.reading.settings.get("headings", {}).items() if own is not None
+    }
+    names = {own.name for own in sheet.free()} | given
+    powers = sheet.given("power") or sheet.given("power_db")
+    if sheet.array is not None and not powers:
+        return read_bare(sheet)
+    if not powers and "beam" not in given:
+        if given & set(DEPARTURES) or any(names.issuperset(own) for own in LAYOUTS[:3]):
+            return _read_paths(sheet)
+        if any(names.issuperset(own) for own in LAYOUTS[3:]):
+            return read_deepsense(sheet)
+    if powers and len(powers) > 1 and "beam" not in given:
+        return read_power_table(sheet, powers)
+    pairs, family = find_pairs(sheet), numbered_columns(sheet)
+    if pairs.beams and pairs.powers:
+        paired = len(pairs.beams) == len(pairs.powers) > 1
+        wide = len(family) > 3 or any(
+            words.BEAM.search(o.name) or o in pairs.powers for o in family
+        )
+        if paired or not wide or given & {"beam", "power", "power_db"}:
+            return read_log(sheet, pairs)
+    if family and not (names & set(DEPARTURES) and sheet.header is None):
+        _refuse_unpaired(sheet, family, pairs.beams)
+        return read_power_table(sheet, family)
+    if names & set(DEPARTURES):
+        return _read_paths(sheet)
+    if not any(own.title for own in sheet.columns):
+        return read_bare(sheet)
+    _refuse_unknown(sheet, pairs.beams)
+
+
+def _refuse_unpaired(sheet: Sheet, family: list[Column], beams: list[Column]) -> None:
+    """Numbered columns that hold beam numbers, not powers, and have numbered ones beside them."""
+    others = [own for own in sheet.free() if own not in family and own.title]
+    partners = [others[n] for n in words.family([own.title for own in others])]
+    for ids, powers in ((family, partners), (partners, family)):
+        if len(ids) == len(powers) and set(ids) <= set(beams):
+            keys = {"beam": [*map(sheet.key, ids)], "power": [*map(sheet.key, powers)]}
+            sheet.reading.refuse(
+                f"{ids[0].label} and its like seem to hold beam numbers.",
+                {
+                    "each goes with a column of powers": {"headings": keys},
+                    "they are powers in dB": {"headings": {"power": keys["beam"]}, "unit": "dB"},
+                },
+            )
+
+
+def _read_paths(sheet: Sheet) -> Columns:
+    """Paths by their angles and gains, or each step's beam by its number."""
+    reading = sheet.reading
+    columns = {name: own for name in headings.MEASURES if (own := sheet.named(name))}
+    angles = [name for name in DEPARTURES[1:] if name in columns]
+    if "aod_beam" in columns and angles and "path" in columns:
+        reading.refuse(
+            f"the header has both aod_beam and {angles[0]}.",
+            {
+                "paths, by their angles": {"headings": {"aod_beam": None}},
+                "beam numbers": {"headings": dict.fromkeys(["path", *angles])},
+            },
+        )
+    columns = {name: columns[name] for name in headings.needed(set(columns))}
+    for name, own in columns.items():
+        sheet.use(name, [own])
+    traces, numbers = steps.traces_of(sheet), {}
+    for name, own in columns.items():
+        missing = cells.MISSING if name in (*ANGLES, *GAINS) else ()  # spreadsheets leave NaN empty
+        units = {"deg": ("deg", "\u00b0"), "rad": ("rad",), "db": ("db", "dbm", "dbw")}
+        numbers[name] = sheet.numbers(own, name, missing, units.get(name.rpartition("_")[2], ()))
+    step = steps.counted(sheet)
+    if step is None:
+        trace, clocks = cells.numbered(traces)[1], steps.clocks(sheet, counters=True)
+        if not clocks and "path" in columns and columns["path"].distinct > 1:
+            reading.refuse('it has paths but no step. Add that column, or name it in "headings".')
+        rows = np.arange(len(sheet))
+        found = steps.by_time(sheet, clocks[0], trace) if clocks else steps.ranks(trace, rows)
+        step = found.astype(np.float64)
+    headings.tell_of_lost_gains(columns, [own.name for own in sheet.unused()], reading)
+    return Columns(reading.source, traces, numbers | {"step": step}, sheet.lines, sheet.unit)
+
+
+def _refuse_unknown(sheet: Sheet, beams: list[Column]) -> NoReturn:
+    """Says what the sheet comes nearest to, and offers what its values allow."""
+    names = [own.name for own in sheet.columns]
+    has = files.listed(filter(None, names), 20)
+    cause = f"line {sheet.header} has the headings {has}" if sheet.header else f"it has {has}"
+    nearest = max(LAYOUTS[:3], key=lambda own: len(set(own) & set(names)))
+    if len(set(nearest) & set(names)) > 1 and sheet.header:
+        lacking = ", ".join(name for name in nearest if name not in names)
+        cause = f"the header on line {sheet.header} lacks {lacking} (it has {has})"
+    known = (words.TIME, words.COUNTER, words.TRACE, words.CELL)
+    rest = [own for own in sheet.free() if own.title and not any(w.search(own.name) for w in known)]
+    numeric = [own for own in rest if not own.is_text and own not in beams]
+    faint = [own for own in numeric if (own.parsed.values < -20).mean() > 0.25]
+    offers: dict[str, dict[str, Any]] = {}
+    for beam in beams[:2] or [own for own in rest if own not in faint and len(faint) == 1][:4]:
+        for power in [own for own in faint or numeric if own is not beam][:3]:
+            keys = {"beam": sheet.key(beam), "power": sheet.key(power)}
+            if 1 < beam.distinct <= len(sheet) / 2:
+                offers[f"{power.label} is the power of {beam.label}"] = {"headings": keys}
+    if beams and not faint:
+        offers[f"{beams[0].label} is the best beam, from 0"] = {
+            "headings": {"aod_beam": sheet.key(beams[0])}
+        }
+    if len(faint) > 1 and not beams:
+        offers["a column for each beam"] = {"headings": {"power": [*map(sheet.key, faint)]}}
+    sheet.reading.refuse(f"{cause}. {EXPECTED}", offers)

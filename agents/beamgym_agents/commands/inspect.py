@@ -1,0 +1,165 @@
+"""`beamgym inspect`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from beamgym import BeamGymError, load_recording
+from beamgym.channel.traces import Traces
+from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import files
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.commands import flags, output, reading
+from beamgym_agents.experiments import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_STEPS, MOST_NAMES, MOST_TICKS = 2000, 12, 16  # in the picture
+SHOWN_DB = 60.0  # below the strongest
+
+
+@flags.command()
+@click.argument("trace")
+@click.option("--out", type=flags.FILE, help="Also draw it over time: a .png or .pdf.")
+def inspect(trace: str, out: Path | None) -> None:
+    """Show how TRACE is read: a file, or a JSON mapping as for --trace."""
+    if out and out.suffix.lower() not in (".png", ".pdf"):
+        raise BeamGymError(f"Cannot write {out}. Give a name that ends in .png or .pdf.")
+    traces = load_recording(flags.mapping_or_text("TRACE", trace), MAX_BEAMS, MAX_BEAMS)
+    click.echo(reading.describe_trace(traces))
+    for title, facts in (("In the file", traces.notes), ("As it is played", _facts(traces))):
+        click.echo(f"\n{title}")
+        for topic, text in facts:
+            click.echo(f"  {topic:20}{style.plain(text)}")
+    if out:
+        figure = _picture(traces)
+        if kept := files.set_aside(out):
+            output.say(f"The earlier {out} is now {kept}")
+        style.save(figure, out)
+        output.say(f"Wrote {out}")
+
+
+def _steps(traces: Traces) -> Ints:
+    """Those of the chosen traces."""
+    return np.concatenate([np.arange(*traces.first_step[t : t + 2]) for t in traces.chosen])
+
+
+def _paths(traces: Traces, steps: Ints) -> tuple[Ints, Ints]:
+    """The paths of these steps, and for each the place of its step among them."""
+    counts = np.diff(traces.first_path)[steps]
+    place = np.repeat(np.arange(len(steps)), counts)
+    within = np.arange(len(place)) - (np.cumsum(counts) - counts)[place]
+    return traces.first_path[steps][place] + within, place
+
+
+def _directions(traces: Traces, paths: Ints) -> dict[str, Floats]:
+    """Each end's beam numbers, or its degrees from broadside as a horizontal array sees them."""
+    values, unit = traces.positions[paths], "beam"
+    if not traces.on_grid:
+        values, unit = np.degrees(np.arcsin(((2 * values + 1) / MAX_BEAMS - 1).clip(-1, 1))), "deg"
+    return {f"AoD ({unit})": values[:, 1]} | (
+        {} if traces.one_sided else {f"AoA ({unit})": values[:, 0]}
+    )
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = (
+        f"{own:,}" if isinstance(own, int) else f"{own:.4g}"
+        for own in (values.min().item(), values.max().item())
+    )
+    return low if low == high else f"{low} to {high}"
+
+
+def _facts(traces: Traces) -> list[tuple[str, str]]:
+    steps, lengths = _steps(traces), np.diff(traces.first_step)[traces.chosen]
+    facts = [
+        ("traces", f"{len(lengths):,}: {files.listed(traces.names[t] for t in traces.chosen)}"),
+        ("steps in a trace", _span(lengths)),
+        ("blocked steps", f"{traces.blocked[steps].sum():,}"),
+    ]
+    paths, _ = _paths(traces, steps)
+    if not paths.size:
+        return facts
+    if traces.powers is None:
+        facts.append(("paths in a step", _span(np.diff(traces.first_path)[steps])))
+        return facts + [(name, _span(own)) for name, own in _directions(traces, paths).items()]
+    powers = traces.powers[steps]
+    heard, names = powers[powers > 0], _beam_names(traces)
+    best = np.bincount(powers[powers.any(axis=1)].argmax(axis=1))
+    often = f"most often {names[best.argmax()]}, in {best.max() / best.sum():.0%} of steps"
+    return [
+        *facts,
+        ("beams", f"{len(names):,}: {files.listed(names)}"),
+        ("range", f"{_span(10 * np.log10(heard))} dB" if traces.unit == "dB" else _span(heard)),
+        ("not measured", f"{1 - heard.size / powers.size:.1%}"),
+        ("best beams", f"{np.count_nonzero(best):,}; {often}"),
+    ]
+
+
+def _beam_names(traces: Traces) -> list[str]:
+    assert traces.powers is not None
+    return list(traces.beam_names) or list(map(str, range(traces.powers.shape[1])))
+
+
+def _picture(traces: Traces) -> "Figure":
+    """The first steps of the chosen traces, end to end."""
+    every = _steps(traces)
+    steps, figure = every[:MOST_STEPS], style.new_figure(9, 4.8)
+    axes = (_draw_paths if traces.powers is None else _draw_powers)(figure, traces, steps)
+    starts = np.flatnonzero(np.isin(steps, traces.first_step))
+    for own in axes:
+        own.set_xlim(-0.5, len(steps) - 0.5)
+        for start in starts[1:200]:
+            own.axvline(start - 0.5, color="black", linewidth=0.6)
+    if 1 < len(starts) <= MOST_NAMES:
+        names = [style.label(traces.names[t][:16]) for t in traces.chosen[: len(starts)]]
+        middles = (starts + np.append(starts[1:], len(steps)) - 1) / 2
+        axes[0].secondary_xaxis("top").set_xticks(middles, names)
+    part = f" (the first {len(steps):,} of {len(every):,})" * (len(steps) < len(every))
+    axes[-1].set_xlabel(f"step{part}{'; lines divide the traces' * (len(starts) > 1)}")
+    figure.suptitle(style.label(f"{Path(traces.source).name}: {reading.content(traces)}"))
+    return figure
+
+
+def _draw_powers(figure: "Figure", traces: Traces, steps: Ints) -> list[Any]:
+    assert traces.powers is not None
+    powers, axes = traces.powers[steps], figure.subplots()
+    levels = 10 * np.log10(np.where(powers > 0, powers, np.nan))
+    heard = np.flatnonzero(powers.any(axis=1))
+    floor = max(np.nanmin(levels), np.nanmax(levels) - SHOWN_DB) if heard.size else None
+    image = axes.imshow(
+        levels.T, origin="lower", aspect="auto", interpolation="nearest", vmin=floor
+    )
+    axes.set_facecolor("0.85")
+    size = 4 if len(steps) < 300 else 1.5
+    axes.plot(heard, powers[heard].argmax(axis=1), ".", color="#D55E00", markersize=size)
+    names = _beam_names(traces)
+    ticks = range(0, len(names), -(-len(names) // MOST_TICKS))
+    axes.set_yticks(ticks, [style.label(names[n][-24:]) for n in ticks])
+    axes.set_ylabel("beam (dots: the best; grey: not measured)")
+    figure.colorbar(image, label="power (dB)")
+    return [axes]
+
+
+def _draw_paths(figure: "Figure", traces: Traces, steps: Ints) -> list[Any]:
+    paths, place = _paths(traces, steps)
+    colours: dict[str, Any] = {}
+    if traces.gains is not None:
+        levels = 20 * np.log10(np.maximum(np.abs(traces.gains[paths]), 10 ** (-SHOWN_DB / 20)))
+        order = np.argsort(levels)  # the strongest on top
+        paths, place, colours = (
+            paths[order],
+            place[order],
+            {"c": levels[order], "cmap": "viridis_r"},
+        )
+    directions = _directions(traces, paths)
+    axes = list(figure.subplots(len(directions), sharex=True, squeeze=False)[:, 0])
+    for own, (name, values) in zip(axes, directions.items(), strict=True):
+        dots = own.scatter(place, values, s=6, linewidths=0, rasterized=True, **colours)
+        own.set_ylabel(name)
+    if colours:
+        figure.colorbar(dots, ax=axes, label="gain (dB, against the strongest path's mean)")
+    return axes

@@ -1,0 +1,53 @@
+"""Short lines that say how a user's files were read."""
+
+import numpy as np
+
+from beamgym.channel.traces import SHIPPED, Traces, load_traces, trace_file
+from beamgym.config import Config
+from beamgym.link_config import LinkConfig
+from beamgym_agents.experiments.style import plain
+
+
+def describe_inputs(config: Config | LinkConfig) -> list[str]:
+    """A line for the user's trace, and one for each end that has the user's antennas or beams."""
+    lines = []
+    if config.trace is not None and trace_file(config.trace) not in SHIPPED:
+        recording = config.recording if isinstance(config, LinkConfig) else None
+        grid = config.grid_rx or 1, config.grid_tx or 1
+        lines.append(describe_trace(recording or load_traces(config.trace, *grid)))
+    if isinstance(config, LinkConfig):
+        for end, title in (("rx", "Receiver"), ("tx", "Transmitter")):
+            array, weights = getattr(config, f"array_{end}"), getattr(config, f"codebook_{end}")
+            if weights is not None or (array is not None and np.ndim(array) != 1):
+                given = [
+                    own.get("file") if isinstance(own, dict) else own for own in (weights, array)
+                ]
+                names = " and ".join(plain(own) for own in given if isinstance(own, str))
+                codebook = getattr(config.radio, end)
+                lines.append(
+                    f"{title}{f', from {names}' * bool(names)}: "
+                    f"{counted(codebook.narrow, 'beam')}, {counted(codebook.antennas, 'antenna')}."
+                )
+    return lines
+
+
+def describe_trace(traces: Traces) -> str:
+    steps = int(np.diff(traces.first_step)[traces.chosen].sum())
+    sizes = f"{counted(len(traces.chosen), 'trace')}, {counted(steps, 'step')}"
+    return f"Read {plain(traces.source)}: {sizes}, {content(traces)}."
+
+
+def content(traces: Traces) -> str:
+    """What a step holds."""
+    if traces.powers is not None:
+        unit = "in dB" if traces.unit == "dB" else "as linear powers"
+        return f"{traces.powers.shape[1]} beams, {unit}"
+    ends = "at the transmitter" if traces.one_sided else "at both ends"
+    if traces.on_grid:
+        return f"beam numbers {ends}"
+    paths = counted(int(np.diff(traces.first_path).max()), "path")
+    return f"up to {paths}, with angles {ends} and {'no ' * (traces.gains is None)}gains"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

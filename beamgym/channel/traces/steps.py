@@ -1,0 +1,164 @@
+"""Which trace and which step each row of a sheet belongs to."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from beamgym.channel.traces import cells, words
+from beamgym.channel.traces.sheet import Column, Sheet
+from beamgym.support import files
+from beamgym.support.typing import Floats, Ints
+
+DAY = 86_400.0
+UNEVEN = 1.5  # an interval that is this much longer or shorter than the median is worth a warning
+_CLOCK = re.compile(r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([ap]m)?", re.I)
+
+
+def traces_of(sheet: Sheet, cells_too: bool = False) -> list[str]:
+    """By `headings`, by a column named trace, or by those that name devices, runs or cells."""
+    columns = sheet.given("trace")
+    if columns is None and (own := sheet.named("trace")):
+        columns = [own]
+    if columns is None:
+        found = sheet.free(words.TRACE) + (sheet.free(words.CELL) if cells_too else [])
+        found = [own for own in found if own.distinct <= len(sheet) / 2 and "" not in own.labels()]
+        columns = [own for own in found if own.distinct > 1]
+        if constant := [own for own in found if own.distinct == 1]:
+            sheet.use("the same throughout", constant)
+        if columns:
+            sheet.reading.tell(
+                f"each value of {files.listed(own.label for own in columns)} is read as a trace.",
+                {"if all rows are one trace": {"headings": {"trace": None}}},
+            )
+    if not columns:
+        return ["0"] * len(sheet)
+    sheet.use("trace", columns)
+    parts = [own.labels() for own in columns]
+    for column, names in zip(columns, parts, strict=True):
+        if "" in names and sheet.lengths is not None:
+            sheet.fail(names.index(""), f"{column.name} is empty. Name the trace on every row.")
+    return parts[0] if len(parts) == 1 else list(map("/".join, zip(*parts, strict=True)))
+
+
+def counted(sheet: Sheet) -> Floats | None:
+    """The column named step, whose numbers must follow one another."""
+    if sheet.given("step") is not None or (column := sheet.named("step")) is None:
+        return None
+    sheet.use("step", [column])
+    return sheet.numbers(column, "step")
+
+
+def clocks(sheet: Sheet, counters: bool) -> list[Column]:
+    """The column that `headings` names as the step, or else those that may tell the time."""
+    if sheet.given("step") is not None:
+        return [own for own in [sheet.named("step")] if own]
+    found = sheet.free(words.TIME) + (sheet.free(words.COUNTER) if counters else [])
+    return [own for own in found if own.distinct > 1 and not words.is_power(own.name)]
+
+
+def times(sheet: Sheet, column: Column) -> tuple[Floats, str]:
+    """Each row's time, and what a user should know of how it was found."""
+    values, odd, units = column.parsed
+    if np.isfinite(values).all() and len(units) < 2:
+        return values, ""
+    labels, remark = column.labels(), ""
+    empty = np.array([own.lower() in (*cells.MISSING, "nan", "nat") for own in labels])
+    if empty.any():  # as merged cells leave it
+        rows = np.maximum.accumulate(np.where(empty, empty.argmin(), np.arange(len(empty))))
+        labels, values = [labels[row] for row in rows], values[rows]
+        remark = f"{empty.sum():,} rows have no {column.label}, and get that of the row above."
+    if not np.isfinite(values).all() or len(units) > 1:
+        if not column.is_text:
+            sheet.numbers(column, column.label, cells.MISSING if odd else ())
+        distinct = list(dict.fromkeys(labels))
+        seconds = _seconds(distinct)
+        if seconds is None:
+            seconds = np.arange(float(len(distinct)))
+            remark += f" {column.label} is no known kind of time, so the file's order is kept."
+        place = dict(zip(distinct, seconds, strict=True))
+        values = np.array([place[label] for label in labels])
+    return values, remark.strip()
+
+
+def _seconds(stamps: list[str]) -> Floats | None:
+    """ISO 8601; or a time of day beside any date. The order of day and month is never guessed:
+    such dates are taken as successive days, in the order in which they come."""
+    try:
+        moments = [datetime.fromisoformat(stamp) for stamp in stamps]
+        return np.array([own.replace(tzinfo=own.tzinfo or UTC).timestamp() for own in moments])
+    except (ValueError, OverflowError):
+        pass
+    days: dict[str, int] = {}
+    seconds = []
+    for stamp in stamps:
+        if not (match := _CLOCK.search(stamp)):
+            return None
+        hour, minute, second, fraction, half = match.groups("0")
+        if match[1] is None and match[4] is None:  # 14:05 has hours, and 14:05.2 has none
+            hour, minute, second = minute, second, "0"
+        hours = int(hour) % 12 + 12 * (half.lower() == "pm") if match[5] else int(hour)
+        day = days.setdefault(stamp[: match.start()] + stamp[match.end() :], len(days))
+        seconds.append(day * DAY + hours * 3600 + int(minute) * 60 + float(f"{second}.{fraction}"))
+    return np.unwrap(seconds, period=DAY) if len(days) == 1 else np.array(seconds)
+
+
+def ranks(trace: Ints, time: Floats | Ints) -> Ints:
+    """Each row's step: how many distinct times of its trace come before its own."""
+    order = np.lexsort((time, trace))
+    begins = np.diff(trace[order], prepend=-1) != 0
+    count = np.cumsum(begins | np.append(True, time[order][1:] != time[order][:-1]))
+    step = np.empty(len(trace), np.int64)
+    step[order] = count - np.maximum.accumulate(count * begins)
+    return step
+
+
+def distinct_rows(*keys: Ints) -> int:
+    return len(np.unique(combined(keys)))
+
+
+def combined(keys: Sequence[Ints]) -> Ints:
+    """One number from 0 for each distinct combination of keys, in their order."""
+    code = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        code = np.unique(code * (key.max() + 1) + key, return_inverse=True)[1]
+    return code
+
+
+def by_time(sheet: Sheet, column: Column, trace: Ints) -> Ints:
+    """A step for each distinct time, with a warning if they are not evenly spaced."""
+    time, remark = times(sheet, column)
+    sheet.use("step", [column])
+    if remark:
+        sheet.reading.tell(remark)
+    order = np.lexsort((time, trace))
+    gaps = np.diff(time[order].clip(-1e300, 1e300))
+    gaps[np.diff(trace[order]) != 0] = 0
+    if gaps.any():
+        usual, least = np.median(gaps[gaps > 0]), gaps[gaps > 0].min()
+        sheet.reading.note("interval", f"{usual:.6g}, in the unit of {column.label} or in seconds")
+        if gaps.max() > UNEVEN * usual or least < usual / UNEVEN:
+            line = sheet.lines[order[gaps.argmax() + 1]]
+            sheet.reading.tell(
+                f"{column.label} advances by {least:.6g} to {gaps.max():.6g} (most at {sheet.unit} "
+                f"{line}). Steps are played as if evenly spaced, and no gap is filled."
+            )
+    return ranks(trace, time)
+
+
+def separating(sheet: Sheet, *keys: Ints) -> list[Column]:
+    """The unused columns of few values that would tell apart the rows whose keys are equal."""
+    few = [own for own in sheet.free() if 1 < own.distinct <= len(sheet) / 4]
+    return [
+        own for own in few if distinct_rows(*keys, cells.numbered(own.labels())[1]) == len(sheet)
+    ]
+
+
+def as_trace(sheet: Sheet, column: Column) -> dict[str, dict[str, object]]:
+    """The reading in which this column, too, tells traces apart."""
+    named = sheet.given("trace")
+    if named is None:
+        named = [own for own in sheet.columns if own in sheet.used and words.TRACE.search(own.name)]
+    keys = [sheet.key(own) for own in (*named, column)]
+    return {f"each {column.label} is a trace": {"headings": {"trace": keys if named else keys[0]}}}

@@ -1,0 +1,59 @@
+"""The words that people's headings use, matched against what `heading` makes of them."""
+
+import re
+from collections.abc import Sequence
+
+from beamgym.channel.traces.headings import heading
+
+TRACE = re.compile(
+    r"^(ue|user|device|dev|terminal|phone|sta|station|client|vehicle|car|imsi|imei|c?_?rnti|mac|"
+    r"trace|run|drive|route|track|trajectory|pass|walk|trial|session|experiment|scenario|episode)"
+    r"_?(id|idx|index|no|nr|num|number|name|addr|address)?$"
+)
+CELL = re.compile(r"pci|(^|_)(cell|gnb|enb|bs|ap|trp|site|nci|bssid)_?(id|idx|index|name)?_?\d*$")
+TIME = re.compile(r"time(?!r|out)|^(t|ts|utc|epoch|elapsed|sec|secs|seconds|zeit)(_[a-z]{1,4})?$")
+COUNTER = re.compile(
+    r"^(step|sweep|scan|snapshot|sample|frame|slot|burst|seq|sequence|iteration|measurement|"
+    r"point|position|location|row|index|idx|id|no|nr|n|date|unnamed)"
+    r"_?(id|idx|index|no|nr|num|number|0)?$"
+)
+BEAM = re.compile(r"beam|ssb|ss_block|sector|codeword|(^|_)cri(_|\d|$)|^(id|idx|index)_?\d+$")
+ABOUT_BEAMS = re.compile(r"angle|azim|elev|deg|width|count|num_|beams|freq|arfcn|period|time")
+LOSS = re.compile(r"loss(?!less)|attenuation|(^|_)pl(_|\d|$)")
+# Where a log has several quantities, the first of these that it has is the power.
+POWERS = (
+    re.compile(r"rsrp"),
+    re.compile(r"power|pwr|rss|level|rxlev|strength|(^|_)prx"),
+    re.compile(rf"snr|sinr|cinr|gain|{LOSS.pattern}"),
+    re.compile(r"(^|_)(db[mw]?|mw|linear|value|signal)(_|\d|$)"),
+)
+NO_POWER = re.compile(r"(^|_)(tx|transmit|noise|battery)_?(power|pwr|level|gain|floor|db)|rsrq")
+OF_PATHS = re.compile(r"(^|_)(ao[ad]|zo[ad]|do[ad]|toa|delays?|tau|rays?|mpc|paths?)(_|\d|$)")
+_NUMBERED = re.compile(r"(.*?)((?:(?<![\w])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
+_OTHER_QUANTITY = re.compile(rf"phase|delay|time|pci|{NO_POWER.pattern}")
+
+
+def is_power(name: str) -> bool:
+    return any(words.search(name) for words in POWERS) and not NO_POWER.search(name)
+
+
+def number_in(text: str) -> float | None:
+    """The last number of a heading."""
+    match = _NUMBERED.fullmatch(text.strip()[:200])
+    return float(match[2]) if match else None
+
+
+def family(header: Sequence[str]) -> list[int]:
+    """The places of the most headings that differ only in a number, if they are enough."""
+    families: dict[tuple[str, str], list[int]] = {}
+    for column, cell in enumerate(header):
+        if match := _NUMBERED.fullmatch(cell.strip()[:200]):
+            stem = re.sub(r"\d+", "", heading(match[1])), heading(match[3])
+            families.setdefault(stem, []).append(column)
+    largest = max(
+        families.values(),
+        key=lambda own: (len(own), not _OTHER_QUANTITY.search(heading(header[own[0]]))),
+        default=[],
+    )
+    named = len(largest) > 3 and re.search("beam|rsrp", heading(header[largest[0]]))
+    return largest if named or len(largest) >= max(2, len(header) / 4) else []

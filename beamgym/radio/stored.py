@@ -1,0 +1,206 @@
+"""Files of a codebook's weights, and of antennas' positions. docs/files.md has the rules."""
+
+import csv
+import os
+import re
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from beamgym.errors import ConfigError, FormatError, warn
+from beamgym.support import checks, files
+from beamgym.support.typing import Floats
+
+UNITS = ("weights", "deg", "rad")
+WEIGHT_KEYS = ("file", "variable", "transpose", "unit")
+POSITION_KEYS = ("file", "variable", "transpose", "wavelength")
+CLOSEST, FARTHEST = 0.1, 2.0  # wavelengths between neighbouring antennas
+LARGE_WEIGHT, SURELY_DEGREES = 1.5, 45.0
+
+
+def file_setting(name: str, given: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    """A mapping that names a file, checked and ready for JSON."""
+    settings = checks.mapping(name, given, keys)
+    if not isinstance(settings.get("file"), str | os.PathLike):
+        raise ConfigError(f"{name}['file'] must be a path, not {settings.get('file')!r}.")
+    settings["file"] = os.fspath(settings["file"])
+    for key, value in settings.items():
+        if key == "transpose":
+            settings[key] = files.flag(f"{name}[{key!r}]", value)
+        elif key == "unit":
+            checks.choice(f"{name}[{key!r}]", value, UNITS)
+        elif key == "wavelength":
+            settings[key] = checks.number(f"{name}[{key!r}]", value, 1e-9, 1e9)
+        elif not isinstance(value, str):
+            raise ConfigError(f"{name}[{key!r}] must be a name, not {value!r}.")
+    return settings
+
+
+class Stored:
+    """The table that a file holds for one purpose, and the arrays beside it."""
+
+    def __init__(self, given: str | dict[str, Any], purpose: str, beside: tuple[str, ...]) -> None:
+        self.settings: dict[str, Any] = {"file": given} if isinstance(given, str) else given
+        self.path: str = self.settings["file"]
+        data = files.read_bytes(self.path)
+        arrays = files.parse_arrays(data, self.path)
+        if arrays is None:
+            arrays = self._text(files.decode(data, self.path))
+        leaves = {name: name.rpartition(".")[2].lower() for name in arrays}
+        self.name = self._choose(arrays, leaves, purpose, beside)
+        home = self.name.rpartition(".")[0]
+        near = [n for n in arrays if leaves[n] in beside and n.rpartition(".")[0] == home]
+        self.beside = {leaves[name]: arrays[name] for name in near}
+        self.table = arrays[self.name].T if self.settings.get("transpose") else arrays[self.name]
+        rest = [name for name in arrays if name not in (self.name, *near)]
+        if rest and "variable" not in self.settings:
+            self.tell(f"{self.name} is read. These variables are left out: {files.listed(rest)}.")
+
+    def tell(self, text: str, others: Mapping[str, Any] | None = None) -> None:
+        warn(f"{self.path}: {text}{files.choices(self.settings, others or {})}")
+
+    def refuse(self, cause: str, readings: Mapping[str, Any]) -> NoReturn:
+        ask = " Give the mapping that says what you mean:" * bool(readings)
+        raise FormatError(f"{self.path}: {cause}{ask}{files.choices(self.settings, readings)}")
+
+    def _choose(
+        self, arrays: dict[str, Any], leaves: dict[str, str], purpose: str, beside: tuple[str, ...]
+    ) -> str:
+        tables = [name for name, own in arrays.items() if own.ndim == 2]
+        if "variable" in self.settings:
+            found = [n for n in arrays if self.settings["variable"] in (n, n.rpartition(".")[2])]
+        else:
+            others = [name for name in tables if leaves[name] not in beside]
+            named = [name for name in arrays if leaves[name] == purpose]
+            found = [name for name in named if "." not in name] or named
+            found = found or [name for name in others if "." not in name] or others
+        if len(found) != 1:
+            self.refuse(
+                f"it has the arrays {files.listed(arrays)}, and one table must hold the {purpose}.",
+                {f"the array {name}": {"variable": name} for name in tables[:20]},
+            )
+        return found[0]
+
+    def _text(self, text: str) -> dict[str, Any]:
+        """A table of real or complex numbers, named by the text above it and beside it."""
+        lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip(",;\t ")]
+        last = lines[-1][1] if lines else ""
+        mark = next((mark for mark in ";\t|," if mark in last), " ")
+        try:
+            cut = (" ".join(line.split()) if mark == " " else line for _, line in lines)
+            rows = [next(csv.reader([line.rstrip(mark + " ")], delimiter=mark)) for line in cut]
+        except csv.Error as error:
+            self.refuse(f"it is no table ({error}). Save it as CSV, .npy, .npz or .mat.", {})
+        values = [list(map(_number, row)) for row in rows]
+        counts = [sum(own is not None for own in row) for row in values]
+        filled = (n for n, count in enumerate(counts) if count >= max(1, counts[-1] / 2))
+        first = next((n for n in filled if len(rows[n]) >= len(rows[-1]) - 1), None)
+        if first is None:
+            self.refuse("it holds no table of numbers. Save it as CSV, .npy, .npz or .mat.", {})
+        counting = [list(range(n, n + len(rows[first]) - 1)) for n in (0, 1)]
+        if len(rows[first]) > 3 and not rows[first][0] and values[first][1:] in counting:
+            first += 1  # headings as pandas writes them
+        header, body = rows[first - 1] if first else [], values[first:]
+        unheaded = len(header) == len(values[-1]) and re.fullmatch(
+            r"(beam|index|id|element|antenna)?[ _]?(id|index|no)?", header[0].strip().lower()
+        )
+        labelled = bool(unheaded) or all(row[0] is None for row in body)
+        for (line, _), row in zip(lines[first:], body, strict=True):
+            if len(row) != len(values[-1]) or None in row[labelled:]:
+                raise FormatError(
+                    f"{self.path}, line {line}: expected {len(values[-1]) - labelled} numbers, as "
+                    "in the last row. Mend it."
+                )
+        if any(re.match(r"(?i)\W*(im|imag)(?![a-z])|.*[\W_\d](im|imag)\b", own) for own in header):
+            self.refuse("write each weight in one cell, as 0.5-0.2j, not as two parts.", {})
+        if labelled:
+            self.tell("its first column is read as labels, and left out.")
+        table = np.array([row[labelled:] for row in body])
+        name = " ".join(cell for row in rows[:first] for cell in row).replace(".", " ")
+        return {name: table if table.imag.any() else table.real}
+
+
+def _number(cell: str) -> complex | None:
+    text = re.sub(r"\s", "", cell).replace(",", ".").replace("\u2212", "-")
+    try:
+        return complex(re.sub(r"i$", "j", text))
+    except ValueError:
+        return None
+
+
+def weights_of(stored: Stored, antennas: int | None, beams: int | None) -> np.ndarray:
+    """As (beams, antennas). The numbers that were given with the file tell which way it lies."""
+    table = stored.table
+    if table.ndim != 2 or table.dtype.kind not in "iufc" or not table.size:
+        return np.asarray(table)
+    if "transpose" not in stored.settings:
+        rows, columns = table.shape
+        as_is = antennas in (None, columns) and beams in (None, rows)
+        if not as_is and antennas in (None, rows) and beams in (None, columns):
+            table = table.T
+            stored.tell(f"each of its {columns} columns is read as a beam of {rows} antennas.")
+        elif rows < columns and antennas is beams is None and stored.path.lower().endswith(".mat"):
+            other = {"if each column is a beam, as is usual in MATLAB": {"transpose": True}}
+            stored.tell(f"it is read as {rows} beams of {columns} antennas.", other)
+    unit = stored.settings.get("unit") or _unit(stored, table)
+    if unit == "weights":
+        return np.asarray(table)
+    phases = checks.reals(f"{stored.path}, as phases,", table)
+    return np.asarray(np.exp(1j * (np.radians(phases) if unit == "deg" else phases)))
+
+
+def _unit(stored: Stored, table: np.ndarray) -> str:
+    """Real numbers are seldom weights, unless they are small, as 0, 1 and -1 are."""
+    largest = np.abs(table).max()
+    if table.imag.any() or not largest > LARGE_WEIGHT:
+        return "weights"
+    readings = {
+        "phases in degrees": {"unit": "deg"},
+        "phases in radians": {"unit": "rad"},
+        "real weights": {"unit": "weights"},
+    }
+    if said := re.search(r"(?<![a-z])(deg|rad)(ree|ian)?s?(?![a-z])", stored.name.lower()):
+        stored.tell(f"its values are read as phases in {said[1]}, as its names say.")
+        return said[1]
+    silent = not (table.any(axis=0).all() and table.any(axis=1).all())  # the phases' reference
+    cause = f"its values are real, and reach {largest:g}, so they may be phases."
+    if largest >= SURELY_DEGREES or silent or "phase" in stored.name.lower():
+        stored.refuse(cause, readings)
+    stored.tell(f"{cause} They are read as real weights.", readings)
+    return "weights"
+
+
+def positions_of(stored: Stored) -> Floats:
+    """In wavelengths, with a row for each antenna."""
+    given = checks.reals(stored.path, stored.table) / stored.settings.get("wavelength", 1)
+    if given.ndim == 2 and len(given) <= 3 < given.shape[1]:
+        turned = {"each column is an antenna": {"transpose": not stored.settings.get("transpose")}}
+        stored.refuse(f"its shape is {given.shape}, but each row must be an antenna.", turned)
+    if given.shape[1:] == (3,) and not np.ptp(given[:, 0]) and np.ptp(given[:, 1:], axis=0).all():
+        stored.tell(
+            "its columns are read as across, up and forward, so the array is seen from its edge. "
+            "If the first is forward, as in MATLAB and Sionna, move it to the end."
+        )
+    return given
+
+
+def check_spacing(name: str, elements: Floats, stored: Stored | None, fits: bool) -> None:
+    """Positions in metres would make too few beams; in millimetres, perhaps more than `fits`."""
+    places = np.unique(elements, axis=0)
+    if len(places) < 2 or (stored and "wavelength" in stored.settings):
+        return
+    distances = np.linalg.norm(places[:, None] - places, axis=-1)
+    spacing = float(np.median(np.sort(distances, axis=1)[:, 1]))
+    cause = f"positions are in wavelengths, but its antennas are {spacing:.3g} apart."
+    readings: dict[str, dict[str, float]] = {
+        "they are half a wavelength apart": {"wavelength": float(f"{2 * spacing:.9g}")},
+        "these are wavelengths": {"wavelength": 1},
+    }
+    if stored and (spacing < CLOSEST or (spacing > FARTHEST and not fits)):
+        stored.refuse(cause, readings if fits else dict([*readings.items()][:1]))
+    if spacing < CLOSEST and np.ptp(places, axis=0).max() < 0.25:
+        raise ConfigError(f"{name}: {cause} Divide them by the wavelength.")
+    if fits and not CLOSEST <= spacing <= FARTHEST:
+        offers = files.choices(stored.settings, readings) if stored else ""
+        warn(f"{name}: {cause} If that is another unit, divide them by the wavelength.{offers}")

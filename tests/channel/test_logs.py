@@ -1,0 +1,157 @@
+"""Logs with a row for each measurement, or with the strongest beams of each step."""
+
+import numpy as np
+import pytest
+
+from beamgym import BeamGymError, BeamGymWarning, load_recording
+from sweeps import BEAMS, DBM, STEPS, STRONG, TIMES, assert_powers, long
+
+HEAD = ["time", "ssb", "rsrp"]
+SECONDS = np.arange(STEPS) + 50
+ISO = [f"2025-03-01T10:{s // 60:02}:{s % 60:02}.500Z" for s in SECONDS]
+MIDNIGHT = [f"{'23:59' if s < 60 else '00:00'}:{s % 60:02}" for s in SECONDS]
+NOON = [f"3/1/2025 {'11:59' if s < 60 else '12:00'}:{s % 60:02} {'AP'[s // 60]}M" for s in SECONDS]
+CLEAN = {
+    "seconds": [HEAD, *long()],
+    "one cell": [["PCI", "Time (s)", "SSB Index", "SS-RSRP [dBm]"], *long(before=[101])],
+    "one device": [["ue_id", "timestamp", "beamId", "rxPower"], *long(before=["phone"])],
+    "ISO stamps": [HEAD, *long(ISO)[::-1]],
+    "midnight": [HEAD, *long(MIDNIGHT)],
+    "noon": [HEAD, *long(NOON)],
+    "from 1": [HEAD, *long(ids=range(1, 9))],
+    "named beams": [["t", "beam", "power_db"], *long(ISO, [f"B{n}" for n in range(7, 15)])],
+    "angles": [["sweep", "beam_angle", "rssi"], *long(range(STEPS), np.arange(-35, 36, 10))],
+    "by beam": [HEAD, *sorted(long(), key=lambda row: row[1])],
+    "a title and units": [["Drive 4"], HEAD, ["s", "", "dBm"], *long()],
+    "units in cells": [HEAD, *([f"{t} s", b, f"{p}dBm"] for t, b, p in long())],
+}
+
+
+@pytest.mark.parametrize("variant", CLEAN)
+def test_a_clean_log_is_read_in_silence(variant, write, read):
+    traces, told = read(write(CLEAN[variant]))
+    assert_powers(traces)
+    assert (told, len(traces.names)) == ("", 1)
+
+
+JITTER = TIMES + 5 * (np.arange(STEPS) > 9)
+MERGED = [[t if b == 0 else "", b, p] for t, b, p in long()]
+TOLD = {
+    "advances by 0.02 to 5.02 .most at line 82": ([HEAD, *long(JITTER)], DBM),
+    "lists 4.* of the 8 beams": ([HEAD, *long(values=STRONG)], STRONG),
+    "only 8 of the beams 1 to 63": ([HEAD, *long(ids=[1, 2, 3, 4, 5, 61, 62, 63])], DBM),
+    "3 measurements are listed twice": ([HEAD, *long(), *long()[:3]], DBM),
+    "left out: lat, sinr": ([["lat", "sinr", *HEAD], *long(before=[48.1, 12])], DBM),
+    "no times": ([HEAD[1:], *(row[1:] for row in long())], DBM),
+    "168 rows have no time": ([HEAD, *MERGED], DBM),
+    "powers of no beam .* line 194": ([HEAD, *long(), [TIMES[-1], "", -60]], DBM),
+    "repeated headings: line 10, 11": ([HEAD, *long()[:8], HEAD, ["# lost"], *long()[8:]], DBM),
+    "-999 lies far": ([HEAD, *long(values=np.nan_to_num(STRONG, nan=-999))], STRONG),
+    "path loss": ([["time", "beam", "pathloss"], *long(values=-DBM)], DBM),
+}
+
+
+@pytest.mark.parametrize("message", TOLD)
+def test_what_is_dropped_or_added_is_told(message, write):
+    rows, expected = TOLD[message]
+    with pytest.warns(BeamGymWarning, match=message) as caught:
+        assert_powers(load_recording(write(rows)), expected)
+    assert len(caught) == 1
+
+
+def test_devices_become_traces(write, read):
+    rows = [["UE", *HEAD], *long(before=["b"], values=DBM - 3), *long(before=["a"])]
+    traces, told = read(write(rows))
+    assert_powers(traces, np.vstack([DBM, DBM - 3]))
+    assert traces.names == ("a", "b") and "each value of UE is read as a trace" in told
+
+
+def test_several_cells_are_traces_or_more_beams(write, refused):
+    rows = [["pci", *HEAD], *long(before=[7]), *long(before=[12], values=DBM - 3)]
+    apart, joined = refused(write(rows), "pci names 2 cells")
+    assert_powers(apart, np.vstack([DBM, DBM - 3]))
+    assert_powers(joined, np.hstack([DBM, DBM - 3]))
+    assert apart.names == ("7", "12") and joined.beam_names[7:9] == ("7/7", "12/0")
+
+
+def test_a_beam_with_two_powers_in_a_step(write, refused):
+    rows = [["band", *HEAD], *long(before=["n258"]), *long(before=["n260"], values=DBM - 10)]
+    apart, mean, best, first, last = refused(write(rows), "beam 0 has two powers .* 2 and 194")
+    assert_powers(apart, np.vstack([DBM, DBM - 10]))
+    for traces, change in ((mean, 10 * np.log10(0.55)), (best, 0), (first, 0), (last, -10)):
+        assert_powers(traces, DBM + change)
+
+
+def test_a_sweep_whose_beams_each_have_their_own_time(write, refused):
+    rows = [HEAD, *([n, beam, power] for n, (_, beam, power) in enumerate(long()))]
+    sweeps, instants = refused(write(rows), "beams take turns")
+    assert_powers(sweeps)
+    assert instants.powers.shape == (STEPS * BEAMS, BEAMS)
+
+
+def test_beams_of_two_ends(write, refused):
+    rows = [["rx_beam", "time", "tx_beam", "rsrp"], *long(before=[0], values=DBM - 5)]
+    receive, transmit = refused(write(rows + long(before=[1])), "one end")
+    assert_powers(transmit)
+    assert_powers(receive, DBM.max(axis=1)[:, None] - [5, 0])
+
+
+def test_columns_are_named_by_number_or_by_heading(write, refused, read):
+    assert_powers(refused(write(long(before=[101])), "a row for each time and beam")[0])
+    assert_powers(refused(write(long(ISO)), "a row for each time and beam")[0])
+    path = write([["Zeitpunkt", "Strahl", "Pegel"], *long()])
+    with pytest.raises(BeamGymError, match=r'headings zeitpunkt, strahl, pegel.*"headings"'):
+        read(path)
+    keys = {"step": "zeitpunkt", "beam": "Strahl", "power": 2}
+    traces, told = read({"file": path, "headings": keys})
+    assert_powers(traces)
+    assert not told
+    with pytest.raises(BeamGymError, match=r"'RSRP', which none .* Zeitpunkt, Strahl, Pegel"):
+        read({"file": path, "headings": keys | {"power": "RSRP"}})
+
+
+BEST = np.argsort(-DBM, axis=1)[:, :3]
+TOP = np.full(DBM.shape, np.nan)
+np.put_along_axis(TOP, BEST, np.take_along_axis(DBM, BEST, 1), 1)
+
+
+def pairs(cells):
+    return [
+        [TIMES[t], *(cell for b in BEST[t] for cell in cells(b, DBM[t, b]))] for t in range(STEPS)
+    ]
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "SSB index 1,RSRP 1 (dBm),SSB index 2,RSRP 2 (dBm),SSB index 3,RSRP 3 (dBm)",
+        "Serving beam,Serving RSRP,N1 beam,N1 RSRP,N2 beam,N2 RSRP",
+        "ssb,rsrp,ssb,rsrp,ssb,rsrp",
+        "idx1,pwr1,idx2,pwr2,idx3,pwr3",
+    ],
+)
+def test_the_strongest_beams_as_pairs_of_columns(head, write, read):
+    traces, told = read(write([["time", head], *pairs(lambda b, p: (b + 1, p))]))
+    assert_powers(traces, TOP)
+    assert "lists 3 of the 8 beams" in told and traces.beam_names[0] == "1"
+
+
+@pytest.mark.parametrize("padding", [[], ["", ""], [-1, -140], [255, -999]])
+def test_steps_with_fewer_pairs(padding, write, read):
+    rows, expected = pairs(lambda b, p: (b, p)), TOP.copy()
+    rows[2][5:], expected[2, BEST[2, 2]] = padding, np.nan
+    assert_powers(read(write([["time", *["ssb", "rsrp"] * 3], *rows]))[0], expected)
+
+
+def test_pairs_with_cells_and_further_quantities(write, read):
+    head = [f"{name} {n}" for n in (1, 2, 3) for name in ("PCI", "SSB", "RSRP", "SINR")]
+    traces, told = read(write([["time", *head], *pairs(lambda b, p: (b // 4, b % 4, p, p + 99))]))
+    assert_powers(traces, TOP)
+    assert "2 cells" in told and "left out: SINR 1, SINR 2, SINR 3" in told
+
+
+def test_pairs_that_do_not_say_so(write, refused):
+    rows = pairs(lambda b, p: (b, p))
+    assert_powers(refused(write(rows), "no powers in column 1, column 3, column 5")[0], TOP)
+    head = [f"{name}{n}" for n in (1, 2, 3) for name in ("beam", "q")]
+    assert_powers(refused(write([["time", *head], *rows]), "seem to hold beam numbers")[0], TOP)

@@ -1,0 +1,97 @@
+"""Files of weights and of antennas' positions."""
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from beamgym import BeamGymError, make_config
+
+WEIGHTS = np.exp(1j * np.pi * np.outer(np.linspace(-0.95, 0.95, 12), np.arange(8)))
+DEGREES = np.angle(WEIGHTS, deg=True)
+PLACES = np.indices((4, 8))[::-1].reshape(2, -1).T / 2
+ANTENNAS = [f"Ant{n}" for n in range(8)]
+
+
+def codebook(own, **keywords):
+    return make_config("BeamLink-v0", codebook_tx=own, **keywords).radio.tx
+
+
+def panel(own):
+    return make_config("BeamLinkPanel-v0", array_tx=own).radio.tx
+
+
+def assert_weights(found, expected=WEIGHTS):
+    np.testing.assert_allclose(found.weights * np.sqrt(found.antennas), expected, atol=1e-9)
+
+
+def test_weights_in_any_file(tmp_path, write, read):
+    savemat(tmp_path / "a.mat", {"book": {"W": WEIGHTS}})
+    as_matlab = [[f"{w.real}{w.imag:+}i" for w in row] for row in WEIGHTS]
+    radians = {"file": write([ANTENNAS, *np.radians(DEGREES)], "b.csv", ";"), "unit": "rad"}
+    for own in (tmp_path / "a.mat", write(as_matlab), write(WEIGHTS, "c.txt", " "), radians):
+        found, told = read(own, codebook)
+        assert_weights(found)
+        assert not told
+
+
+def test_weights_in_columns(tmp_path, read, offers):
+    savemat(path := tmp_path / "w.mat", {"W": WEIGHTS.T})
+    for size in ({"n_tx": 8}, {"grid_tx": 12}, {"array_tx": (4, 2)}):
+        found, told = read(path, lambda own, size=size: codebook(own, **size))
+        assert_weights(found)
+        assert "each of its 12 columns is read as a beam of 8 antennas" in told
+    found, told = read(path, codebook)
+    assert_weights(found, WEIGHTS.T)
+    assert_weights(codebook(*offers(told).values()))
+
+
+def test_phases_are_not_taken_for_weights(tmp_path, write, read, refused):
+    np.save(tmp_path / "p.npy", DEGREES)
+    labelled = [["beam", *ANTENNAS], *([n, *row] for n, row in enumerate(DEGREES))]
+    for path in (tmp_path / "p.npy", write([ANTENNAS, *DEGREES]), write(labelled, "q.csv")):
+        degrees, radians, real = refused(path, "may be phases", codebook)
+        assert_weights(degrees)
+        assert_weights(radians, np.exp(1j * DEGREES))
+        assert not real.weights.imag.any()
+    np.save(tmp_path / "r.npy", np.radians(DEGREES))
+    assert_weights(refused(tmp_path / "r.npy", "may be phases", codebook)[1])
+    np.savez(tmp_path / "p.npz", phase_deg=DEGREES, carrier=[28e9])
+    found, told = read(tmp_path / "p.npz", codebook)
+    assert_weights(found)
+    assert "phases in deg" in told and "left out: carrier" in told
+    signs = [[1, 1], [1, -1]]
+    found, told = read(write(signs), codebook)
+    assert_weights(found, signs)
+    assert not told
+
+
+def test_positions_are_in_wavelengths(tmp_path, write, read, refused, offers):
+    found, told = read(write([["x", "y"], *PLACES]), panel)
+    assert (found.narrow, found.antennas, told) == (32, 32, "")
+    np.save(tmp_path / "metres.npy", PLACES * 0.3 / 28)
+    halves, as_is = refused(tmp_path / "metres.npy", "positions are in wavelengths", panel)
+    np.testing.assert_allclose(halves.weights, found.weights, atol=1e-6)
+    assert as_is.narrow == 1
+    with pytest.raises(BeamGymError, match="in wavelengths"):
+        panel(PLACES * 0.3 / 28)
+    wide, _ = offers(read(write(PLACES * 5), panel)[1]).values()  # millimetres at 60 GHz
+    (wider,) = refused(write(PLACES * 10.7, "28.csv"), "positions are in wavelengths", panel)
+    assert panel(wide).narrow == wider.narrow == 32
+    (turned,) = refused(write(PLACES.T), "each row must be an antenna", panel)
+    np.testing.assert_allclose(turned.weights, found.weights)
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys", "message"),
+    [
+        ([[1, 1], [1, "x"], [1, 0]], {}, "line 2: expected 2 numbers"),
+        ([["x", 1], [1, 1], [1, 0]], {}, "line 1: expected 2 numbers"),
+        ([["re0", "im0"], [1, 0]], {}, "in one cell"),
+        ([["nothing"]], {}, "no table of numbers"),
+        (WEIGHTS, {"unit": "deg"}, "as phases"),
+        (WEIGHTS, {"unit": "turns"}, "one of weights, deg, rad"),
+    ],
+)
+def test_what_is_wrong_is_named(rows, keys, message, write):
+    with pytest.raises(BeamGymError, match=message):
+        codebook({"file": write(rows)} | keys)

@@ -1,0 +1,187 @@
+"""Tables with a column for each beam: nothing is dropped or reinterpreted in silence."""
+
+import numpy as np
+import pytest
+
+from beamgym import BeamGymError, BeamGymWarning, load_recording, load_traces
+from sweeps import DBM, HEADS, STEPS, STRONG, TIMES, assert_powers, wide
+
+IDS = [1, 2, 3, 4, 5, 61, 62, 63]
+STAMPS = [f"01.03.2025 10:00:{n:02}" for n in range(STEPS)]
+RELATIVE = np.round(3 * (DBM - DBM.max(axis=1, keepdims=True)), 1)
+ONE_HOT = np.where(RELATIVE == 0, 0, DBM)
+CLEAN = {
+    "times": ([["time", *HEADS], *wide(TIMES)], DBM),
+    "sector ids": ([["time", *IDS], *wide(TIMES)], DBM),
+    "sector ids and stamps": ([["Timestamp", *IDS], *wide(STAMPS)], DBM),
+    "stamps alone": (wide(STAMPS), DBM),
+    "units in cells": ([HEADS, *([f"{p} dBm" for p in row] for row in DBM)], DBM),
+    "a device for each row": ([["user", *HEADS], *wide([f"u{n}" for n in range(STEPS)])], DBM),
+    "empty cells": ([HEADS, *(["" if np.isnan(p) else p for p in r] for r in STRONG)], STRONG),
+    "relative to the best": ([HEADS, *RELATIVE], RELATIVE),
+    "far below the best": ([HEADS, *ONE_HOT], ONE_HOT),
+    "a comment as header": ([["# b0", *(f"b{n}" for n in range(1, 8))], *DBM], DBM),
+}
+
+
+@pytest.mark.parametrize("variant", CLEAN)
+def test_a_clean_table_is_read_in_silence(variant, write, read):
+    rows, expected = CLEAN[variant]
+    traces, told = read(write(rows))
+    assert_powers(traces, expected)
+    assert (told, len(traces.names)) == ("", 1)
+
+
+def marked(value, values=STRONG):
+    return [HEADS, *np.nan_to_num(values, nan=value)]
+
+
+LINEAR = 10 ** (STRONG / 10)
+TURNED = [[head, *row] for head, row in zip(HEADS, DBM.T, strict=True)]
+TOLD = [
+    ("column 0 rises steadily", wide(TIMES), DBM),
+    ("column 0 rises steadily", wide(1.7e9 + TIMES), DBM),
+    ("column 0 rises steadily", [["dB"], *wide(TIMES, values=DBM + 100)], DBM + 100),
+    ("first row .1, 2, 3, 4 and 4 more. is read as the beams' names", [IDS, *DBM], DBM),
+    ("beams' names", [range(-35, 36, 10), *DBM], DBM),
+    ("rows are labelled as beams", [["", *(f"t{n}" for n in range(STEPS))], *TURNED], DBM),
+    ("rows are labelled as beams", [["Drive 1"], ["time", *TIMES], *TURNED], DBM),
+    ("rows are labelled as beams", TURNED, DBM),
+    ("labelled as beams", [["SSB", *TIMES], *wide(IDS, values=DBM.T)], DBM),
+    (": 0 lies far", marked(0), STRONG),
+    (": -9999 lies far", marked(-9999), STRONG),
+    (": 255 lies far", marked(255), STRONG),
+    (": -1 lies far", marked(-1, LINEAR), STRONG),
+    ("-200 lies apart", marked(-200), np.nan_to_num(STRONG, nan=-200)),
+    ("path loss", [[f"Path loss {own} (dB)" for own in HEADS], *-DBM], DBM),
+    ("path loss", [["Pathloss per beam"], HEADS, *-DBM], DBM),
+    ("a gain, though", [[f"loss_{n}" for n in range(8)], *DBM], DBM),
+    ("over 60 dB", [[f"{own} (dB)" for own in HEADS], *-DBM], -DBM),
+    ("left out: x", [["x", *HEADS], *wide(TIMES)], DBM),
+    ("left out: ssb, rsrp", [["ssb", "rsrp", *HEADS], *wide(DBM.argmax(1), DBM.max(1))], DBM),
+    ("sorted by it", [["time", *HEADS], *wide(TIMES)[::-1]], DBM),
+    ("file's order is kept", [["time", *HEADS], *wide(np.roll(TIMES, 5))], DBM),
+    ("12 rows repeat an earlier time", [["time", *HEADS], *wide(np.arange(STEPS) // 2)], DBM),
+    ("left out as empty: line 5", [HEADS, *DBM[:3], [""] * 8, *DBM[3:]], DBM),
+    ("above the data: line 2", [HEADS, ["off"] * 8, *DBM], DBM),
+    ("numbers in the headings repeat", [HEADS[:4] * 2, *DBM], DBM),
+    ("8 steps of 24 beams", DBM.T, DBM.T),
+]
+
+
+@pytest.mark.parametrize(("message", "rows", "expected"), TOLD, ids=[own[0] for own in TOLD])
+def test_what_is_reinterpreted_is_told(message, rows, expected, write):
+    with pytest.warns(BeamGymWarning, match=message) as caught:
+        assert_powers(load_recording(write(rows)), expected)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (wide(TIMES), np.column_stack([TIMES, DBM])),
+        (marked(0), np.nan_to_num(STRONG)),
+        (marked(-200), STRONG),
+        ([IDS, *DBM], np.vstack([IDS, DBM])),
+        ([[f"Path loss {own} (dB)" for own in HEADS], *-DBM], -DBM),
+        ([[f"{own} (dB)" for own in HEADS], *-DBM], DBM),
+        (TURNED, DBM.T),
+        (DBM.T, DBM),
+        ([["time", *HEADS], *wide(np.roll(TIMES, 5))], np.roll(DBM, -5, axis=0)),
+    ],
+)
+def test_a_warning_offers_the_other_reading(rows, expected, write, read, offers):
+    other, *_ = offers(read(write(rows))[1]).values()
+    assert_powers(read(other)[0], expected)
+
+
+def two_devices(name):
+    rows = np.stack([DBM, DBM - 3], axis=1).reshape(-1, 8)
+    return [[name, *HEADS], *wide("ab" * STEPS, values=rows)], rows
+
+
+def test_devices_that_take_turns(write, read, refused):
+    traces, told = read(write(two_devices("ue_id")[0]))
+    assert_powers(traces, np.vstack([DBM, DBM - 3]))
+    assert traces.names == ("a", "b") and "each value of ue_id is read as a trace" in told
+    rows, mixed = two_devices("handset")
+    apart, one = refused(write(rows), "handset seems to tell several traces apart")
+    assert_powers(apart, np.vstack([DBM, DBM - 3]))
+    assert_powers(one, mixed)
+
+
+def test_doubtful_tables_are_refused_with_each_reading(write, refused):
+    decibels, linear, losses = refused(write([HEADS, *(DBM + 100)]), "dB or linear")
+    assert_powers(decibels, DBM + 100)
+    assert_powers(losses, -DBM - 100)
+    np.testing.assert_allclose(linear.powers, DBM + 100)
+
+    turned, as_is = refused(write([[f"Step {n}" for n in range(STEPS)], *DBM.T]), "name steps")
+    assert_powers(turned)
+    assert_powers(as_is, DBM.T)
+
+    ranked = -np.sort(-DBM)
+    (beams,) = refused(write([[f"RSRP {n}" for n in range(8)], *ranked]), "strongest few")
+    assert_powers(beams, ranked)
+
+    rows = wide(np.arange(STEPS) % 2 + 7, TIMES + 48)
+    one, apart, everything = refused(write(rows), "no powers in column 0, column 1")
+    assert_powers(one)
+    assert_powers(apart, np.vstack([DBM[::2], DBM[1::2]]))
+    assert everything.powers.shape == (STEPS, 10)
+
+    rows = [HEADS, *(["<-90" if np.isnan(p) else p for p in row] for row in STRONG)]
+    assert_powers(*refused(write(rows), "line 2: a power is '<-90'"), STRONG)
+
+    named = [["left", "middle", "right"], *DBM[:, :3]]
+    assert_powers(*refused(write(named), "headings left, middle, right"), DBM[:, :3])
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys", "message"),
+    [
+        ([HEADS[:2], ["-70 dBm", "-71 dBm"], ["2 mW", "-71 dBm"]], {}, "line 3: .* another unit"),
+        ([HEADS[:2], ["-70 dBm", "1 mW"], ["-71 dBm", "2 mW"]], {}, "are in dbm, mw"),
+        ([HEADS, *DBM[:3], DBM[3, :5]], {}, "line 5: the row has 5 cells"),
+        ([["x", *DBM[0, 1:]], *DBM], {}, "line 1: a power is 'x'"),
+        ([HEADS, *DBM], {"variable": "x"}, "only workbooks"),
+        ([HEADS, *DBM], {"transpose": "yes"}, "true or false"),
+        ([HEADS, *DBM], {"headings": {"time": 0}}, "Unknown key"),
+        ([HEADS, *DBM], {"headings": {"step": 8}}, "from 0 to 7"),
+        ([HEADS, *DBM], {"headings": {"step": 0.5}}, "column numbers"),
+        ([["trace", "step", "aod_beam"], [0, 0, 1]], {"loss": True}, "only tables of powers"),
+    ],
+)
+def test_what_is_wrong_is_named(rows, keys, message, write):
+    with pytest.raises(BeamGymError, match=message):
+        load_recording({"file": write(rows)} | keys)
+
+
+def test_paths_and_beam_numbers_under_other_names(write, read, refused):
+    angles = np.linspace(-30, 30, STEPS)
+    rows = [["trace", "step", "path", "aod_deg"], *(["a", t, 0, a] for t, a in enumerate(angles))]
+    plain, told = read(write(rows))
+    np.testing.assert_allclose(plain.positions[:, 1], (np.sin(np.radians(angles)) + 1) * 32 - 0.5)
+    assert plain.one_sided and not told
+    rows = [["time", "az", "delay"], *([t, f"{a}°", 1] for t, a in zip(TIMES, angles, strict=True))]
+    traces, told = read({"file": write(rows), "headings": {"aod_deg": "az"}})
+    np.testing.assert_array_equal(traces.positions, plain.positions)
+    assert "left out: delay" in told
+    rows = [["trace", "step", "beam"], *([0, t, t % 5] for t in range(STEPS))]
+    (numbers,) = refused(write(rows), "lacks aod_beam")
+    assert numbers.positions[:7, 1].tolist() == [0, 1, 2, 3, 4, 0, 1]
+
+
+def test_a_column_that_says_the_same_again_is_named(write, read):
+    head = ["trace", "step", "path", "aoa_deg", "aod_deg", "aod_rad"]
+    traces, told = read(write([head, [0, 0, 0, 0, 30, 1], [0, 1, 0, 0, -30, 1]]))
+    np.testing.assert_allclose(traces.positions[:, 1], [47.5, 15.5])
+    assert "left out: aod_rad" in told
+
+
+def test_names_give_exactly_those_traces(read):
+    names = {"file": "street", "names": list(range(8))}
+    traces, told = read(names, load_traces)
+    assert (traces.chosen.tolist(), told) == (list(range(8)), "")
+    traces, told = read(names | {"split": "train"}, load_traces)
+    assert traces.chosen.tolist() == [0, 1, 2, 4, 5, 6] and "3, 7 are not in the train" in told
