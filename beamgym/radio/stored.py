@@ -114,6 +114,11 @@ class Stored:
                 )
         if any(re.match(r"(?i)\W*(im|imag)(?![a-z])|.*[\W_\d](im|imag)\b", own) for own in header):
             self.refuse("write each weight in one cell, as 0.5-0.2j, not as two parts.", {})
+        if mark != " " and len(header) == len(values[-1]) + 1 > 2:
+            self.refuse(f"there are no numbers under {header[-1]!r}. Mend or remove it.", {})
+        order = [re.sub(r"\d+", lambda n: n[0].zfill(9), own.lower()) for own in header[labelled:]]
+        if order != sorted(order) and all(re.search(r"\d|^[xyz]\b", own) for own in order):
+            self.tell("its columns are read in the file's order, not in that of their headings.")
         if labelled:
             self.tell("its first column is read as labels, and left out.")
         table = np.array([row[labelled:] for row in body])

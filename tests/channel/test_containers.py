@@ -59,6 +59,8 @@ def test_workbooks(book, read, refused):
     first, second = refused(book(a=[HEADS, *DBM], b=[HEADS, *DBM - 3]), "several of its sheets")
     assert_powers(first)
     assert_powers(second, DBM - 3)
+    traces, told = read(book(data=[HEADS, ["#N/A", *DBM[0, 1:]], *DBM[1:]]))
+    assert traces.powers[0, 0] == 0 and "1 cells hold errors" in told
     with pytest.raises(BeamGymError, match="row 3: a power is 'x'"):
         read(book(data=[HEADS, DBM[0], ["x", *DBM[1, 1:]], *DBM]))
 

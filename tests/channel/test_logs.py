@@ -43,10 +43,11 @@ TOLD = {
     "3 measurements are listed twice": ([HEAD, *long(), *long()[:3]], DBM),
     "left out: lat, sinr": ([["lat", "sinr", *HEAD], *long(before=[48.1, 12])], DBM),
     "no times": ([HEAD[1:], *(row[1:] for row in long())], DBM),
-    "168 rows have no time": ([HEAD, *MERGED], DBM),
+    "time is empty, and taken from the row above": ([HEAD, *MERGED], DBM),
     "powers of no beam .* line 194": ([HEAD, *long(), [TIMES[-1], "", -60]], DBM),
     "repeated headings: line 10, 11": ([HEAD, *long()[:8], HEAD, ["# lost"], *long()[8:]], DBM),
     "-999 lies far": ([HEAD, *long(values=np.nan_to_num(STRONG, nan=-999))], STRONG),
+    "above the data: line 2": ([HEAD, ["", "-", "-"], *long()], DBM),
     "path loss": ([["time", "beam", "pathloss"], *long(values=-DBM)], DBM),
 }
 
@@ -66,6 +67,29 @@ def test_devices_become_traces(write, read):
     assert traces.names == ("a", "b") and "each value of UE is read as a trace" in told
 
 
+def test_a_device_that_is_named_only_once(write, read):
+    rows = [["UE", *HEAD], *long(before=[""]), *long(before=[""], values=DBM - 3)]
+    rows[1][0], rows[1 + DBM.size][0] = "a", "b"
+    traces, told = read(write(rows))
+    assert_powers(traces, np.vstack([DBM, DBM - 3]))
+    assert "UE is empty, and taken from the row above" in told
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (["Total", 672, -9000], "the row 'Total' is no step"),
+        (["inf", 1, -70], "time is not finite"),
+        (["soon", 1, -70], "time is 'soon'"),
+        ([9, "x", -70], "ssb is 'x'"),
+        ([9, 1], "the row has 2 cells"),
+    ],
+)
+def test_a_bad_row_is_named(row, message, write):
+    with pytest.raises(BeamGymError, match=f"line 194: {message}"):
+        load_recording(write([HEAD, *long(), row]))
+
+
 def test_several_cells_are_traces_or_more_beams(write, refused):
     rows = [["pci", *HEAD], *long(before=[7]), *long(before=[12], values=DBM - 3)]
     apart, joined = refused(write(rows), "pci names 2 cells")
@@ -80,6 +104,18 @@ def test_a_beam_with_two_powers_in_a_step(write, refused):
     assert_powers(apart, np.vstack([DBM, DBM - 10]))
     for traces, change in ((mean, 10 * np.log10(0.55)), (best, 0), (first, 0), (last, -10)):
         assert_powers(traces, DBM + change)
+
+
+def test_a_power_for_each_antenna(write, refused):
+    rows = [["time", "ssb", "rsrp0", "rsrp1"], *([*row, row[2] - 2] for row in long())]
+    first, second = refused(write(rows), "the powers in rsrp0, rsrp1")
+    assert_powers(first)
+    assert_powers(second, DBM - 2)
+
+
+def test_a_clock_that_starts_anew(write, refused):
+    both = refused(write([HEAD, *long(), *long(values=DBM - 3)]), "two powers")[0]
+    assert_powers(both, np.vstack([DBM, DBM - 3]))
 
 
 def test_a_sweep_whose_beams_each_have_their_own_time(write, refused):
@@ -98,6 +134,7 @@ def test_beams_of_two_ends(write, refused):
 
 def test_columns_are_named_by_number_or_by_heading(write, refused, read):
     assert_powers(refused(write(long(before=[101])), "a row for each time and beam")[0])
+    assert_powers(refused(write([range(3), *long()]), "a row for each time and beam")[0])
     assert_powers(refused(write(long(ISO)), "a row for each time and beam")[0])
     path = write([["Zeitpunkt", "Strahl", "Pegel"], *long()])
     with pytest.raises(BeamGymError, match=r'headings zeitpunkt, strahl, pegel.*"headings"'):
@@ -153,5 +190,8 @@ def test_pairs_with_cells_and_further_quantities(write, read):
 def test_pairs_that_do_not_say_so(write, refused):
     rows = pairs(lambda b, p: (b, p))
     assert_powers(refused(write(rows), "no powers in column 1, column 3, column 5")[0], TOP)
-    head = [f"{name}{n}" for n in (1, 2, 3) for name in ("beam", "q")]
+    head = [f"{name}{n}" for n in (1, 2, 3) for name in ("b", "q")]
     assert_powers(refused(write([["time", *head], *rows]), "seem to hold beam numbers")[0], TOP)
+    head = ["ssb 1", "rsrp 1", "ssb 2", "rsrp 2", "ssb 3"]
+    two = refused(write([["time", *head], *(row[:-1] for row in rows)]), "beam")[0]
+    assert (np.count_nonzero(two.powers, axis=1) == 2).all()

@@ -20,6 +20,8 @@ CLEAN = {
     "empty cells": ([HEADS, *(["" if np.isnan(p) else p for p in r] for r in STRONG)], STRONG),
     "relative to the best": ([HEADS, *RELATIVE], RELATIVE),
     "far below the best": ([HEADS, *ONE_HOT], ONE_HOT),
+    "angles as headings": ([[f"{n} deg" for n in range(0, 80, 10)], *DBM], DBM),
+    "headings on two lines": ([[f'"{own}\n(dBm)"' for own in HEADS], *DBM], DBM),
     "a comment as header": ([["# b0", *(f"b{n}" for n in range(1, 8))], *DBM], DBM),
 }
 
@@ -36,6 +38,7 @@ def marked(value, values=STRONG):
     return [HEADS, *np.nan_to_num(values, nan=value)]
 
 
+LOUD = np.where(np.arange(8) == 3, DBM + 100, DBM)
 LINEAR = 10 ** (STRONG / 10)
 TURNED = [[head, *row] for head, row in zip(HEADS, DBM.T, strict=True)]
 TOLD = [
@@ -65,6 +68,10 @@ TOLD = [
     ("left out as empty: line 5", [HEADS, *DBM[:3], [""] * 8, *DBM[3:]], DBM),
     ("above the data: line 2", [HEADS, ["off"] * 8, *DBM], DBM),
     ("numbers in the headings repeat", [HEADS[:4] * 2, *DBM], DBM),
+    ("Var1 rises steadily", [[f"Var{n + 1}" for n in range(9)], *wide(TIMES)], DBM),
+    ("above the data: line 2", [["time", *HEADS], ["azimuth", *IDS], *wide(TIMES)], DBM),
+    ("above the data: line 1", [["azimuth", *IDS], ["time", *HEADS], *wide(TIMES)], DBM),
+    ("All are read as beams", LOUD, LOUD),
     ("8 steps of 24 beams", DBM.T, DBM.T),
 ]
 
@@ -177,6 +184,13 @@ def test_a_column_that_says_the_same_again_is_named(write, read):
     traces, told = read(write([head, [0, 0, 0, 0, 30, 1], [0, 1, 0, 0, -30, 1]]))
     np.testing.assert_allclose(traces.positions[:, 1], [47.5, 15.5])
     assert "left out: aod_rad" in told
+
+
+def test_both_angles_and_beam_numbers(write, refused):
+    head = ["trace", "step", "path", "aoa_deg", "aod_deg", "aod_beam"]
+    angles, numbers = refused(write([head, [0, 0, 0, 0, 30, 5], [0, 1, 0, 0, -30, 6]]), "both")
+    np.testing.assert_allclose(angles.positions[:, 1], [47.5, 15.5])
+    assert numbers.positions[:, 1].tolist() == [5, 6]
 
 
 def test_names_give_exactly_those_traces(read):

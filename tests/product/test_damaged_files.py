@@ -27,6 +27,9 @@ TRACES = [
     json.dumps(NIST).encode(),
     b"1\n2e-8\n-70\n0\n90\n10\n90\n20\n0\n2\n1e-8,2e-8\n-70,-80\n0,1\n90,80\n10,9\n90,91\n20,3\n",
     b",Beam 1,Beam 2,Beam 3\nPoint 1,-70.5,-72,-80\nPoint 2,-71,-70,nan\nPoint 3,-75,-71,-70\n",
+    b"time,ue,ssb,rsrp\n10:00:01,a,0,-70\n10:00:01,a,1,-75\n10:00:02,a,0,-72\n10:00:02,a,1,-71\n",
+    b"t,ssb 1,rsrp 1,ssb 2,rsrp 2\n0,3,-70,4,-75\n0.1,4,-71,5,-72\n0.2,5,-70 dBm,,\n",
+    b"Beam 1,-70,-71,-75\nBeam 2,-72,-70,-71\nBeam 3,-80,0,-70\n",
 ]
 VALUES = st.sampled_from(
     [None, True, -1, 0, 7, 1e308, 10**400, float("nan"), "x", [], [[]], [1], {}, [[1, 2], [3]]]

@@ -17,12 +17,13 @@ from beamgym.support.typing import Floats
 FEWEST_BEAMS = 4  # that make text with no headings a table of powers
 FEWEST_ROWS = 8  # before a pattern in a column is taken as a sign
 WIDEST_LOG = 16  # columns
+LOUD_DB = 30.0  # no received power in dBm is larger
 FAINT_DB = -40.0  # beside powers below this, a column that is never negative is no power
 
 
-def read_bare(sheet: Sheet) -> Columns:
+def read_bare(sheet: Sheet, free: list[Column]) -> Columns:
+    """`free` are the columns whose headings, if any, say nothing."""
     reading = sheet.reading
-    free = [own for own in sheet.free() if not own.title]
     texts = [own for own in free if own.is_text]
     numeric = [own for own in free if own not in texts]
     clock = next((own for own in texts if ":" in own.texts()[0]), None)
@@ -41,7 +42,7 @@ def read_bare(sheet: Sheet) -> Columns:
         )
     if not sure:
         _refuse_other_columns(sheet, numeric, clock)
-    if len(numeric) < FEWEST_BEAMS and sheet.array is None and not sure:
+    if len(numeric) < FEWEST_BEAMS and not (sure or sheet.array or sheet.header):
         reading.refuse(
             f"no header was found, and {len(numeric)} columns of numbers are too few to tell what "
             "they are. Add headings, such as step,beam,power.",
@@ -72,7 +73,7 @@ def _is_clock(sheet: Sheet, column: Column, others: list[Column]) -> bool:
     if len(time) < 3 or not (np.isfinite(time).all() and time[0] >= 0 and time[-1] > time[0]):
         return False
     gaps, rest = np.diff(time), np.concatenate([_known(own) for own in others])
-    if (gaps < 0).any() or not rest.size:
+    if (gaps < 0).any() or (gaps > 0).mean() < 0.25 or not rest.size:
         return False
     if time[0] in (0, 1) and (gaps == 1).all():
         return True
@@ -110,7 +111,7 @@ def _refuse_a_log(sheet: Sheet, numeric: list[Column], clock: Column | None) -> 
                 for own in [own for own in rest if _is_faint(own)] or rest
             }
             sheet.reading.refuse(
-                "it has no headings, and seems to have a row for each time and beam. Columns are "
+                "it names no beams, and seems to have a row for each time and beam. Columns are "
                 "numbered from 0.",
                 offers
                 | {"each column is a beam": {"transpose": False, "headings": {"step": None}}},
@@ -129,6 +130,9 @@ def _refuse_other_columns(sheet: Sheet, numeric: list[Column], clock: Column | N
     rest = [own for own in numeric if own not in odd]
     if not odd or not faint or 2 * len(faint) < len(rest):
         return
+    steady = [
+        own for own in odd if (np.diff(_known(own)) >= 0).all() or _known(own).min() > LOUD_DB
+    ]
     time: dict[str, Any] = {} if clock is None else {"step": clock.place}
     power, index = [own.place for own in rest], [own.place for own in odd if _is_index(own)]
     offers: dict[str, dict[str, Any]] = {}
@@ -143,8 +147,11 @@ def _refuse_other_columns(sheet: Sheet, numeric: list[Column], clock: Column | N
             if own.place in index and 1 < own.distinct <= len(sheet) / 4 and len(odd) < 4:
                 keys = time | {"trace": own.place, "power": power}
                 offers[f"likewise, and each value of {own.label} is a trace"] = {"headings": keys}
-    sheet.reading.refuse(
-        f"it has no headings, and there seem to be no powers in "
-        f"{files.listed(own.label for own in odd)} (numbered from 0).",
+    report = sheet.reading.refuse if steady or index else sheet.reading.tell
+    report(
+        f"it names no beams, and there seem to be no powers in "
+        f"{files.listed(f'column {own.place}' for own in odd)} (numbered from 0)."
+        + " All are read as beams."
+        * (not (steady or index)),
         offers | {"each column is a beam": {"transpose": False}},
     )

@@ -17,8 +17,9 @@ from beamgym.support.typing import Floats, Ints
 DELIMITERS = ";\t|, "  # a comma may be a decimal mark, so the others go first
 HEADER_WITHIN = 100  # lines
 MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "\u2013", "\u2014"))
-POWER_UNITS = ("db", "dbm", "dbw", "w", "mw", "uw", "\u00b5w", "nw", "pw")
-UNITS = (*POWER_UNITS, "s", "ms", "us", "deg", "\u00b0", "rad")
+POWER_UNITS = ("db", "dbm", "dbw", "w", "mw", "uw", "\u03bcw", "nw", "pw")
+ANGLE_UNITS = ("deg", "\u00b0", "rad")
+UNITS = (*POWER_UNITS, *ANGLE_UNITS, "s", "ms", "us")
 _WITH_UNIT = re.compile(rf"(.{{0,40}}[\d.]|-inf|nan)\s*({'|'.join(UNITS)})")
 _GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+\s*")
 Row = tuple[int, list[str]]  # its place in the source, and its cells
@@ -93,7 +94,7 @@ def _plain(text: str) -> str:
 
 def _number(cell: str) -> tuple[float, str] | None:
     """The value and its unit."""
-    text, unit = _plain(cell).strip().lower(), ""
+    text, unit = _plain(unicodedata.normalize("NFKC", cell)).strip().lower(), ""
     if not text[-1:].isdigit() and (match := _WITH_UNIT.fullmatch(text)):
         text, unit = match.groups()
     try:
@@ -103,7 +104,8 @@ def _number(cell: str) -> tuple[float, str] | None:
 
 
 def is_number(cell: str) -> bool:
-    return _number(cell) is not None
+    """With or without a unit; but "30 deg" may well be a heading."""
+    return (own := _number(cell)) is not None and own[1] not in ANGLE_UNITS
 
 
 def is_text(cell: str) -> bool:
@@ -152,6 +154,6 @@ def numbers(
         wrong |= {cell for cell in set(cells) if (_number(cell) or (0, ""))[1] not in ("", first)}
     for place, cell in enumerate(cells if wrong else ()):
         if cell in wrong:
-            what = "in another unit" if is_number(cell) else "not a number"
+            what = "in another unit" if _number(cell) else "not a number"
             fail(place, f"{name} is {cell[:40]!r}, {what}. Mend or remove the row.")
     return values

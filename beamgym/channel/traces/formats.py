@@ -39,6 +39,8 @@ def read(data: bytes, reading: Reading) -> tuple[Columns, bool]:
         delimiter = cells.likeliest_delimiter(lines)
         counts = [sum(map(cells.is_number, cells.split(line, delimiter))) for line in lines]
         titles = next((n for n, count in enumerate(counts) if count > 1), 0)
+        if "".join(lines[: titles + 1]).count('"') % 2 == 0:  # a heading may span several lines
+            titles = 0
     reading.note("format", f"text with {_SEPARATORS[delimiter]}")
     rows = cells.rows_of(text, delimiter, source, titles)
     return read_table(grid.sheet_of(rows, reading, delimiter, "line")), False

@@ -42,6 +42,8 @@ def sheet_of(
         head = list(itertools.islice(rest, cells.HEADER_WITHIN))
     top = [row for _, row in head]
     header, first = _find_header(top, reading)
+    if header is not None and len(top) > first + 1 and _is_remark(top[header], *top[first:]):
+        first += 1
     names = [] if header is None else [cell.strip() for cell in top[header]]
     names = names[1:] if delimiter == " " and names[:1] in (["#"], ["%"]) else names
     above = [own for n, own in enumerate(head[:first]) if n != header]
@@ -142,7 +144,8 @@ def _find_header(rows: list[list[str]], reading: Reading) -> tuple[int | None, i
     heads = [n for n, row in enumerate(rows) if len(row) >= width - 1 and wordy[n] >= needed]
     typical = np.median([counts[n] for n in full])
     first = next((n for n in full if n not in heads and counts[n] > typical / 2), 1)
-    if above := [n for n in heads if n < first]:
+    near = [n for n in heads if n < first + 3 and words.family(rows[n])]  # under a row of angles
+    if above := [n for n in heads if n < first] or near[:1]:
         fitness = {
             n: (bool(words.family(rows[n])), not _is_units(rows[n]), wordy[n]) for n in above
         }
@@ -161,6 +164,15 @@ def _is_units(row: list[str]) -> bool:
     return (
         not _count(row) and sum(name in (*cells.UNITS, "linear") for name in names) > len(names) / 2
     )
+
+
+def _is_remark(header: list[str], row: list[str], *below: list[str]) -> bool:
+    """Whether the row under the header has a word for its time, or only dashes of its own."""
+    if words.TIME.search(heading(header[0])) and is_text(row[0]):
+        return words.number_in(row[0]) is None and all(is_number(own[0]) for own in below)
+    marks = {cell.strip() for cell in row} - {""}
+    dashes = not "".join(marks).strip("-")
+    return dashes and not any(cell.strip() in marks for own in below for cell in own)
 
 
 def _are_beam_numbers(row: list[str], below: list[list[str]], reading: Reading) -> bool:

@@ -53,7 +53,8 @@ def tell_of_lost_gains(used: Iterable[str], ignored: Iterable[str], reading: Rea
     if lost and not {"gain_re", "gain_im", "gain_db"} & set(used):
         reading.tell(
             f"{', '.join(lost)} cannot be used, so the paths get random gains. To use "
-            "gains, give angles with gain_re and gain_im, or with gain_db and phase_rad."
+            "gains, give angles with gain_re and gain_im, or with gain_db and phase_rad; "
+            '"headings" in the trace mapping can name them.'
         )
 
 

@@ -26,22 +26,37 @@ def find_pairs(sheet: Sheet) -> Pairs:
     if beams is None:
         named = [own for own in sheet.free(words.BEAM) if not words.is_power(own.name)]
         ids = [own for own in named if not words.ABOUT_BEAMS.search(own.name)]
-        beams = [own for own in ids if _holds_ids(own)] or named[: len(named) == 1]
+        beams = [own for own in ids if holds_ids(own)] or named[: len(named) == 1]
     if powers is None:
-        free = [own for own in sheet.free() if words.is_power(own.name) and not own.is_text]
+        free = [own for own in sheet.free() if words.is_power(own.name)]
+        free = [own for own in free if not own.is_text] or free
         kinds = [[own for own in free if kind.search(own.name)] for kind in words.POWERS]
         paired = [kind for kind in kinds if len(kind) == len(beams) > 1]
         powers = next(filter(None, paired + kinds), [])
     return Pairs(beams, powers)
 
 
-def _holds_ids(column: Column) -> bool:
+def lists_beams(sheet: Sheet, pairs: Pairs) -> bool:
+    """Whether times come again and again, each time with another beam."""
+    if len(pairs.beams) != 1 or not pairs.powers:
+        return False
+    beam = cells.numbered(pairs.beams[0].labels())[1]
+    return any(
+        own.distinct <= len(sheet) / 2
+        and steps.distinct_rows(cells.numbered(own.labels())[1], beam) > 0.9 * len(sheet)
+        and steps.distinct_rows(beam) * own.distinct < 2 * len(sheet)
+        for own in steps.clocks(sheet, counters=True)
+    )
+
+
+def holds_ids(column: Column) -> bool:
     values = column.parsed.values[np.isfinite(column.parsed.values)]
     return bool((values % 1 == 0).all() and np.isin(values[values < 0], (-1, -999, -9999)).all())
 
 
 def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
     reading, (beams, columns) = sheet.reading, _settled(sheet, pairs)
+    steps.refuse_a_summary(sheet)
     sheet.use("beam", beams, ragged=len(beams) > 1)
     sheet.use("power", columns, ragged=len(beams) > 1)
     powers, unit = powers_of(sheet, columns)
@@ -105,7 +120,7 @@ def _ids(columns: list[Column]) -> tuple[list[str], Ints]:
     else:
         values, code = np.unique([own.parsed.values for own in columns], return_inverse=True)
         names = [f"{own:.12g}" for own in values]
-        absent = ~np.isfinite(values) | ((values < 0) & all(map(_holds_ids, columns)))
+        absent = ~np.isfinite(values) | ((values < 0) & all(map(holds_ids, columns)))
     return names, np.where(absent[code], -1, code).reshape(len(columns), -1).T
 
 
@@ -185,6 +200,7 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
     step = steps.by_time(sheet, clock, trace)
     count = steps.distinct_rows(trace, step)
     lonely = single and sheet.given("step") is None and count > len(sheet) / 2
+    lonely = lonely and np.count_nonzero(np.diff(beam[:, 0]) == 0) < len(sheet) / 20
     if lonely and steps.distinct_rows(trace, _sweeps(trace, beam[:, 0])) < count / 1.9:
         sheet.reading.refuse(
             f"the beams take turns, and few share a {clock.label}.",
@@ -221,6 +237,8 @@ def _pivot(sheet: Sheet, slot: Ints, beam: Ints, powers: Floats, names: list[str
         at, offers = clashes[0], dict[str, dict[str, Any]]()
         for column in steps.separating(sheet, slot, beam[:, 0] + 1)[:4]:
             offers |= steps.as_trace(sheet, column)
+        if beam.shape[1] == 1 and not offers:
+            offers["a new step begins wherever a beam comes again"] = {"headings": {"step": None}}
         sheet.reading.refuse(
             f"beam {names[place[at] % len(names)]} has two powers in one step, at {sheet.unit}s "
             f"{sheet.lines[row[at]]} and {sheet.lines[row[at + 1]]} ({clashes.size:,} such cases).",

@@ -6,14 +6,12 @@ import numpy as np
 
 from beamgym.channel.traces import cells, steps, words
 from beamgym.channel.traces.columns import Columns
-from beamgym.channel.traces.headings import heading
 from beamgym.channel.traces.powers import powers_of
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
-SUMMARIES = ("total", "sum", "mean", "average", "median", "max", "min")  # labels of a last row
 FEWEST_RANKED = 10  # rows in falling order, before that is taken as a sign
 _OF_STEPS = re.compile(r"^(time|step|sample|snapshot|frame|point|position)_?\d")
 
@@ -39,19 +37,16 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
             {"each row is a beam": {"transpose": True}} if turned else None,
         )
     sheet.use("beams", beams)
-    first = sheet.columns[0]
-    if first in sheet.free() and first.name != "trace":
-        label = first.texts()[-1]
-        if heading(label) in SUMMARIES:
-            sheet.fail(len(sheet) - 1, f"the row {label!r} is no step. Remove it.")
+    steps.refuse_a_summary(sheet)
     powers, unit = powers_of(sheet, beams)
     said = "transpose" in reading.settings or sheet.given("power")
     if not said and "file" in reading.settings:
         _doubt_the_beams(sheet, beams, powers)
-    traces = steps.traces_of(sheet, cells_too=True)
+    traces = steps.traces_of(sheet)
     step = steps.counted(sheet)
     if step is None:
         step = _steps(sheet, cells.numbered(traces)[1], clock).astype(np.float64)
+    first = sheet.columns[0]
     labels = first in sheet.free() and first.distinct == len(sheet)
     if labels and (not first.title or first.is_text or words.COUNTER.search(first.name)):
         sheet.use("row labels", [first])
@@ -125,7 +120,7 @@ def _steps(sheet: Sheet, trace: Ints, clock: Column | None) -> Ints:
 
 def _doubt_the_traces(sheet: Sheet, trace: Ints, by_time: Ints | None) -> None:
     """A column with an unknown name may tell devices apart: it takes turns, or splits each time."""
-    if sheet.given("trace") is not None or trace.any():
+    if sheet.given("trace") is not None or (trace.any() and by_time is None):
         return
     splitting = [] if by_time is None else steps.separating(sheet, trace, by_time)
     for column in sheet.free():
@@ -133,7 +128,7 @@ def _doubt_the_traces(sheet: Sheet, trace: Ints, by_time: Ints | None) -> None:
             continue
         code = cells.numbered(column.labels())[1]
         turns = (code[column.distinct :] == code[: -column.distinct]).all()
-        named = column.is_text or column.name.endswith("id")
+        named = column.is_text or column.name.endswith("id") or words.CELL.search(column.name)
         if named and (turns or column in splitting):
             one = {"all rows are one trace": {"headings": {"trace": None}}}
             cause = f"{column.label} seems to tell several traces apart."

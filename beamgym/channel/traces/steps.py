@@ -7,23 +7,24 @@ from datetime import UTC, datetime
 import numpy as np
 
 from beamgym.channel.traces import cells, words
+from beamgym.channel.traces.headings import heading
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 DAY = 86_400.0
+SUMMARIES = ("total", "sum", "mean", "average", "median", "max", "min")  # labels of a last row
 UNEVEN = 1.5  # an interval that is this much longer or shorter than the median is worth a warning
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([ap]m)?", re.I)
 
 
-def traces_of(sheet: Sheet, cells_too: bool = False) -> list[str]:
-    """By `headings`, by a column named trace, or by those that name devices, runs or cells."""
+def traces_of(sheet: Sheet) -> list[str]:
+    """By `headings`, by a column named trace, or by those that name devices or runs."""
     columns = sheet.given("trace")
     if columns is None and (own := sheet.named("trace")):
         columns = [own]
     if columns is None:
-        found = sheet.free(words.TRACE) + (sheet.free(words.CELL) if cells_too else [])
-        found = [own for own in found if own.distinct <= len(sheet) / 2 and "" not in own.labels()]
+        found = [own for own in sheet.free(words.TRACE) if own.distinct <= len(sheet) / 2]
         columns = [own for own in found if own.distinct > 1]
         if constant := [own for own in found if own.distinct == 1]:
             sheet.use("the same throughout", constant)
@@ -37,9 +38,30 @@ def traces_of(sheet: Sheet, cells_too: bool = False) -> list[str]:
     sheet.use("trace", columns)
     parts = [own.labels() for own in columns]
     for column, names in zip(columns, parts, strict=True):
-        if "" in names and sheet.lengths is not None:
-            sheet.fail(names.index(""), f"{column.name} is empty. Name the trace on every row.")
+        if "" in names and column.name != "trace":
+            names[:] = [names[row] for row in _filled(sheet, column)]
+        elif "" in names and sheet.lengths is not None:
+            sheet.fail(names.index(""), "trace is empty. Name the trace on every row.")
     return parts[0] if len(parts) == 1 else list(map("/".join, zip(*parts, strict=True)))
+
+
+def _filled(sheet: Sheet, column: Column) -> Ints:
+    """For each row, the one whose cell it uses: merged cells leave the rows below them empty."""
+    empty = np.array([own.lower() in (*cells.MISSING, "nan", "nat") for own in column.labels()])
+    if empty.any():
+        sheet.reading.tell(
+            f"{column.label} is empty, and taken from the row above, at {sheet.unit} "
+            f"{files.listed(sheet.lines[empty], 3)}."
+        )
+    return np.maximum.accumulate(np.where(empty, empty.argmin(), np.arange(len(empty))))
+
+
+def refuse_a_summary(sheet: Sheet) -> None:
+    first = sheet.columns[0]
+    if first.name != "trace" and isinstance(first.data, str):
+        label = first.data.rpartition("\0")[2]
+        if heading(label) in SUMMARIES and first.texts().count(label) == 1:
+            sheet.fail(len(sheet) - 1, f"the row {label!r} is no step. Remove it.")
 
 
 def counted(sheet: Sheet) -> Floats | None:
@@ -58,28 +80,24 @@ def clocks(sheet: Sheet, counters: bool) -> list[Column]:
     return [own for own in found if own.distinct > 1 and not words.is_power(own.name)]
 
 
-def times(sheet: Sheet, column: Column) -> tuple[Floats, str]:
-    """Each row's time, and what a user should know of how it was found."""
-    values, odd, units = column.parsed
+def _times(sheet: Sheet, column: Column) -> Floats:
+    values, _, units = column.parsed
     if np.isfinite(values).all() and len(units) < 2:
-        return values, ""
-    labels, remark = column.labels(), ""
-    empty = np.array([own.lower() in (*cells.MISSING, "nan", "nat") for own in labels])
-    if empty.any():  # as merged cells leave it
-        rows = np.maximum.accumulate(np.where(empty, empty.argmin(), np.arange(len(empty))))
-        labels, values = [labels[row] for row in rows], values[rows]
-        remark = f"{empty.sum():,} rows have no {column.label}, and get that of the row above."
-    if not np.isfinite(values).all() or len(units) > 1:
-        if not column.is_text:
-            sheet.numbers(column, column.label, cells.MISSING if odd else ())
-        distinct = list(dict.fromkeys(labels))
-        seconds = _seconds(distinct)
-        if seconds is None:
-            seconds = np.arange(float(len(distinct)))
-            remark += f" {column.label} is no known kind of time, so the file's order is kept."
-        place = dict(zip(distinct, seconds, strict=True))
-        values = np.array([place[label] for label in labels])
-    return values, remark.strip()
+        return values
+    rows = _filled(sheet, column)
+    if np.isfinite(values[rows]).all() and len(units) < 2:
+        return values[rows]
+    labels = np.array(column.labels(), object)[rows].tolist()
+    if not any(map(cells.is_text, labels[:1] + labels[-1:])) or np.isfinite(values).mean() > 0.5:
+        sheet.numbers(column, column.label, cells.MISSING, cells.UNITS)
+        sheet.fail(int(np.isinf(values).argmax()), f"{column.label} is not finite. Mend the row.")
+    distinct = list(dict.fromkeys(labels))
+    seconds = _seconds(distinct)
+    if seconds is None:
+        seconds = np.arange(float(len(distinct)))
+        sheet.reading.tell(f"{column.label} is no known kind of time, so the file's order is kept.")
+    place = dict(zip(distinct, seconds, strict=True))
+    return np.array([place[label] for label in labels])
 
 
 def _seconds(stamps: list[str]) -> Floats | None:
@@ -128,10 +146,8 @@ def combined(keys: Sequence[Ints]) -> Ints:
 
 def by_time(sheet: Sheet, column: Column, trace: Ints) -> Ints:
     """A step for each distinct time, with a warning if they are not evenly spaced."""
-    time, remark = times(sheet, column)
+    time = _times(sheet, column)
     sheet.use("step", [column])
-    if remark:
-        sheet.reading.tell(remark)
     order = np.lexsort((time, trace))
     gaps = np.diff(time[order].clip(-1e300, 1e300))
     gaps[np.diff(trace[order]) != 0] = 0

@@ -9,7 +9,7 @@ from beamgym.channel.traces.bare import read_bare
 from beamgym.channel.traces.columns import Columns
 from beamgym.channel.traces.deepsense import read_deepsense
 from beamgym.channel.traces.headings import ANGLES, GAINS, LAYOUTS
-from beamgym.channel.traces.log import find_pairs, read_log
+from beamgym.channel.traces.log import find_pairs, holds_ids, lists_beams, read_log
 from beamgym.channel.traces.power_table import numbered_columns, read_power_table
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.support import files
@@ -32,13 +32,13 @@ def read_table(sheet: Sheet) -> Columns:
 
 
 def _interpret(sheet: Sheet) -> Columns:
-    given = {
-        role for role, own in sheet.reading.settings.get("headings", {}).items() if own is not None
-    }
-    names = {own.name for own in sheet.free()} | given
+    keys = sheet.reading.settings.get("headings", {})
+    given = {role for role, own in keys.items() if own is not None}
+    names = {own.name for own in sheet.free() if own.name not in keys} | given
     powers = sheet.given("power") or sheet.given("power_db")
+    unheaded = [own for own in sheet.free() if not own.title]
     if sheet.array is not None and not powers:
-        return read_bare(sheet)
+        return read_bare(sheet, unheaded)
     if not powers and "beam" not in given:
         if given & set(DEPARTURES) or any(names.issuperset(own) for own in LAYOUTS[:3]):
             return _read_paths(sheet)
@@ -52,25 +52,29 @@ def _interpret(sheet: Sheet) -> Columns:
         wide = len(family) > 3 or any(
             words.BEAM.search(o.name) or o in pairs.powers for o in family
         )
-        if paired or not wide or given & {"beam", "power", "power_db"}:
+        if paired or not wide or given & {"beam", "power", "power_db"} or lists_beams(sheet, pairs):
             return read_log(sheet, pairs)
     if family and not (names & set(DEPARTURES) and sheet.header is None):
-        _refuse_unpaired(sheet, family, pairs.beams)
+        _refuse_unpaired(sheet, family)
+        if words.GENERIC.search(family[0].name) and not any(own.is_text for own in family):
+            return read_bare(sheet, family)
         return read_power_table(sheet, family)
     if names & set(DEPARTURES):
         return _read_paths(sheet)
     if not any(own.title for own in sheet.columns):
-        return read_bare(sheet)
+        return read_bare(sheet, unheaded)
     _refuse_unknown(sheet, pairs.beams)
 
 
-def _refuse_unpaired(sheet: Sheet, family: list[Column], beams: list[Column]) -> None:
+def _refuse_unpaired(sheet: Sheet, family: list[Column]) -> None:
     """Numbered columns that hold beam numbers, not powers, and have numbered ones beside them."""
     others = [own for own in sheet.free() if own not in family and own.title]
     partners = [others[n] for n in words.family([own.title for own in others])]
     for ids, powers in ((family, partners), (partners, family)):
-        if len(ids) == len(powers) and set(ids) <= set(beams):
-            keys = {"beam": [*map(sheet.key, ids)], "power": [*map(sheet.key, powers)]}
+        power = {words.number_in(own.title): sheet.key(own) for own in powers}
+        beam = {n: sheet.key(own) for own in ids if (n := words.number_in(own.title)) in power}
+        if len(beam) > max(1, len(ids) / 2) and _are_ranks(ids) and not _are_ranks(powers):
+            keys = {"beam": list(beam.values()), "power": [power[n] for n in beam]}
             sheet.reading.refuse(
                 f"{ids[0].label} and its like seem to hold beam numbers.",
                 {
@@ -78,6 +82,14 @@ def _refuse_unpaired(sheet: Sheet, family: list[Column], beams: list[Column]) ->
                     "they are powers in dB": {"headings": {"power": keys["beam"]}, "unit": "dB"},
                 },
             )
+
+
+def _are_ranks(columns: list[Column]) -> bool:
+    """Whether they hold beam numbers, of which none comes twice in a row."""
+    if words.is_power(columns[0].name) or not all(map(holds_ids, columns)):
+        return False
+    values = np.sort(np.column_stack([own.parsed.values for own in columns]))
+    return not ((np.diff(values) == 0) & (values[:, 1:] >= 0)).any() and bool((values > 0).any())
 
 
 def _read_paths(sheet: Sheet) -> Columns:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from beamgym.channel.traces.headings import heading
 
 TRACE = re.compile(
-    r"^(ue|user|device|dev|terminal|phone|sta|station|client|vehicle|car|imsi|imei|c?_?rnti|mac|"
+    r"^(ue|user|device|dev|terminal|phone|sta|station|client|vehicle|car|src|imsi|imei|c?_?rnti|mac|"
     r"trace|run|drive|route|track|trajectory|pass|walk|trial|session|experiment|scenario|episode)"
     r"_?(id|idx|index|no|nr|num|number|name|addr|address)?$"
 )
@@ -29,6 +29,7 @@ POWERS = (
 )
 NO_POWER = re.compile(r"(^|_)(tx|transmit|noise|battery)_?(power|pwr|level|gain|floor|db)|rsrq")
 OF_PATHS = re.compile(r"(^|_)(ao[ad]|zo[ad]|do[ad]|toa|delays?|tau|rays?|mpc|paths?)(_|\d|$)")
+GENERIC = re.compile(r"^(var|v|x|c|col|column|field|unnamed)?_?\d*$")  # as programs make them up
 _NUMBERED = re.compile(r"(.*?)((?:(?<![\w])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
 _OTHER_QUANTITY = re.compile(rf"phase|delay|time|pci|{NO_POWER.pattern}")
 

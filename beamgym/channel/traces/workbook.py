@@ -45,7 +45,7 @@ def _sheets(data: bytes, reading: Reading) -> dict[str, list[cells.Row]]:
     found = {}
     try:
         if data.startswith(files.ZIP):
-            _check_size(data)
+            _check(data, reading)
         book = CalamineWorkbook.from_filelike(BytesIO(data))
         for name in book.sheet_names:
             sheet = book.get_sheet_by_name(name)
@@ -59,13 +59,15 @@ def _sheets(data: bytes, reading: Reading) -> dict[str, list[cells.Row]]:
     return found
 
 
-def _check_size(data: bytes) -> None:
+def _check(data: bytes, reading: Reading) -> None:
     """A sheet is held as a full rectangle, so one stray cell far away could fill the memory."""
     with zipfile.ZipFile(BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         for name in archive.namelist():
             if size <= files.MAX_BYTES and name.startswith("xl/worksheets/"):
                 text = archive.read(name)
+                if errors := text.count(b' t="e"'):
+                    reading.tell(f"{errors:,} cells hold errors such as #N/A, and count as empty.")
                 rows = max(map(int, re.findall(rb' r="[A-Z]+(\d+)"[^>/]*>', text)), default=0)
                 letters = set(re.findall(rb' r="([A-Z]{1,3})\d+"[^>/]*>', text))
                 spans = (sum((c - 64) * 26**n for n, c in enumerate(own[::-1])) for own in letters)
