@@ -178,7 +178,7 @@ def _unit(stored: Stored, table: np.ndarray) -> str:
 
 def positions_of(stored: Stored) -> Floats:
     """In wavelengths, with a row for each antenna."""
-    given = checks.reals(stored.path, stored.table) / stored.settings.get("wavelength", 1)
+    given = checks.reals(stored.path, stored.table) / float(stored.settings.get("wavelength", 1))
     if given.ndim == 2 and len(given) <= 3 < given.shape[1]:
         turned = {"each column is an antenna": {"transpose": not stored.settings.get("transpose")}}
         stored.refuse(f"its shape is {given.shape}, but each row must be an antenna.", turned)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MARKS = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
+MARKS = (b"MATLAB 5.0 MAT", b"MATLAB 7.")  # the second begins v7.3 files, which are HDF5
 UNREADABLE = np.array(None)  # stands for an object, such as a table or a function
+_OF_OBJECTS = ({"function_handle"}, {"_TypeSystem"}, {"s0", "s1", "s2", "arr"})  # SciPy's fields
 _HEADER, _COMPRESSED = 128, 15
 
 
@@ -65,7 +66,9 @@ def _size_73(data: bytes) -> int:
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and name and any(value.keys() >= own for own in _OF_OBJECTS):
+        yield name, UNREADABLE
+    elif isinstance(value, dict):
         for key in sorted(value):
             yield from _flatten(f"{name}.{key}" if name else key, value[key])
     elif isinstance(value, list) and any(isinstance(own, dict) for own in value):

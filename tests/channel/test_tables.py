@@ -64,6 +64,7 @@ TOLD = [
     ("left out: ssb, rsrp", [["ssb", "rsrp", *HEADS], *wide(DBM.argmax(1), DBM.max(1))], DBM),
     ("sorted by it", [["time", *HEADS], *wide(TIMES)[::-1]], DBM),
     ("file's order is kept", [["time", *HEADS], *wide(np.roll(TIMES, 5))], DBM),
+    ("order is kept", [["dwell time", *HEADS], *wide(TIMES[::-1] + 1)], DBM),
     ("12 rows repeat an earlier time", [["time", *HEADS], *wide(np.arange(STEPS) // 2)], DBM),
     ("left out as empty: line 5", [HEADS, *DBM[:3], [""] * 8, *DBM[3:]], DBM),
     ("above the data: line 2", [HEADS, ["off"] * 8, *DBM], DBM),

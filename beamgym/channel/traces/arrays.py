@@ -145,7 +145,7 @@ def _one_of(names: list[str], reading: Reading, by_struct: bool = False) -> str:
 
 
 def _refuse_unknown(arrays: Arrays, reading: Reading) -> NoReturn:
-    objects = any(own.dtype == "O" for own in arrays.values())
+    objects = reading.source.lower().endswith(".mat")
     reading.refuse(
         f"it has the arrays {files.listed(arrays, 20) or '(none)'}. Give one table of steps by "
         "beams, or step,beam,power, or aod_beam[,aoa_beam], or aod_deg[,aoa_deg,path,gain_re,"

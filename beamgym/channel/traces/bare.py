@@ -80,7 +80,7 @@ def _is_clock(sheet: Sheet, column: Column, others: list[Column]) -> bool:
     long = len(time) >= FEWEST_ROWS and (gaps > 0).mean() > 0.9
     alone = not (np.diff(others[0].parsed.values) >= 0).all()
     even = np.ptp(gaps) < 0.05 * gaps.mean()
-    if np.median(rest) < FAINT_DB or (long and alone and (even or time[1] > 1e3 * rest.max())):
+    if np.median(rest) < FAINT_DB or (long and alone and (even or time[1] / 1e3 > rest.max())):
         return True
     if long and alone:
         offer = {"if it is the time": {"headings": {"step": column.place}}}

@@ -15,7 +15,7 @@ from beamgym.channel.traces.sheet import Column, Sheet, uneven
 from beamgym.errors import FormatError
 from beamgym.support import files
 
-CHUNK = 2048  # rows that are held as lists at a time
+CHUNK = 128  # rows that are held as lists at a time
 
 
 def is_known_header(row: list[str], reading: Reading) -> bool:
@@ -246,7 +246,7 @@ def _by_column(rows: Iterator[Row], width: int) -> tuple[list[str], list[int], l
     while chunk := list(itertools.islice(rows, CHUNK)):
         lines.extend(line for line, _ in chunk)
         sizes.extend(len(row) for _, row in chunk)
-        padded = (row + [""] * (width - len(row)) for _, row in chunk)
+        padded = [row if len(row) >= width else row + [""] * (width - len(row)) for _, row in chunk]
         for part, column in zip(parts, zip(*padded, strict=False), strict=False):
             part.append("\0".join(column))
     return ["\0".join(part) for part in parts], lines, sizes

@@ -13,6 +13,7 @@ from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 FEWEST_RANKED = 10  # rows in falling order, before that is taken as a sign
+_STAMP = re.compile(r"^(t|ts|utc|(date_?)?time(_?stamp)?|)(_(s|sec|ms|us|ns|utc))?$")  # no duration
 _OF_STEPS = re.compile(r"^(time|step|sample|snapshot|frame|point|position)_?\d")
 
 
@@ -108,8 +109,9 @@ def _steps(sheet: Sheet, trace: Ints, clock: Column | None) -> Ints:
     if not back.size:
         return in_file
     where = f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}"
-    if sheet.given("step") is None and (back.size == 1 or repeats > len(sheet) / 4):
-        reading.tell(  # a clock that wraps, or starts anew
+    wraps = back.size == 1 or repeats > len(sheet) / 4  # or starts anew
+    if sheet.given("step") is None and (wraps or not _STAMP.search(clock.name)):
+        reading.tell(
             f"{where}, but the file's order is kept. For separate runs, add a column trace.",
             {"to sort by it": {"headings": {"step": sheet.key(clock)}}},
         )
