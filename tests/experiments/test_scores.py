@@ -11,6 +11,8 @@ import pytest
 
 import beamgym_agents
 from beamgym import BeamGymError
+from beamgym_agents.experiments.comparison import plan
+from beamgym_agents.experiments.store import tally_name
 from helpers import calls, make, on_link, passes, scripted
 
 
@@ -119,3 +121,11 @@ def test_stored_work_is_named_by_every_module_that_a_tracker_may_run(tmp_path, m
         path.write_text(path.read_text().replace("1", "2"))
         names.append(name())
     assert len(set(names)) == 5
+
+
+def test_stored_work_is_named_by_a_codebook_that_a_mapping_names(tmp_path):
+    names = set()
+    for step in (0.5, 0.6):
+        np.save(file := tmp_path / "weights.npy", np.exp(1j * step * np.outer(range(6), range(4))))
+        names.add(tally_name(plan(["scan"], "BeamLink-v0", {"codebook_tx": {"file": file}})[0]))
+    assert len(names) == 2

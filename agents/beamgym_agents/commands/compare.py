@@ -11,6 +11,7 @@ from beamgym.envs.registration import is_link
 from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
+from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments import comparison, results, terminal
 from beamgym_agents.experiments.fingerprint import fingerprint
 from beamgym_agents.experiments.parallel import Workers
@@ -65,7 +66,7 @@ def compare(
         workers = Workers()  # so little is played that workers would only add their start-up
     if out:
         files.make_folder(out)
-    _say_what_was_read(runs[0])
+    say_what_was_read(runs[0].config)
     kept = None
     if out and "swept" in runs[0].facts:
         kept = out / f".unfinished-{fingerprint(agents, env, keywords)}"
@@ -106,11 +107,6 @@ def _plan(
         for own, track, shown in SHOWN
         for run in comparison.plan(shown, own, keywords | {"observation": track})
     ]
-
-
-def _say_what_was_read(run: Run) -> None:
-    if run.on_link and run.config.measured:
-        output.say(output.describe(run.config.recording))
 
 
 def _next_step(result: Result, out: Path | None) -> str:

@@ -45,9 +45,9 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "measurement": (str, "complex, power or rsrp."),
     "rounds": (int, "How often in a block a tracker may probe."),
     "delay": (int, "Blocks until the served pair takes effect."),
-    "array_tx": (str, "A planar array such as 8x4, or a file of element positions."),
+    "array_tx": (str, "Such as 8x4; or a file of element positions, or a JSON mapping."),
     "array_rx": (str, "Likewise."),
-    "codebook_tx": (str, "A file of your own weights, (beams, antennas)."),
+    "codebook_tx": (str, "A file of your own weights, (beams, antennas), or a JSON mapping."),
     "codebook_rx": (str, "Likewise."),
 }
 

@@ -6,12 +6,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
-import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
-from beamgym.channel.traces import Traces
 from beamgym_agents.experiments.style import plain
 
 SILENCE = 10.0  # seconds
@@ -98,13 +96,3 @@ def progress_bar(what: str) -> Iterator[Bar]:
     bar = Bar(what)
     with bar.display:
         yield bar
-
-
-def describe(traces: Traces) -> str:
-    """Says how a table of powers was read."""
-    assert traces.powers is not None
-    steps, count = np.diff(traces.first_step)[traces.chosen].sum(), len(traces.chosen)
-    return (
-        f"Read {plain(traces.source)}: {count:,} trace{'s' * (count > 1)}, {steps:,} steps, "
-        f"{traces.powers.shape[1]} beams, {'in dB' if traces.unit == 'dB' else 'as linear powers'}."
-    )

@@ -5,7 +5,13 @@ import numpy as np
 from beamgym.channel.traces import SHIPPED, Traces, load_traces, trace_file
 from beamgym.config import Config
 from beamgym.link_config import LinkConfig
+from beamgym_agents.commands.output import say
 from beamgym_agents.experiments.style import plain
+
+
+def say_what_was_read(config: Config | LinkConfig) -> None:
+    for line in describe_inputs(config):
+        say(line)
 
 
 def describe_inputs(config: Config | LinkConfig) -> list[str]:

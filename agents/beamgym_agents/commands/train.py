@@ -7,13 +7,18 @@ from typing import Any
 
 import click
 
+from beamgym import make_config
 from beamgym.envs.registration import is_link
 from beamgym_agents.commands import flags, output
+from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments.parallel import Workers
+from beamgym_agents.experiments.splits import default_env
 from beamgym_agents.learned import train as train_one
 from beamgym_agents.learned import train_many
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.recipe import ALGORITHMS
+
+_OF_THE_RUN = ("env", "algo", "recipe", "steps")
 
 
 @flags.command()
@@ -49,6 +54,9 @@ def train(
     """Train a policy with stable-baselines3. Ctrl-C stops it and keeps the work."""
     options, workers = flags.given(given), Workers(jobs, scheduler)
     folders = [out]
+    if not resume:
+        setting = {key: own for key, own in options.items() if key not in _OF_THE_RUN}
+        say_what_was_read(make_config(options.get("env") or default_env(setting), **setting))
     try:
         with output.progress_bar("Training") as progress:
             if seeds is None and scheduler is None:
@@ -71,7 +79,7 @@ def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
     env = Policy.load(folders[0] / "policy.npz").metadata["env"]
     words = ["beamgym", "compare", *["--env", env] * (env != "BeamTrack-v0")]
     for name, value in options.items():
-        if name not in ("env", "algo", "recipe", "steps", "reward", "vary"):
+        if name not in (*_OF_THE_RUN, "reward", "vary"):
             if name == "trace" and isinstance(value, dict) and value.get("split") == "train":
                 value = value | {"split": "test"}
             text = json.dumps(value) if isinstance(value, dict | list) else str(value)

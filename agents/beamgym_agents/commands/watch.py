@@ -9,6 +9,7 @@ from beamgym import BeamGymError
 from beamgym.envs.registration import is_link
 from beamgym.support import checks, files
 from beamgym_agents.commands import flags, output
+from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments.animation import animate, timelines
 from beamgym_agents.experiments.comparison import plan, play
 from beamgym_agents.experiments.link_play import frame_blocks
@@ -60,6 +61,7 @@ def watch(
         plan(names, env, keywords, frames, seed), key=lambda run: run.track != "belief"
     )
     runs = [next(run for run in planned if run.agent == name) for name in names]
+    say_what_was_read(runs[0].config)
     shown: Any = range(frames or 2 - link)
     if frame is not None:
         shown = [

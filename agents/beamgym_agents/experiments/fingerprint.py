@@ -34,16 +34,18 @@ def of_config(config: Any) -> dict[str, Any]:
     """The keywords, with what each file holds in place of its name."""
     keywords: dict[str, Any] = config.to_dict()
     for name in _FILES:
-        if isinstance(keywords.get(name), str) and keywords[name] != "velocity":
-            keywords[name] = hashlib.sha256(files.read_bytes(keywords[name])).hexdigest()
+        own = keywords.get(name)
+        if isinstance(file := own.get("file") if isinstance(own, dict) else own, str):
+            content = b"" if own == "velocity" else files.read_bytes(file)
+            keywords[name] = [isinstance(own, dict) and own, hashlib.sha256(content).hexdigest()]
     if config.trace is not None:  # as read, since an index file names further files
         traces = getattr(config, "recording", None) or load_recording(
             config.trace, MAX_BEAMS, MAX_BEAMS
         )
-        content = {f.name: getattr(traces, f.name) for f in dataclasses.fields(traces)}
+        read = {f.name: getattr(traces, f.name) for f in dataclasses.fields(traces)}
         file = config.trace.get("file") if isinstance(config.trace, dict) else config.trace
         raw = files.read_bytes(file) if file and Path(file).is_file() else b""
-        keywords["trace"] = fingerprint(config.trace, content, hashlib.sha256(raw).hexdigest())
+        keywords["trace"] = fingerprint(config.trace, read, hashlib.sha256(raw).hexdigest())
     return keywords
 
 

@@ -84,7 +84,7 @@ class Replay:
 def _check_fit(traces: Traces, link: Link, paths: int, tracked: int) -> None:
     if traces.one_sided and link.grid_rx > 1:
         raise ConfigError(
-            f"{traces.source} has no aoa_beam column, so its link is one-sided. "
+            f"{traces.source} has no AoA, so its link is one-sided. "
             "Set n_rx=1 and grid_rx=1 (--n-rx 1 --grid-rx 1), or add the column."
         )
     if traces.powers is not None and traces.powers.shape[1] != link.grid_tx:
