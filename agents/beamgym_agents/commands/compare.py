@@ -10,6 +10,7 @@ import click
 from beamgym.envs.registration import is_link
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
+from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments import comparison
 from beamgym_agents.experiments.play.fingerprint import fingerprint
 from beamgym_agents.experiments.play.parallel import Workers
@@ -61,7 +62,7 @@ def compare(
         workers = Workers()  # so little is played that workers would only add their start-up
     if out:
         files.make_folder(out)
-    _say_what_was_read(runs[0])
+    say_what_was_read(runs[0].config)
     kept = None
     if out and "swept" in runs[0].facts:
         kept = out / f".unfinished-{fingerprint(agents, env, keywords)}"
@@ -102,11 +103,6 @@ def _plan(
         for own, track, shown in SHOWN
         for run in comparison.plan(shown, own, keywords | {"observation": track})
     ]
-
-
-def _say_what_was_read(run: Run) -> None:
-    if run.on_link and run.config.measured:
-        output.say(output.describe(run.config.recording))
 
 
 def _next_step(result: Result, out: Path | None) -> str:
