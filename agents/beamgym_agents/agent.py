@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from beamgym import BeamGymError, Config
 from beamgym.envs.frame.observations import observation_space
 from beamgym.support import checks
+from beamgym.support.typing import Floats
 
 
 class Agent(Protocol):
@@ -27,7 +28,7 @@ class StatelessAgent(ABC):
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._shape = observation_space(config).shape
+        self._size = observation_space(config).shape[0]
         self._action_shape = () if config.action == "menu" else (-1,)
 
     @abstractmethod
@@ -41,11 +42,16 @@ class StatelessAgent(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
-        values = checks.reals("The observation", observation, BeamGymError)
-        if values.shape[-1:] != self._shape or not values.size:
-            raise BeamGymError(
-                f"The observation has shape {values.shape}, but this agent's environment gives "
-                f"{self._shape}. Make the agent for the environment that it plays in."
-            )
-        actions = self.act(values.reshape(-1, *self._shape))
+        values = checked_observation(observation, self._size)
+        actions = self.act(values.reshape(-1, self._size))
         return actions.reshape(values.shape[:-1] + self._action_shape), None
+
+
+def checked_observation(observation: ArrayLike, size: int) -> Floats:
+    values = checks.reals("The observation", observation, BeamGymError)
+    if values.shape[-1:] != (size,) or not values.size:
+        raise BeamGymError(
+            f"The observation has shape {values.shape}, but this agent's environment gives "
+            f"({size},). Make the agent for the environment that it plays in."
+        )
+    return values

@@ -6,13 +6,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from beamgym import BeamGymError, LinkConfig
+from beamgym import LinkConfig
 from beamgym.envs.link.belief import CONTEXT, FIELDS, TILTS, BeliefView, shares_of_tilts
 from beamgym.envs.link.games import make_view
 from beamgym.envs.link.view import View
 from beamgym.errors import AgentError
-from beamgym.support import checks
-from beamgym_agents.agent import Agent
+from beamgym_agents.agent import Agent, checked_observation
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import Policy, action_size, check_fit
 from beamgym_agents.learned.recurrent import lstm_step
@@ -63,13 +62,8 @@ class LinkPolicyAgent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], Any]:
-        values = checks.reals("The observation", observation, BeamGymError)
-        if values.shape[-1:] != (self._size,):
-            raise BeamGymError(
-                f"The observation has shape {values.shape}, but this agent's environment gives "
-                f"({self._size},). Make the agent for the environment that it plays in."
-            )
-        batch, space = values.reshape(-1, self._size), self._space
+        values, space = checked_observation(observation, self._size), self._space
+        batch = values.reshape(-1, self._size)
         if self.policy.metadata["network"] == "lstm":
             if state is not None and episode_start is not None:
                 state = tuple(
@@ -95,16 +89,9 @@ class Zeros:
     def __init__(self, space: spaces.Space[Any]) -> None:
         self._space = space
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray[Any], None]:
-        return np.zeros(
-            np.shape(observation)[:-1] + (self._space.shape or ()), self._space.dtype
-        ), None
+    def predict(self, observation: ArrayLike, *_: Any, **__: Any) -> tuple[NDArray[Any], None]:
+        shape = np.shape(observation)[:-1] + (self._space.shape or ())
+        return np.zeros(shape, self._space.dtype), None
 
 
 def link_agent(name: Any, config: LinkConfig) -> Agent:

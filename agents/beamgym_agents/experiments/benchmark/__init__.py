@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from beamgym_agents.experiments.benchmark import allocators, first_run, growth, stepping
+from beamgym_agents.experiments.benchmark.cases import YARDSTICK
 from beamgym_agents.experiments.benchmark.measure import Row, machine
-from beamgym_agents.experiments.benchmark.stepping import YARDSTICK
 from beamgym_agents.experiments.play.run import Progress
 
 __all__ = ["YARDSTICK", "benchmark", "machine"]

@@ -9,8 +9,8 @@ import numpy as np
 from beamgym import Observation, decode, make_config
 from beamgym.radio.chain import transition_matrix
 from beamgym_agents import reference
+from beamgym_agents.experiments.benchmark.cases import ROWS
 from beamgym_agents.experiments.benchmark.measure import Row, row, timed
-from beamgym_agents.experiments.benchmark.stepping import ROWS
 
 
 def _beliefs(env_id: str) -> list[Observation]:

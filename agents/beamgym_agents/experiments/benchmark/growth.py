@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium
 
 from beamgym.radio.arrays import Link
+from beamgym_agents.experiments.benchmark.cases import ROWS
 from beamgym_agents.experiments.benchmark.measure import Row, row, timed
-from beamgym_agents.experiments.benchmark.stepping import ROWS
 from beamgym_agents.experiments.comparison import compare
 
 

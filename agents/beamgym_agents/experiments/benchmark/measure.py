@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-Play = Callable[[], int]  # plays a little, and returns the number of real steps
 Row = dict[str, Any]  # section, name, value and unit; some also have a ratio to the yardstick
 
 
@@ -20,13 +19,6 @@ def machine() -> str:
 
 def row(section: str, name: str, value: Any, unit: str, **more: float) -> Row:
     return {"section": section, "name": name, "value": float(value), "unit": unit} | more
-
-
-def rate(play: Play, seconds: float) -> float:
-    began, steps = time.perf_counter(), 0
-    while not steps or time.perf_counter() - began < seconds:
-        steps += play()
-    return steps / (time.perf_counter() - began)
 
 
 def timed(function: Callable[..., object], *arguments: Any) -> float:
