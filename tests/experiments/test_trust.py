@@ -170,5 +170,5 @@ def test_a_failed_write_loses_no_table_and_leaves_no_empty_file(beamgym, monkeyp
 
 
 def test_running_out_of_memory_is_one_message(beamgym, monkeypatch):
-    monkeypatch.setattr(command.comparison, "plan", lambda *_: np.empty(2**50))
+    monkeypatch.setattr(command.comparison, "plan", lambda *_, **__: np.empty(2**50))
     assert "out of memory" in beamgym("compare --agents kkt", status=2).err
