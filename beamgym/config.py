@@ -98,7 +98,7 @@ class Config(RadioSettings, WorldSettings, SpaceSettings):
 
     def _check_world(self) -> None:
         if load_world(self.motion) is not None:
-            raise ConfigError("A world of your own plays on a link alone. Use BeamLink-v0.")
+            raise ConfigError("This world plays on a link alone. Use BeamLink-v0.")
         self._set("motion", motion_settings(self.motion, self.grid))
         if self.trace is not None and self.motion != "markov":
             raise ConfigError("trace and motion both give the true channel; drop one of them.")

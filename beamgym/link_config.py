@@ -49,7 +49,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
 
     @cached_property
     def world(self) -> World | None:
-        """The user's own, if `motion` is or names one."""
+        """If `motion` is or names one."""
         return None if self.motion is None else load_world(self.motion)
 
     @property
@@ -135,7 +135,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
 
     def _fill_world(self) -> None:
         if self.world is not None and self.paths > 1:
-            raise ConfigError("A world of your own makes its paths itself. Drop paths.")
+            raise ConfigError("This world makes its paths itself. Drop paths.")
         if self.trace is None:
             self._fill("blocks", 300)
         if self.trace is None and self.world is None:

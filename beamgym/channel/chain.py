@@ -18,7 +18,7 @@ class Markov:
 
     on_grid = True
 
-    def __init__(self, paths: int, aoa: ArrayLike = _NONE, aod: ArrayLike = _NONE) -> None:
+    def __init__(self, _: int, paths: int, aoa: ArrayLike = _NONE, aod: ArrayLike = _NONE) -> None:
         self.paths, matrices = paths, (np.asarray(aoa), np.asarray(aod))
         self._aoa, self._aod = ((m / m.sum(1, keepdims=True)).cumsum(axis=1) for m in matrices)
 

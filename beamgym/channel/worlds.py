@@ -18,11 +18,12 @@ from beamgym.support import checks
 from beamgym.support.naming import import_named, read_options
 
 AXES = ("aoa", "aod")
-KEYS = {"markov": AXES, "drift": tuple(DRIFT)}  # of each built-in kind
+KINDS: dict[str, Any] = {"markov": Markov, "drift": Drift}  # each a `Motion` or a `World`
+KEYS = {"markov": AXES, "drift": tuple(DRIFT)}  # of each `Motion`
 
 
 def kind_of(motion: Any) -> str:
-    """A key of `KEYS`, "module:Class", or the class of a user's object."""
+    """A key of `KINDS`, "module:Class", or the class of a user's object."""
     kind = motion.get("kind") if isinstance(motion, Mapping) else motion
     return kind if isinstance(kind, str) else str(getattr(kind, "__name__", type(kind).__name__))
 
@@ -35,7 +36,7 @@ def named(motion: Any) -> Any:
 
 
 def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
-    """The `motion` keyword of a built-in kind, checked and ready for JSON."""
+    """The `motion` keyword of a `Motion`, checked and ready for JSON."""
     if not isinstance(motion, Mapping):
         return motion
     settings = checks.mapping("motion", motion, ("kind", *KEYS[kind_of(motion)]))
@@ -49,16 +50,17 @@ def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
 
 
 def load_world(motion: Any) -> World | None:
-    """A user's object, or one made from a class and its options. None for a built-in kind."""
+    """An object that was given, or one made from a class and its options. None for a `Motion`."""
     options = dict(motion) if isinstance(motion, Mapping) else {"kind": motion}
     world = options.pop("kind", None)
     if isinstance(world, str) and world in KEYS:
         return None
     if isinstance(world, str) and ":" in world:
         world, options = import_named(world.partition("@")[0]), read_options(world) | options
+    world = KINDS.get(world, world) if isinstance(world, str) else world
     if not callable(getattr(world, "frame", None)):  # so a stored name can call nothing else
         raise ConfigError(
-            f"motion must be {', '.join(KEYS)}, or a world (an object with the method frame, or "
+            f"motion must be {', '.join(KINDS)}, or a world (an object with the method frame, or "
             f"module:Class), or a mapping with one of those as its kind; not {kind_of(motion)!r}."
         )
     try:
@@ -71,7 +73,7 @@ def load_world(motion: Any) -> World | None:
 def make_truth(
     world: Any, radio: Radio, size: int, steps: int | None, paths: int, lead: bool = True
 ) -> Truth:
-    """`world` is a `World`, `Traces` on the radio's grid, or the settings of a built-in kind.
+    """`world` is a `World`, `Traces` on the radio's grid, or the settings of a `Motion`.
 
     A frame has `steps` blocks after block 0; None plays whole traces. `Windows` explains `lead`.
     """
@@ -85,10 +87,7 @@ def make_truth(
         truth.windows = replay
     elif isinstance(world, str | Mapping):
         keys: Any = dict(world) if isinstance(world, Mapping) else {"kind": world}
-        motion = (
-            Drift(size, paths, **keys) if keys.pop("kind") == "drift" else Markov(paths, **keys)
-        )
-        truth = Moving(motion, radio, size, paths)
+        truth = Moving(KINDS[keys.pop("kind")](size, paths, **keys), radio, size, paths)
         truth.takes_start = True
     else:
         truth = FrameByFrame(world, radio, size, steps or 1)

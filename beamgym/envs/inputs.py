@@ -27,7 +27,7 @@ def read_options(options: Mapping[str, Any] | None, game: Game) -> tuple[Ints | 
             warn(f"The option {key!r} is ignored. {checks.suggestion(key, OPTIONS)}")
     start, frame = options.get("start"), options.get("frame")
     if start is not None and not game.links.truth.takes_start:
-        raise ConfigError("A trace or a world of yours brings its own start. Drop that option.")
+        raise ConfigError("A trace or a world brings its own start. Drop that option.")
     return (
         None if start is None else start_pairs(start, game.config.paths, game.config.grid),
         None if frame is None else checks.whole("frame", frame, 0, 2**62),

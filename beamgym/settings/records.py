@@ -61,19 +61,19 @@ class RadioSettings(Settings):
     array_rx = Other(design.array_setting, "The same for the receiver.", link=None)
     codebook_tx = Other(design.codebook_setting, "Your own weights, or their file.", link=None)
     codebook_rx = Other(design.codebook_setting, "The same for the receiver.", link=None)
-    widths = Other(lambda _, own: design.widths_setting(own), "Of the beams.", link=(1, 2, 4))
+    widths = Other(lambda _, own: design.widths_setting(own), "The beams' widths.", link=(1, 2, 4))
     pilots = Whole(PILOTS, "Pilots in a block, over all its rounds.", both=40)
     rounds = Whole(PILOTS, "How often in a block a tracker may probe.", link=1)
     delay = Whole((0, 1000), "Blocks until the served pair takes effect.", link=0)
-    measurement = Text(MEASUREMENTS, "A sample's kind: complex, or on a table power.", link=None)
+    measurement = Text(MEASUREMENTS, "By default complex, but power on a table.", link=None)
     start = Text(("unknown", "known"), "Whether trackers are told the first pair.", link="unknown")
-    block_symbols = Whole((1, 10**12), "In a block; a pilot takes one.", link=BLOCK_SYMBOLS)
+    block_symbols = Whole((1, 10**12), "Symbols a block; a pilot takes 1.", link=BLOCK_SYMBOLS)
 
 
 class WorldSettings(Settings):
     """What is true. No agent is told it, but for the SNR and, on the paper's frame, the chain."""
 
-    blocks = Other((1, MAX_BLOCKS), "In a frame; on a link 300 or a trace.", frame=10, link=None)
+    blocks = Other((1, MAX_BLOCKS), "Blocks a frame; a link: 300 or a trace.", frame=10, link=None)
     snr_db = Other(
         RANGES["snr_db"],
         "The SNR before beamforming; on a link -16, but no noise on a table.",
@@ -94,7 +94,7 @@ class WorldSettings(Settings):
 
     @property
     def channel_kind(self) -> str:
-        """What the truth is: "markov", "drift", "trace", or "world" for one of the user's."""
+        """What the truth is: "markov", "drift", "trace", or "world" for any `World`."""
         if self.trace is not None:
             return "trace"
         return kind if (kind := kind_of(self.motion)) in KEYS else "world"
@@ -114,7 +114,7 @@ class SpaceSettings(Settings):
     candidates = Whole(None, "Pairs or probes in the observation.", int, frame=0, link=None)
     layout = Text(("ranked", "grid"), "The likeliest pairs, or the whole prior.", frame="ranked")
     estimator = Text(None, "map; on the estimate track power, omp or ml.", frame="")
-    false_alarm = Other((1e-12, 0.999), "Of a detection, for each probed pair.", frame=None)
+    false_alarm = Other((1e-12, 0.999), "The chance of a false detection on a pair.", frame=None)
     likelihood = Other(("on-grid", "off-grid"), "Where the belief expects paths.", frame=None)
     motion_model = Other(
         lambda _, own: model_setting(own),

@@ -76,10 +76,11 @@ def test_python_blocks(page, python):
 
 
 @pytest.mark.xdist_group("wheel")
-@pytest.mark.parametrize("page", ["docs/trackers.md", "docs/measurements.md"])
+@pytest.mark.parametrize("page", ["docs/trackers.md", "docs/measurements.md", "docs/worlds.md"])
 def test_a_tutorials_commands_run_and_write_the_files_that_it_names(page, python, tmp_path):
     first = code_blocks(page, "python")[0]
     (tmp_path / "my_tracker.py").write_text(first)
+    (tmp_path / "my_world.py").write_text(first)
     python("my_tracker.py", cwd=tmp_path)
     for line in "".join(code_blocks(page, "sh")).replace("\\\n", "").splitlines():
         name, *arguments = shlex.split(line)[1:]
@@ -135,7 +136,15 @@ def test_every_example_is_run():
         "trace_street",
         "tune_trackers",
         "show_policy",
+        "list_keywords",
     }
+
+
+def test_the_keywords_page_is_made_from_their_declarations():
+    tables = run(sys.executable, ROOT / "examples/list_keywords.py", cwd=ROOT).strip()
+    assert tables in (ROOT / "docs/keywords.md").read_text(encoding="utf-8")
+    for name in {*beamgym.Config().to_dict(), *beamgym.LinkConfig().to_dict()}:
+        assert tables.count(f"\n| `{name}` |") == 1
 
 
 def test_the_deepsense_converter(tmp_path):

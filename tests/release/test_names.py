@@ -2,7 +2,9 @@
 
 import importlib
 import json
+from dataclasses import replace
 
+import gymnasium
 import pytest
 
 import beamgym
@@ -67,3 +69,16 @@ def test_an_id_keeps_its_defaults_and_takes_them_back(env_id):
     then = SURFACE["ids"][env_id]
     for config in (beamgym.make_config(env_id), beamgym.make_config(env_id, **then)):
         assert {key: config.to_dict()[key] for key in then} == then
+
+
+def test_a_moved_module_is_the_same_module_and_an_attribute_of_its_old_package():
+    old = importlib.import_module("beamgym.envs.observations")
+    assert old is beamgym.envs.frame.observations and old.__spec__.name == old.__name__
+    assert beamgym.receiver.likelihood is beamgym.receiver.frame.likelihood
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("beamgym.envs.nothing")
+
+
+def test_a_stored_spec_with_a_released_entry_point_makes_its_environment():
+    spec = replace(gymnasium.spec("BeamTrack-v0"), entry_point="beamgym.envs.single:BeamTrackEnv")
+    assert type(gymnasium.make(spec).unwrapped) is beamgym.BeamTrackEnv

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from beamgym import BeamGymError, Config, LinkConfig, make_config
-from beamgym.channel.worlds import kind_of
+from beamgym.channel.worlds import named
 from beamgym.errors import warn
 from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.experiments.play.splits import default_env
@@ -40,7 +40,7 @@ def make_job(
         )
     config = make_config(env, **_recipe_keywords(chosen, env, keywords) | keywords)
     _check_fit(chosen, config)
-    if config.channel_kind == "world" and ":" not in kind_of(config.motion):
+    if named(config.motion) != config.motion:
         raise BeamGymError('A checkpoint must find its world again. Give it as "module:Class".')
     if steps is None:
         steps = old["recipe"]["steps"] if old else chosen.steps
