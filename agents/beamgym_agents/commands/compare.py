@@ -1,5 +1,6 @@
 """`beamgym compare`."""
 
+import itertools
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -71,13 +72,15 @@ def compare(
     if out and "swept" in runs[0].facts:
         kept = out / f".unfinished-{fingerprint(agents, env, keywords)}"
     report, finished = Report(out, kept), dict[int, Result]()
+    tables = [list(own) for _, own in itertools.groupby(range(len(runs)), lambda n: runs[n].env)]
     with output.progress_bar("Playing") as bar:
         order = comparison.cheapest_first(runs)
         for place, result in comparison.play_in_order(runs, order, workers, bar, kept):
             finished[place] = result
             report.keep(done := [finished[n] for n in sorted(finished)])
-            table = [own for own in done if own["env"] == result["env"]]
-            if len(table) < sum(run.env == result["env"] for run in runs):
+            rows = next(places for places in tables if place in places)
+            table = [finished[n] for n in rows if n in finished]
+            if len(table) < len(rows):
                 bar.meanwhile(terminal.table(table, details), terminal.standing(table, result))
             elif not as_json:
                 bar.echo(terminal.table(table, details) + "\n")
