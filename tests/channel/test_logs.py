@@ -16,6 +16,8 @@ CLEAN = {
     "one cell": [["PCI", "Time (s)", "SSB Index", "SS-RSRP [dBm]"], *long(before=[101])],
     "one device": [["ue_id", "timestamp", "beamId", "rxPower"], *long(before=["phone"])],
     "ISO stamps": [HEAD, *long(ISO)[::-1]],
+    "steps as text": [["step", *HEAD[1:]], *sorted(long(range(STEPS)), key=lambda r: str(r[0]))],
+    "sweeps backwards": [["sweep", *HEAD[1:]], *long(range(STEPS))[::-1]],
     "midnight": [HEAD, *long(MIDNIGHT)],
     "noon": [HEAD, *long(NOON)],
     "from 1": [HEAD, *long(ids=range(1, 9))],
@@ -100,7 +102,8 @@ def test_several_cells_are_traces_or_more_beams(write, refused):
 
 def test_a_beam_with_two_powers_in_a_step(write, refused):
     rows = [["band", *HEAD], *long(before=["n258"]), *long(before=["n260"], values=DBM - 10)]
-    apart, mean, best, first, last = refused(write(rows), "beam 0 has two powers .* 2 and 194")
+    apart, sweeps, mean, best, first, last = refused(write(rows), "0 has two powers .* 2 and 194")
+    assert_powers(sweeps, np.vstack([DBM, DBM - 10]))
     assert_powers(apart, np.vstack([DBM, DBM - 10]))
     for traces, change in ((mean, 10 * np.log10(0.55)), (best, 0), (first, 0), (last, -10)):
         assert_powers(traces, DBM + change)
@@ -116,6 +119,35 @@ def test_a_power_for_each_antenna(write, refused):
 def test_a_clock_that_starts_anew(write, refused):
     both = refused(write([HEAD, *long(), *long(values=DBM - 3)]), "two powers")[0]
     assert_powers(both, np.vstack([DBM, DBM - 3]))
+
+
+@pytest.mark.parametrize(
+    ("head", "times"),
+    [
+        ("SFN", (1000 + 2 * np.arange(STEPS)) % 1024),
+        ("Date,Time", [f"2025-03-0{1 + t // 8},{12 - t // 8}:00:0{t % 8}" for t in range(STEPS)]),
+    ],
+)
+def test_a_clock_that_wraps_keeps_the_order(head, times, write, read):
+    traces, told = read(write([[head, "ssb", "rsrp"], *long(times)]))
+    assert_powers(traces)
+    assert "file's order is kept" in told
+
+
+def test_phones_that_take_turns(write, refused):
+    rows = long(before=["MS1"]) + long(TIMES + 0.01, values=DBM - 3, before=["MS2"])
+    rows.sort(key=lambda row: row[1])
+    apart, _ = refused(write([["MS", *HEAD], *rows]), "MS seems to tell several traces apart")
+    assert_powers(apart, np.vstack([DBM, DBM - 3]))
+
+
+HALVES = np.where(np.arange(BEAMS) // 4 == np.arange(STEPS)[:, None] % 2, DBM, np.nan)
+
+
+@pytest.mark.parametrize(("values", "by"), [(DBM, 1), (HALVES, 0)])
+def test_places_in_place_of_times(values, by, write, refused):
+    rows = sorted(long(values=values), key=lambda row: row[by])
+    assert_powers(refused(write([["x", "ssb", "rsrp"], *rows]), "no times")[0], values)
 
 
 def test_a_sweep_whose_beams_each_have_their_own_time(write, refused):

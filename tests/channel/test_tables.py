@@ -103,6 +103,13 @@ def test_a_warning_offers_the_other_reading(rows, expected, write, read, offers)
     assert_powers(read(other)[0], expected)
 
 
+def test_runs_whose_clocks_overlap_are_not_mixed(write, read):
+    times = np.arange(STEPS) % 8 + np.arange(STEPS) // 8 / 4
+    traces, told = read(write([["time", *HEADS], *wide(times)]))
+    assert_powers(traces)
+    assert "goes back at line 10, 18, but the file's order is kept" in told
+
+
 def two_devices(name):
     rows = np.stack([DBM, DBM - 3], axis=1).reshape(-1, 8)
     return [[name, *HEADS], *wide("ab" * STEPS, values=rows)], rows

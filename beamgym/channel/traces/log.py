@@ -13,6 +13,9 @@ from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 DUPLICATES = ("mean", "max", "first", "last")
+_BY_SWEEP: dict[str, dict[str, Any]] = {
+    "a new step begins wherever a beam comes again": {"headings": {"step": None}}
+}
 
 
 class Pairs(NamedTuple):
@@ -74,6 +77,7 @@ def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
         )
     table = _pivot(sheet, slot, beam, powers, names)
     first = np.unique(slot, return_index=True)[1]
+    steps.doubt_the_traces(sheet, trace, np.sort(first))
     if absent := table.size - len(np.unique((slot[:, None] * len(names) + beam)[beam >= 0])):
         reading.tell(
             f"a step lists {(table.size - absent) / count:.3g} of the {len(names)} beams on "
@@ -188,6 +192,7 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
     clocks = steps.clocks(sheet, counters=True)
     if not clocks:
         if single and sheet.given("step") is None:
+            _doubt_the_sweeps(sheet, trace, beam[:, 0])
             sheet.reading.tell("it has no times, so a new step begins wherever a beam comes again.")
         return _sweeps(trace, beam[:, 0]) if single else steps.ranks(trace, np.arange(len(sheet)))
 
@@ -204,12 +209,25 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
     if lonely and steps.distinct_rows(trace, _sweeps(trace, beam[:, 0])) < count / 1.9:
         sheet.reading.refuse(
             f"the beams take turns, and few share a {clock.label}.",
-            {
-                "a step is a sweep: it ends where a beam comes again": {"headings": {"step": None}},
-                f"each {clock.label} is a step": {"headings": {"step": sheet.key(clock)}},
-            },
+            _BY_SWEEP | {f"each {clock.label} is a step": {"headings": {"step": sheet.key(clock)}}},
         )
-    return step
+    in_file = steps.runs(trace, step)
+    together = steps.distinct_rows(trace, in_file) == count  # are the rows of each time
+    return in_file if together and steps.keeps_its_order(sheet, clock, trace, step) else step
+
+
+def _doubt_the_sweeps(sheet: Sheet, trace: Ints, beam: Ints) -> None:
+    """A column of unknown name, such as a place, may group the rows otherwise than sweeps do."""
+    sweep, offers = _sweeps(trace, beam), dict[str, dict[str, Any]]()
+    count = steps.distinct_rows(trace, sweep)
+    for own in steps.separating(sheet, trace, beam + 1):
+        code = cells.numbered(own.labels())[1]
+        if steps.distinct_rows(trace, sweep, code) == count == steps.distinct_rows(trace, code):
+            return
+        offers[f"each {own.label} is a step"] = {"headings": {"step": sheet.key(own)}}
+    if offers or count > len(sheet) / 2:
+        cause = "it has no times, and its rows may not be in sweeps. Add a column of times."
+        sheet.reading.refuse(cause, offers | _BY_SWEEP)
 
 
 def _sweeps(trace: Ints, beam: Ints) -> Ints:
@@ -237,8 +255,8 @@ def _pivot(sheet: Sheet, slot: Ints, beam: Ints, powers: Floats, names: list[str
         at, offers = clashes[0], dict[str, dict[str, Any]]()
         for column in steps.separating(sheet, slot, beam[:, 0] + 1)[:4]:
             offers |= steps.as_trace(sheet, column)
-        if beam.shape[1] == 1 and not offers:
-            offers["a new step begins wherever a beam comes again"] = {"headings": {"step": None}}
+        if beam.shape[1] == 1:
+            offers |= _BY_SWEEP
         sheet.reading.refuse(
             f"beam {names[place[at] % len(names)]} has two powers in one step, at {sheet.unit}s "
             f"{sheet.lines[row[at]]} and {sheet.lines[row[at + 1]]} ({clashes.size:,} such cases).",

@@ -13,7 +13,6 @@ from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 FEWEST_RANKED = 10  # rows in falling order, before that is taken as a sign
-_STAMP = re.compile(r"^(t|ts|utc|(date_?)?time(_?stamp)?|)(_(s|sec|ms|us|ns|utc))?$")  # no duration
 _OF_STEPS = re.compile(r"^(time|step|sample|snapshot|frame|point|position)_?\d")
 
 
@@ -90,53 +89,21 @@ def _steps(sheet: Sheet, trace: Ints, clock: Column | None) -> Ints:
     if clock is not None and not clock.is_text and any(map(cells.is_text, clock.parsed.words)):
         clock = clock if sheet.given("step") else None  # it is named among the unused columns
     if clock is None:
-        _doubt_the_traces(sheet, trace, None)
+        steps.doubt_the_traces(sheet, trace, rows)
         if sheet.blank:
             reading.tell(
                 f"left out as empty: {sheet.unit} {files.listed(sheet.blank)}. To keep a step in "
                 "which no beam was measured, write NaN in its cells."
             )
         return steps.ranks(trace, rows)
-    by_time, in_file = steps.by_time(sheet, clock, trace), steps.ranks(trace, rows)
-    order = np.lexsort((rows, trace))
-    back = order[1:][(np.diff(by_time[order]) < 0) & (np.diff(trace[order]) == 0)]
-    repeats = len(sheet) - steps.distinct_rows(trace, by_time)
-    if repeats:
-        _doubt_the_traces(sheet, trace, by_time)
+    by_time = steps.by_time(sheet, clock, trace)
+    if repeats := len(sheet) - steps.distinct_rows(trace, by_time):
+        steps.doubt_the_traces(sheet, trace, rows, steps.separating(sheet, trace, by_time))
         reading.tell(
             f"{repeats:,} rows repeat an earlier {clock.label}. Each is a step of its own."
         )
-    if not back.size:
+    in_file = steps.ranks(trace, rows)
+    if steps.keeps_its_order(sheet, clock, trace, by_time):
         return in_file
-    where = f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}"
-    wraps = back.size == 1 or repeats > len(sheet) / 4  # or starts anew
-    if sheet.given("step") is None and (wraps or not _STAMP.search(clock.name)):
-        reading.tell(
-            f"{where}, but the file's order is kept. For separate runs, add a column trace.",
-            {"to sort by it": {"headings": {"step": sheet.key(clock)}}},
-        )
-        return in_file
-    reading.tell(f"{where}, so the rows are sorted by it.")
+    reading.tell(f"{clock.label} goes back, so the rows are sorted by it.")
     return steps.ranks(trace, steps.combined([by_time, rows]))
-
-
-def _doubt_the_traces(sheet: Sheet, trace: Ints, by_time: Ints | None) -> None:
-    """A column with an unknown name may tell devices apart: it takes turns, or splits each time."""
-    if sheet.given("trace") is not None or (trace.any() and by_time is None):
-        return
-    splitting = [] if by_time is None else steps.separating(sheet, trace, by_time)
-    for column in sheet.free():
-        if not 1 < column.distinct <= len(sheet) / 4:
-            continue
-        code = cells.numbered(column.labels())[1]
-        turns = (code[column.distinct :] == code[: -column.distinct]).all()
-        named = column.is_text or column.name.endswith("id") or words.CELL.search(column.name)
-        if named and (turns or column in splitting):
-            one = {"all rows are one trace": {"headings": {"trace": None}}}
-            cause = f"{column.label} seems to tell several traces apart."
-            sheet.reading.refuse(cause, steps.as_trace(sheet, column) | one)
-        if turns or column in splitting or np.count_nonzero(np.diff(code)) < column.distinct:
-            told = (
-                f"{column.label} divides the rows into {column.distinct} groups, which is ignored."
-            )
-            sheet.reading.tell(told, steps.as_trace(sheet, column))

@@ -15,6 +15,7 @@ from beamgym.support.typing import Floats, Ints
 DAY = 86_400.0
 SUMMARIES = ("total", "sum", "mean", "average", "median", "max", "min")  # labels of a last row
 UNEVEN = 1.5  # an interval that is this much longer or shorter than the median is worth a warning
+_STAMP = re.compile(r"^(t|ts|utc|(date_?)?time(_?stamp)?|)(_(s|sec|ms|us|ns|utc))?$")  # no duration
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([ap]m)?", re.I)
 
 
@@ -161,6 +162,60 @@ def by_time(sheet: Sheet, column: Column, trace: Ints) -> Ints:
                 f"{line}). Steps are played as if evenly spaced, and no gap is filled."
             )
     return ranks(trace, time)
+
+
+def runs(trace: Ints, time: Ints) -> Ints:
+    """Steps in the file's order: a new one begins wherever a trace's time changes."""
+    order = np.argsort(trace, kind="stable")
+    count = np.empty(len(trace), np.int64)
+    count[order] = np.cumsum(np.diff(time[order], prepend=-1) != 0)
+    return ranks(trace, count)
+
+
+def keeps_its_order(sheet: Sheet, clock: Column, trace: Ints, time: Ints) -> bool:
+    """Whether the file's order stands. A clock that seldom goes back has wrapped or begun anew,
+    and sorting by it would mix separate runs."""
+    order = np.argsort(trace, kind="stable")
+    change = np.diff(time[order]) * (np.diff(trace[order]) == 0)
+    back = order[1:][change < 0]
+    if not back.size or sheet.given("step") is not None or clock.name == "step":
+        return not back.size
+    duration = not (_STAMP.search(clock.name) or words.COUNTER.search(clock.name))
+    if 3 * back.size > np.count_nonzero(change) and not duration:
+        return False
+    sheet.reading.tell(
+        f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}, but the "
+        "file's order is kept. For separate runs, add a column trace.",
+        {"to sort by it": {"headings": {"step": sheet.key(clock)}}},
+    )
+    return True
+
+
+def doubt_the_traces(
+    sheet: Sheet, trace: Ints, rows: Ints, splitting: Sequence[Column] | None = None
+) -> None:
+    """A column with an unknown name may tell devices apart: it takes turns over these rows, one
+    for each step, or it is among those `splitting` the rows of one time."""
+    if sheet.given("trace") is not None or (trace.any() and splitting is None):
+        return
+    for column in sheet.free():
+        if not 1 < column.distinct <= len(rows) / 4:
+            continue
+        code = cells.numbered(column.labels())[1][rows]
+        if len(np.unique(code)) < column.distinct:  # it changes within a step
+            continue
+        apart = column in (splitting or ())
+        apart = apart or (code[column.distinct :] == code[: -column.distinct]).all()
+        named = column.is_text or column.name.endswith("id") or words.CELL.search(column.name)
+        if named and apart:
+            one = {"all rows are one trace": {"headings": {"trace": None}}}
+            cause = f"{column.label} seems to tell several traces apart."
+            sheet.reading.refuse(cause, as_trace(sheet, column) | one)
+        if apart or np.count_nonzero(np.diff(code)) < column.distinct:
+            told = (
+                f"{column.label} divides the rows into {column.distinct} groups, which is ignored."
+            )
+            sheet.reading.tell(told, as_trace(sheet, column))
 
 
 def separating(sheet: Sheet, *keys: Ints) -> list[Column]:

@@ -13,7 +13,7 @@ TRACE = re.compile(
 CELL = re.compile(r"pci|(^|_)(cell|gnb|enb|bs|ap|trp|site|nci|bssid)_?(id|idx|index|name)?_?\d*$")
 TIME = re.compile(r"time(?!r|out)|^(t|ts|utc|epoch|elapsed|sec|secs|seconds|zeit)(_[a-z]{1,4})?$")
 COUNTER = re.compile(
-    r"^(step|sweep|scan|snapshot|sample|frame|slot|burst|seq|sequence|iteration|measurement|"
+    r"^(step|sweep|scan|snapshot|sample|frame|sfn|slot|burst|seq|sequence|iteration|measurement|"
     r"point|position|location|row|index|idx|id|no|nr|n|date|unnamed)"
     r"_?(id|idx|index|no|nr|num|number|0)?$"
 )
