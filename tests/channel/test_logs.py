@@ -227,3 +227,55 @@ def test_pairs_that_do_not_say_so(write, refused):
     head = ["ssb 1", "rsrp 1", "ssb 2", "rsrp 2", "ssb 3"]
     two = refused(write([["time", *head], *(row[:-1] for row in rows)]), "beam")[0]
     assert (np.count_nonzero(two.powers, axis=1) == 2).all()
+
+
+@pytest.mark.parametrize("names", [("1", "2", "3"), ("serving", "n1", "n2")])
+def test_columns_are_paired_by_their_headings(names, write, read):
+    head = [f"{name} {own}" for name in names for own in ("ssb", "rsrp")]
+    rows = [["time", *head], *pairs(lambda b, p: (b, p))]
+    assert_powers(read(write([[row[n] for n in (0, 1, 3, 5, 4, 6, 2)] for row in rows]))[0], TOP)
+
+
+def test_two_ends_and_two_antennas_are_no_pairs(write, refused):
+    head = ["rx_beam", "time", "tx_beam", "rsrp0", "rsrp1"]
+    rows = [[n // 40, *row, row[2] - 2] for n, row in enumerate(long())]
+    with pytest.raises(BeamGymError, match="one end") as error:
+        load_recording(write([head, *rows]))
+    assert '"beam": "tx_beam", "power": "rsrp0"' in str(error.value)
+
+
+@pytest.mark.parametrize("name", ["rsrp", "diff_rsrp"])
+def test_differential_reports_are_refused(name, write):
+    rows = [[*row[:4], round(row[4] - row[2], 1)] for row in pairs(lambda b, p: (b, p))]
+    with pytest.raises(BeamGymError, match="relative to rsrp1"):
+        load_recording(write([["time", "ssb1", "rsrp1", "ssb2", f"{name}2"], *rows]))
+
+
+def test_the_power_among_several_quantities(write, read, refused, offers):
+    path = write([["serving_rsrp", "time", "ssb", "level"], *long(before=[-60])])
+    assert_powers(refused(path, "serving_rsrp is the same for all beams")[0])
+    assert_powers(read(write([["csi_rsrp", "time", "ssb", "rssi"], *long(before=[""])]))[0])
+    rows = [[*row, 1000 + n] for n, row in enumerate(long(values=DBM + 90))]
+    (other,) = offers(read(write([["time", "sector", "snr", "rssi"], *rows]))[1]).values()
+    assert_powers(read(other)[0], DBM + 90)
+    assert_powers(read(write([["Beam type", *HEAD], *long(before=["SSB"])]))[0])
+    assert "quarters of a dB" in read(write([["time", "sector", "snr_qdb"], *long()]))[1]
+
+
+def test_a_dump_of_sector_sweeps(write, refused):
+    rows = long(range(STEPS), values=DBM + 90)
+    (traces,) = refused(write([["sec", "snr"], *(row[1:] for row in rows)]), "headings sec, snr")
+    assert_powers(traces, DBM + 90)
+
+
+def test_rows_of_other_quantities_are_told(write, read):
+    rows = long(before=[""]) + [[48.1, time + 0.01, "", ""] for time in TIMES]
+    assert "24 of its 48 steps have no power" in read(write([["lat", *HEAD], *rows]))[1]
+
+
+def test_an_array_of_beam_numbers_beside_the_powers(tmp_path, read):
+    ids = np.sort(BEST)
+    np.savez(tmp_path / "top.npz", rsrp=np.take_along_axis(DBM, ids, 1), ssb=ids, time=TIMES)
+    traces, told = read(tmp_path / "top.npz")
+    assert_powers(traces, TOP)
+    assert "ssb is read as the beam of each value of rsrp" in told

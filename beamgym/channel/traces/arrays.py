@@ -61,6 +61,13 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
         reading.refuse("it has no rows of data. Check the file.")
     columns = [] if matrix is None else [Column("", n, own) for n, own in enumerate(matrix.T)]
     kept = [chosen]
+    if matrix is not None and (ids := _beam_numbers(chosen, beside)):
+        numbers = beside[ids] if matrix.shape == table.shape else beside[ids].T
+        heads = [f"{name} {n}" for name in ("beam", "power") for n in range(matrix.shape[1])]
+        both = enumerate(zip(heads, [*numbers.T, *matrix.T], strict=True))
+        columns, matrix = [Column(head, n, own) for n, (head, own) in both], None
+        reading.tell(f"{ids} is read as the beam of each value of {chosen}.")
+        kept.append(ids)
     for name, own in flat.items():
         ours = _leaf(name) in (("trace", "step") if matrix is not None else COLUMNS)
         if ours and len(checked_column(_leaf(name), own)) != rows:
@@ -71,7 +78,13 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
             kept.append(name)
     _leave_out(given, kept, reading)
     array = None if matrix is None else chosen
-    return Sheet(reading, columns, np.arange(rows), title=array or "", array=array)
+    return Sheet(
+        reading,
+        columns,
+        np.arange(rows),
+        title=chosen if table.ndim != 1 or array else "",
+        array=array,
+    )
 
 
 def _leaf(name: str) -> str:
@@ -180,6 +193,22 @@ def _refuse_paths(chosen: str, arrays: Arrays, reading: Reading) -> None:
             f"{chosen} has the shape of {files.listed(signs)}, so its columns seem to be paths.",
             (paths if ends["aod"] else {}) | {"its columns are beams": {"transpose": False}},
         )
+
+
+def _beam_numbers(chosen: str, arrays: Arrays) -> str | None:
+    """An array of the powers' shape that names their beams, as in a report of the strongest."""
+    for name, own in arrays.items():
+        leaf = _leaf(name)
+        named = words.BEAM.search(leaf) and not words.ABOUT_BEAMS.search(leaf)
+        alike = name != chosen and own.shape == arrays[chosen].shape and own.dtype.kind in "iuf"
+        if (
+            named
+            and alike
+            and own.ndim == 2
+            and not (np.nan_to_num(own, posinf=0, neginf=0) % 1).any()
+        ):
+            return None if words.is_power(leaf) else name
+    return None
 
 
 def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Arrays]:

@@ -1,5 +1,6 @@
 """Logs: rows that name their beams, one each or the strongest few as pairs of columns."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,12 +32,17 @@ def find_pairs(sheet: Sheet) -> Pairs:
         ids = [own for own in named if not words.ABOUT_BEAMS.search(own.name)]
         beams = [own for own in ids if holds_ids(own)] or named[: len(named) == 1]
     if powers is None:
-        free = [own for own in sheet.free() if words.is_power(own.name)]
-        free = [own for own in free if not own.is_text] or free
+        free = _quantities(sheet)
         kinds = [[own for own in free if kind.search(own.name)] for kind in words.POWERS]
         paired = [kind for kind in kinds if len(kind) == len(beams) > 1]
-        powers = next(filter(None, paired + kinds), [])
+        filled = [kind for kind in paired + kinds if not all(own.is_empty for own in kind)]
+        powers = next(filter(None, filled + kinds), [])
     return Pairs(beams, powers)
+
+
+def _quantities(sheet: Sheet) -> list[Column]:
+    free = [own for own in sheet.free() if words.is_power(own.name)]
+    return [own for own in free if not own.is_text] or free
 
 
 def lists_beams(sheet: Sheet, pairs: Pairs) -> bool:
@@ -76,6 +82,7 @@ def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
             'say so with "headings" in the trace mapping.'
         )
     table = _pivot(sheet, slot, beam, powers, names)
+    _doubt_the_powers(sheet, columns, powers, table)
     first = np.unique(slot, return_index=True)[1]
     steps.doubt_the_traces(sheet, trace, np.sort(first))
     if absent := table.size - len(np.unique((slot[:, None] * len(names) + beam)[beam >= 0])):
@@ -100,9 +107,14 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
     beams, powers = pairs
     if len(beams) != len(powers) and sheet.given("beam") is None:
         beams = [own for own in beams if own.distinct > 1] or beams
-    if len(beams) == len(powers):
-        return Pairs(beams, powers)
     offers: dict[str, dict[str, Any]] = {}
+    if len(beams) == len(powers):
+        if sheet.given("power") or sheet.given("power_db"):
+            return Pairs(beams, powers)
+        if matched := _matched(beams, powers):
+            return Pairs(beams, matched)
+        lists = {"beam": [*map(sheet.key, beams)], "power": [*map(sheet.key, powers)]}
+        offers["they are pairs, in this order"] = {"headings": lists}
     for beam in beams[:4]:
         for power in powers[:4]:
             keys = {"headings": {"beam": sheet.key(beam), "power": sheet.key(power)}}
@@ -114,6 +126,47 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
         f"{files.listed(own.label for own in powers)}. Only the beams of one end can be played.",
         offers,
     )
+
+
+def _matched(beams: list[Column], others: list[Column]) -> list[Column] | None:
+    """One of the others for each beam: by what sets their headings apart, or as its neighbour."""
+
+    def tags(columns: list[Column]) -> list[set[str]]:
+        parts = [set(re.findall(r"\d+|[^\W\d_]+", own.name)) for own in columns]
+        return [own - set.intersection(*parts) for own in parts]
+
+    ours, theirs = tags(beams), tags(others)
+    if ours == theirs:
+        return others
+    if all(ours.count(tag) == theirs.count(tag) == 1 for tag in ours):
+        return [others[theirs.index(tag)] for tag in ours]
+    places = [sorted((one.place, other.place)) for one, other in zip(beams, others, strict=True)]
+    return others if (np.diff(np.ravel(places)) > 0).all() else None
+
+
+def _doubt_the_powers(sheet: Sheet, columns: list[Column], powers: Floats, table: Floats) -> None:
+    """They may be differences from the best beam's, or another column may be the true power."""
+    if sheet.given("power") or sheet.given("power_db"):
+        return
+    for own, values in zip(columns[1:], powers.T[1:], strict=True):
+        loud = 0 < 1e4 * powers[:, 0].max() < values[values > 0].min(initial=np.inf) < np.inf
+        if loud or re.search(r"diff|delta", own.name):
+            sheet.reading.refuse(
+                f"{own.label} seems to be relative to {columns[0].label}. Convert it to powers.",
+                {"they are powers already": {"headings": {"power": [*map(sheet.key, columns)]}}},
+            )
+    if len(columns) == 1:
+        name = columns[0].label
+        offers = {
+            f"{own.label} is the power": {"headings": {"power": sheet.key(own)}}
+            for own in _quantities(sheet)[:4]
+        }
+        heard = table > 0
+        if heard.sum(axis=1).max() > 1 and (table == table.max(axis=1)[:, None])[heard].all():
+            as_is = {f"{name} is the power": {"headings": {"power": sheet.key(columns[0])}}}
+            sheet.reading.refuse(f"{name} is the same for all beams of a step.", offers | as_is)
+        if offers and "rsrp" not in columns[0].name:
+            sheet.reading.tell(f"{name} is read as the power.", offers)
 
 
 def _ids(columns: list[Column]) -> tuple[list[str], Ints]:
@@ -139,7 +192,7 @@ def _beams(sheet: Sheet, columns: list[Column], powers: Floats) -> tuple[list[st
     heard = np.isin(code, code[powers > 0])
     padding = [n for n, name in enumerate(ids) if name in ("99", "255", "999", "65535")]
     named = (code >= 0) & (heard | ~np.isin(code, padding))
-    sites, site = _cells(sheet, len(columns))
+    sites, site = _cells(sheet, columns)
     keys, beam = np.unique(((site + 1) * len(ids) + code)[named], return_inverse=True)
     names = [ids[key % len(ids)] for key in keys]
     if sites:
@@ -154,14 +207,14 @@ def _beams(sheet: Sheet, columns: list[Column], powers: Floats) -> tuple[list[st
     return names, code
 
 
-def _cells(sheet: Sheet, pairs: int) -> tuple[list[str], Ints]:
+def _cells(sheet: Sheet, beams: list[Column]) -> tuple[list[str], Ints]:
     """Beams of different cells are different beams, even where they have the same number."""
-    columns = sheet.given("cell")
+    columns, pairs = sheet.given("cell"), len(beams)
     if columns is None:
         found = sheet.free(words.CELL)
         varying = [own for own in found if own.distinct > 1]
         if len(found) == pairs > 1:
-            columns = found
+            columns = _matched(beams, found) or found
         elif varying:
             joined = {
                 "the beams of all cells lie side by side": {

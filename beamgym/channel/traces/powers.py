@@ -38,6 +38,10 @@ def powers_of(sheet: Sheet, columns: Sequence[Column]) -> tuple[Floats, str]:
         )
     name = heading((sheet.array or "").rpartition(".")[2])
     names = " ".join(own.title for own in columns) + " " + name
+    if "qdb" in names.lower():
+        reading.tell(
+            "its headings say quarters of a dB. Divide the values by 4: they are not scaled."
+        )
     corner = sheet.columns[0].title if sheet.columns[0].is_text else ""
     in_cells = "".join("dB" if unit.startswith("db") else "linear" for unit in units)
     loss = words.LOSS.search(heading(names)) or (

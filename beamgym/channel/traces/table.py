@@ -1,5 +1,6 @@
 """The one place that decides what a sheet holds; and the reader of paths and of beam numbers."""
 
+import re
 from typing import Any, NoReturn
 
 import numpy as np
@@ -28,6 +29,12 @@ def read_table(sheet: Sheet) -> Columns:
     if unused := [own.label for own in sheet.unused()]:
         sheet.reading.note("left out", files.listed(unused, 100))
         sheet.reading.tell(f"these columns are left out: {files.listed(unused)}.")
+    empty = 0 if table.powers is None else np.count_nonzero(~table.powers.any(axis=1))
+    if unused and 4 * empty > len(table.traces):
+        sheet.reading.tell(
+            f"{empty:,} of its {len(table.traces):,} steps have no power, and are played as "
+            "blocked. If their rows only report other quantities, remove them."
+        )
     return table
 
 
@@ -63,7 +70,7 @@ def _interpret(sheet: Sheet) -> Columns:
         return _read_paths(sheet)
     if not any(own.title for own in sheet.columns):
         return read_bare(sheet, unheaded)
-    _refuse_unknown(sheet, pairs.beams)
+    _refuse_unknown(sheet, *pairs)
 
 
 def _refuse_unpaired(sheet: Sheet, family: list[Column]) -> None:
@@ -125,7 +132,7 @@ def _read_paths(sheet: Sheet) -> Columns:
     return Columns(reading.source, traces, numbers | {"step": step}, sheet.lines, sheet.unit)
 
 
-def _refuse_unknown(sheet: Sheet, beams: list[Column]) -> NoReturn:
+def _refuse_unknown(sheet: Sheet, beams: list[Column], powers: list[Column]) -> NoReturn:
     """Says what the sheet comes nearest to, and offers what its values allow."""
     names = [own.name for own in sheet.columns]
     has = files.listed(filter(None, names), 20)
@@ -139,8 +146,13 @@ def _refuse_unknown(sheet: Sheet, beams: list[Column]) -> NoReturn:
     numeric = [own for own in rest if not own.is_text and own not in beams]
     faint = [own for own in numeric if (own.parsed.values < -20).mean() > 0.25]
     offers: dict[str, dict[str, Any]] = {}
-    for beam in beams[:2] or [own for own in rest if own not in faint and len(faint) == 1][:4]:
-        for power in [own for own in faint or numeric if own is not beam][:3]:
+    likely = (faint if len(faint) == 1 else []) or powers
+    if any(re.search("ao[ad]|zo[ad]", name) for name in names):
+        sheet.reading.refuse(f"{cause}. {EXPECTED} Angles are measured from the array's broadside.")
+    ids = [own for own in sheet.free() if 1 < own.distinct <= len(sheet) / 2 and own not in likely]
+    ids = [own for own in ids if own in rest or own.name == "sec"]  # a second, or a sector
+    for beam in beams[:2] or ids[: 4 * bool(likely)]:
+        for power in (faint or powers or numeric)[:3]:
             keys = {"beam": sheet.key(beam), "power": sheet.key(power)}
             if 1 < beam.distinct <= len(sheet) / 2:
                 offers[f"{power.label} is the power of {beam.label}"] = {"headings": keys}

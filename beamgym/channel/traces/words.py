@@ -18,7 +18,7 @@ COUNTER = re.compile(
     r"_?(id|idx|index|no|nr|num|number|0)?$"
 )
 BEAM = re.compile(r"beam|ssb|ss_block|sector|codeword|(^|_)cri(_|\d|$)|^(id|idx|index)_?\d+$")
-ABOUT_BEAMS = re.compile(r"angle|azim|elev|deg|width|count|num_|beams|freq|arfcn|period|time")
+ABOUT_BEAMS = re.compile(r"angle|azim|elev|deg|width|count|num_|beams|freq|arfcn|period|time|type")
 LOSS = re.compile(r"loss(?!less)|attenuation|(^|_)pl(_|\d|$)")
 # Where a log has several quantities, the first of these that it has is the power.
 POWERS = (
