@@ -236,7 +236,7 @@ def test_columns_are_paired_by_their_headings(names, write, read):
     assert_powers(read(write([[row[n] for n in (0, 1, 3, 5, 4, 6, 2)] for row in rows]))[0], TOP)
 
 
-def test_two_ends_and_two_antennas_are_no_pairs(write, refused):
+def test_two_ends_and_two_antennas_are_no_pairs(write):
     head = ["rx_beam", "time", "tx_beam", "rsrp0", "rsrp1"]
     rows = [[n // 40, *row, row[2] - 2] for n, row in enumerate(long())]
     with pytest.raises(BeamGymError, match="one end") as error:
@@ -245,10 +245,11 @@ def test_two_ends_and_two_antennas_are_no_pairs(write, refused):
 
 
 @pytest.mark.parametrize("name", ["rsrp", "diff_rsrp"])
-def test_differential_reports_are_refused(name, write):
+def test_differential_reports_are_refused(name, write, refused):
     rows = [[*row[:4], round(row[4] - row[2], 1)] for row in pairs(lambda b, p: (b, p))]
-    with pytest.raises(BeamGymError, match="relative to rsrp1"):
-        load_recording(write([["time", "ssb1", "rsrp1", "ssb2", f"{name}2"], *rows]))
+    path = write([["time", "ssb1", "rsrp1", "ssb2", f"{name}2"], *rows])
+    (as_is,) = refused(path, "relative to rsrp1")
+    assert as_is.powers[0, BEST[0, 1]] == pytest.approx(10 ** (rows[0][4] / 10))
 
 
 def test_the_power_among_several_quantities(write, read, refused, offers):
@@ -279,3 +280,15 @@ def test_an_array_of_beam_numbers_beside_the_powers(tmp_path, read):
     traces, told = read(tmp_path / "top.npz")
     assert_powers(traces, TOP)
     assert "ssb is read as the beam of each value of rsrp" in told
+
+
+def test_a_footer_is_no_step(write):
+    rows = [[ISO[t], *row[1:]] for t, row in enumerate(pairs(lambda b, p: (b, p)))]
+    with pytest.raises(BeamGymError, match="line 26: the row 'End of log' is no step"):
+        load_recording(write([["time", *["ssb", "rsrp"] * 3], *rows, ["End of log"]]))
+
+
+def test_an_unreadable_rsrp_does_not_give_way_to_the_sinr(write):
+    rows = [[t, b, f"({-p})", p + 70] for t, b, p in long()]
+    with pytest.raises(BeamGymError, match=r"line 2: a power is '\("):
+        load_recording(write([[*HEAD, "sinr"], *rows]))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beamgym import BeamGymError, BeamGymWarning, load_recording, load_traces
-from sweeps import DBM, HEADS, STEPS, STRONG, TIMES, assert_powers, wide
+from sweeps import DBM, HEADS, STEPS, STRONG, TIMES, assert_powers, long, wide
 
 IDS = [1, 2, 3, 4, 5, 61, 62, 63]
 STAMPS = [f"01.03.2025 10:00:{n:02}" for n in range(STEPS)]
@@ -108,6 +108,66 @@ def test_runs_whose_clocks_overlap_are_not_mixed(write, read):
     traces, told = read(write([["time", *HEADS], *wide(times)]))
     assert_powers(traces)
     assert "goes back at line 10, 18, but the file's order is kept" in told
+
+
+ANGLES = [-40, -30, -20, -10, 5, 15, 25, 35]
+
+
+@pytest.mark.parametrize("form", ["az_{}", "P{}", "beam {} at 28 GHz"])
+def test_beams_lie_in_the_order_of_their_signed_angles(form, write, read):
+    heads = [form.format(angle) for angle in ANGLES]
+    traces, told = read(write([sorted(heads), *DBM[:, np.argsort(heads)]]))
+    assert_powers(traces)
+    assert not told
+    assert_powers(read(write([["time", "beam", "rsrp"], *long(ids=heads)]))[0])
+
+
+def test_two_sets_of_numbered_columns(write, read, refused, offers):
+    def file(first, second, values):
+        return write([[f"{own}{n}" for own in (first, second) for n in range(8)], *values])
+
+    assert_powers(read(file("angle", "rsrp", np.hstack([0 * DBM + ANGLES, DBM])))[0])
+    (other,) = offers(read(file("snr", "rsrp", np.hstack([DBM + 90, DBM])))[1]).values()
+    assert_powers(read(other)[0])
+    assert_powers(*refused(file("az", "pow", np.hstack([DBM + 80.05, DBM])), "seem to be paths"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([["time", *HEADS], *wide(TIMES), ["Grand Total", *DBM.mean(0)]], "line 26: .* no step"),
+        ([["", *HEADS], *wide(TIMES), ["Avg", *DBM[0]], ["n", *IDS]], "line 26: .* no step"),
+        ([HEADS, ANGLES, *DBM], "line 2 seems to hold the beams' angles"),
+        (
+            [["time;ssb;rsrp"], *[["0;1, 2, 3;-70, -71, -72"]] * 9],
+            "a power is '-70, -71, -72', a list",
+        ),
+    ],
+)
+def test_what_is_no_step_is_refused(rows, message, write):
+    with pytest.raises(BeamGymError, match=message):
+        load_recording(write(rows))
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [(DBM.argmax(axis=1), DBM + 90), (3 * np.arange(STEPS) - 60, DBM), (-12.5 - TIMES**2, DBM)],
+)
+def test_a_bare_column_that_is_unlike_the_rest(column, values, write, read, offers):
+    (other,) = offers(read(write(wide(column, values=values)))[1]).values()
+    assert_powers(read(other)[0], values)
+
+
+@pytest.mark.parametrize("kinds", [["rsrp"] * 8, ["rsrp", *[""] * 7]])
+def test_a_pivot_of_pandas(kinds, write, read):
+    traces, told = read(write([["", *kinds], ["beam", *IDS], ["time", *[""] * 8], *wide(TIMES)]))
+    assert_powers(traces)
+    assert not told
+
+
+def test_offers_keep_a_table_turned(write, read, offers):
+    told = read(write([["time", *np.roll(TIMES, 5)], *TURNED]))[1]
+    assert_powers(read(offers(told)["to sort by it"])[0], np.roll(DBM, -5, axis=0))
 
 
 def two_devices(name):

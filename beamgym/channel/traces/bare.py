@@ -118,6 +118,28 @@ def _refuse_a_log(sheet: Sheet, numeric: list[Column], clock: Column | None) -> 
             )
 
 
+def _tell_of_strangers(sheet: Sheet, numeric: list[Column]) -> None:
+    """Labels, places and times stand out: as whole numbers, as even ramps, or by their size."""
+    known = {own: values for own in numeric if len(values := _known(own)) >= FEWEST_ROWS}
+    if len(known) < FEWEST_BEAMS:
+        return
+    middle = np.median([np.median(values) for values in known.values()])
+    loud = 1.0 if 0 < middle < 1e-3 else middle - FAINT_DB if middle < FAINT_DB else np.inf
+    odd = [
+        own.place
+        for own, values in known.items()
+        if np.median(values) > loud
+        or (own.distinct > 2 and _is_index(own))
+        or np.ptp(gaps := np.diff(values)) < 1e-6 * abs(gaps[0])
+    ]
+    if 0 < len(odd) <= len(numeric) / 3:
+        rest = [own.place for own in numeric if own.place not in odd]
+        sheet.reading.tell(
+            f"column {files.listed(odd)} (numbered from 0) is unlike the rest, but read as a beam.",
+            {"if only the other columns are beams": {"headings": {"power": rest}}},
+        )
+
+
 def _refuse_other_columns(sheet: Sheet, numeric: list[Column], clock: Column | None) -> None:
     """Beside powers in dBm, columns that are never negative hold ids, times or places."""
     faint = [own for own in numeric if _is_faint(own)]
@@ -129,6 +151,7 @@ def _refuse_other_columns(sheet: Sheet, numeric: list[Column], clock: Column | N
     odd += [own for own in numeric if own not in odd and {*_known(own)} == {0, 1}]
     rest = [own for own in numeric if own not in odd]
     if not odd or not faint or 2 * len(faint) < len(rest):
+        _tell_of_strangers(sheet, numeric)
         return
     steady = [
         own for own in odd if (np.diff(_known(own)) >= 0).all() or _known(own).min() > LOUD_DB

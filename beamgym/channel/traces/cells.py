@@ -22,6 +22,7 @@ ANGLE_UNITS = ("deg", "\u00b0", "rad")
 UNITS = (*POWER_UNITS, *ANGLE_UNITS, "s", "ms", "us")
 _WITH_UNIT = re.compile(rf"(.{{0,40}}[\d.]|-inf|nan)\s*({'|'.join(UNITS)})")
 _GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+\s*")
+_LIST = re.compile(r"\[?\s*(-[\d.]+[,; ]+)+-[\d.]+\s*\]?")  # of powers in dBm
 Row = tuple[int, list[str]]  # its place in the source, and its cells
 Fail = Callable[[int, str], NoReturn]
 
@@ -42,7 +43,11 @@ def first_lines(text: str) -> list[str]:
 
 
 def likeliest_delimiter(lines: list[str]) -> str:
-    """The one that finds most numbers."""
+    """The one that finds most numbers, unless commas stand only within the cells of the data."""
+    if len(lines) > 2 and "," not in lines[0] and "," in lines[-1]:
+        for mark in ";\t":
+            if len({line.count(mark) for line in lines}) == 1 and mark in lines[0].strip(";\t\n"):
+                return mark
 
     def score(delimiter: str) -> float:
         rows = [row for line in lines if len(row := split(line, delimiter)) > 1]
@@ -138,6 +143,8 @@ def numbers(
     parsed: Parsed | None = None,
 ) -> Floats:
     """`fail` gets the place of a bad cell. Those in `missing` are NaN. All share one unit."""
+    if _LIST.fullmatch(cells[0] if cells else ""):
+        fail(0, f"{name} is {cells[0][:40]!r}, a list. Give each value a row or column of its own.")
     if "," in (joined := "".join(cells)):
         points = "." in joined
         for place, cell in enumerate(cells if points or delimiter == "," else ()):

@@ -23,6 +23,7 @@ class Reading:
     prefer_powers: bool = False  # where a file has both powers and beam numbers
     notes: list[tuple[str, str]] = field(default_factory=list)  # for `beamgym inspect`
     warnings: list[str] = field(default_factory=list)  # held back until the file has been read
+    implied: dict[str, Any] = field(default_factory=dict)  # keys that later offers must repeat
 
     def note(self, topic: str, text: str) -> None:
         self.notes.append((topic, text))
@@ -37,7 +38,7 @@ class Reading:
 
     def choices(self, readings: Readings | None) -> str:
         given = {key: own for key, own in self.settings.items() if key != "columns"}
-        return files.choices(given, readings or {})
+        return files.choices(given | self.implied, readings or {})
 
 
 @dataclass(frozen=True)

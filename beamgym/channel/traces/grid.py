@@ -35,7 +35,7 @@ def sheet_of(
     head = list(itertools.islice(rest, cells.HEADER_WITHIN))
     if not head:
         reading.refuse("it is empty: no header was found, and no numbers. Check the file.")
-    title = ""
+    title, head = "", _joined_levels(head)
     if _is_turned([row for _, row in head], reading):
         title, turned = _transposed([*head, *rest], reading)
         rest, unit, blank = iter(turned), "column", []
@@ -84,6 +84,18 @@ def _filled(rows: Iterable[Row], blank: list[int]) -> Iterator[Row]:
             blank.append(line)
 
 
+def _joined_levels(head: list[Row]) -> list[Row]:
+    """pandas heads a pivot with a row of quantities, one of beams, and the index's name alone."""
+    if len(head) < 4 or len({len(row) for _, row in head[:3]}) > 1:
+        return head
+    (_, kinds), (line, ids), (_, index) = head[:3]
+    if kinds[0] or _count(kinds) or not all(ids) or any(index[1:]) or not is_text(index[0]):
+        return head
+    filled: Iterator[str] = itertools.accumulate(kinds[1:], lambda last, kind: kind or last)
+    names = [f"{kind} {own}" for kind, own in zip(filled, ids[1:], strict=True)]
+    return [(line, [index[0], *names]), *head[3:]]
+
+
 def _count(row: list[str]) -> int:
     return sum(map(is_number, row))
 
@@ -104,6 +116,7 @@ def _is_turned(rows: list[list[str]], reading: Reading) -> bool:
             "its rows are labelled as beams, so each column is read as a step.",
             {"if each row is a step": {"transpose": False}},
         )
+        reading.implied["transpose"] = True
     return turned
 
 

@@ -42,7 +42,7 @@ def find_pairs(sheet: Sheet) -> Pairs:
 
 def _quantities(sheet: Sheet) -> list[Column]:
     free = [own for own in sheet.free() if words.is_power(own.name)]
-    return [own for own in free if not own.is_text] or free
+    return [own for own in free if not own.is_text or re.search(r"\d\d", str(own.data))] or free
 
 
 def lists_beams(sheet: Sheet, pairs: Pairs) -> bool:
@@ -66,6 +66,9 @@ def holds_ids(column: Column) -> bool:
 def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
     reading, (beams, columns) = sheet.reading, _settled(sheet, pairs)
     steps.refuse_a_summary(sheet)
+    for row in np.flatnonzero(sheet.lengths == 1)[-1:] if sheet.lengths is not None else ():
+        if not re.search(r"\d", label := sheet.columns[0].texts()[row]):
+            sheet.fail(row, f"the row {label[:40]!r} is no step. Remove it.")
     sheet.use("beam", beams, ragged=len(beams) > 1)
     sheet.use("power", columns, ragged=len(beams) > 1)
     powers, unit = powers_of(sheet, columns)
@@ -82,7 +85,7 @@ def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
             'say so with "headings" in the trace mapping.'
         )
     table = _pivot(sheet, slot, beam, powers, names)
-    _doubt_the_powers(sheet, columns, powers, table)
+    _doubt_the_powers(sheet, Pairs(beams, columns), powers, table)
     first = np.unique(slot, return_index=True)[1]
     steps.doubt_the_traces(sheet, trace, np.sort(first))
     if absent := table.size - len(np.unique((slot[:, None] * len(names) + beam)[beam >= 0])):
@@ -113,8 +116,7 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
             return Pairs(beams, powers)
         if matched := _matched(beams, powers):
             return Pairs(beams, matched)
-        lists = {"beam": [*map(sheet.key, beams)], "power": [*map(sheet.key, powers)]}
-        offers["they are pairs, in this order"] = {"headings": lists}
+        offers["they are pairs, in this order"] = _naming(sheet, Pairs(beams, powers))
     for beam in beams[:4]:
         for power in powers[:4]:
             keys = {"headings": {"beam": sheet.key(beam), "power": sheet.key(power)}}
@@ -126,6 +128,11 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
         f"{files.listed(own.label for own in powers)}. Only the beams of one end can be played.",
         offers,
     )
+
+
+def _naming(sheet: Sheet, pairs: Pairs) -> dict[str, Any]:
+    beam, power = ([*map(sheet.key, own)] for own in pairs)
+    return {"headings": {"beam": beam, "power": power}}
 
 
 def _matched(beams: list[Column], others: list[Column]) -> list[Column] | None:
@@ -144,16 +151,17 @@ def _matched(beams: list[Column], others: list[Column]) -> list[Column] | None:
     return others if (np.diff(np.ravel(places)) > 0).all() else None
 
 
-def _doubt_the_powers(sheet: Sheet, columns: list[Column], powers: Floats, table: Floats) -> None:
+def _doubt_the_powers(sheet: Sheet, pairs: Pairs, powers: Floats, table: Floats) -> None:
     """They may be differences from the best beam's, or another column may be the true power."""
     if sheet.given("power") or sheet.given("power_db"):
         return
+    columns = pairs.powers
     for own, values in zip(columns[1:], powers.T[1:], strict=True):
         loud = 0 < 1e4 * powers[:, 0].max() < values[values > 0].min(initial=np.inf) < np.inf
         if loud or re.search(r"diff|delta", own.name):
             sheet.reading.refuse(
                 f"{own.label} seems to be relative to {columns[0].label}. Convert it to powers.",
-                {"they are powers already": {"headings": {"power": [*map(sheet.key, columns)]}}},
+                {"they are powers already": _naming(sheet, pairs)},
             )
     if len(columns) == 1:
         name = columns[0].label
@@ -173,6 +181,11 @@ def _ids(columns: list[Column]) -> tuple[list[str], Ints]:
     """The distinct ids in order, and each cell's place among them; -1 where it has none."""
     if any(own.is_text for own in columns):
         names, code = cells.numbered([label for own in columns for label in own.labels()])
+        if len({re.sub(r"[-\u2212\d.]", "", name) for name in names if name}) == 1:  # az-5, az0
+            numbers = words.numbers_in([name for name in names if name])
+            if len(set(numbers)) == len(numbers):
+                order = np.argsort([-np.inf] * ("" in names) + numbers)
+                names, code = [names[n] for n in order], np.argsort(order)[code]
         absent = np.array([name.lower() in cells.MISSING for name in names])
     else:
         values, code = np.unique([own.parsed.values for own in columns], return_inverse=True)

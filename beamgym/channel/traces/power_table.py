@@ -16,11 +16,11 @@ FEWEST_RANKED = 10  # rows in falling order, before that is taken as a sign
 _OF_STEPS = re.compile(r"^(time|step|sample|snapshot|frame|point|position)_?\d")
 
 
-def numbered_columns(sheet: Sheet) -> list[Column]:
+def numbered_columns(columns: list[Column]) -> list[Column]:
     """Those whose headings differ only in a number; in its order, unless a number repeats."""
-    free = [own for own in sheet.free() if own.title]
+    free = [own for own in columns if own.title]
     found = [free[n] for n in words.family([own.title for own in free])]
-    numbers = {own: words.number_in(own.title) or 0.0 for own in found}
+    numbers = dict(zip(found, words.numbers_in([own.title for own in found]), strict=True))
     return (
         sorted(found, key=numbers.__getitem__) if len({*numbers.values()}) == len(found) else found
     )
@@ -63,6 +63,14 @@ def _doubt_the_beams(sheet: Sheet, beams: list[Column], powers: Floats) -> None:
     turned = {"each row is a beam": {"transpose": True}}
     if _OF_STEPS.search(name) and not words.is_power(name):
         reading.refuse(f"headings such as {beams[0].title!r} seem to name steps.", turned | as_is)
+    first = powers[0][powers[0] > 0]
+    rising = len(first) > 2 and (np.diff(first) > 0).all() and len(sheet) >= FEWEST_RANKED
+    if rising and first[-1] >= 1 and first[-1] > 1e3 * powers[1:].max():
+        cause = f"{sheet.unit} {sheet.lines[0]} seems to hold the beams' angles or ids. Remove it."
+        reading.refuse(cause, {"it is a step": {"transpose": False}})
+    for own in sheet.free(words.BEAM):
+        if sheet.array and own.distinct == len(sheet) > 3 and 2 * len(sheet) > len(beams):
+            reading.tell(f"{own.label} differs for each row, but rows are read as steps.", turned)
     if not words.BEAM.search(name):
         falling = (np.diff(powers, axis=1) <= 0).all() and np.ptp(powers, axis=0)[1:].any()
         ranked = bool(falling) and len(beams) > 2 and len(sheet) >= FEWEST_RANKED
@@ -75,7 +83,7 @@ def _doubt_the_beams(sheet: Sheet, beams: list[Column], powers: Floats) -> None:
             )
         if len(beams) >= 2 * len(sheet) > 2:
             reading.tell(f"it is read as {len(sheet)} steps of {len(beams)} beams.", turned | as_is)
-    if name and len({words.number_in(own.title) for own in beams}) < len(beams):
+    if name and len({*words.numbers_in([own.title for own in beams])}) < len(beams):
         reading.tell(
             f"the numbers in the headings repeat, as in {beams[0].title!r}. "
             f"All {len(beams)} columns are read as beams of one end, in the file's order."

@@ -13,7 +13,7 @@ from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 DAY = 86_400.0
-SUMMARIES = ("total", "sum", "mean", "average", "median", "max", "min")  # labels of a last row
+_SUMMARY = re.compile(r"(grand_)?total|(over)?all|sum|mean|average|avg|median|std(ev)?|max|min")
 UNEVEN = 1.5  # an interval that is this much longer or shorter than the median is worth a warning
 _STAMP = re.compile(r"^(t|ts|utc|(date_?)?time(_?stamp)?|)(_(s|sec|ms|us|ns|utc))?$")  # no duration
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([ap]m)?", re.I)
@@ -60,9 +60,10 @@ def _filled(sheet: Sheet, column: Column) -> Ints:
 def refuse_a_summary(sheet: Sheet) -> None:
     first = sheet.columns[0]
     if first.name != "trace" and isinstance(first.data, str):
-        label = first.data.rpartition("\0")[2]
-        if heading(label) in SUMMARIES and first.texts().count(label) == 1:
-            sheet.fail(len(sheet) - 1, f"the row {label!r} is no step. Remove it.")
+        last = first.data.rsplit("\0", 8)[-8:]
+        for row, label in enumerate(last, start=len(sheet) - len(last)):
+            if _SUMMARY.fullmatch(heading(label)) and first.texts().count(label) == 1:
+                sheet.fail(row, f"the row {label!r} is no step. Remove it.")
 
 
 def counted(sheet: Sheet) -> Floats | None:
@@ -199,7 +200,7 @@ def doubt_the_traces(
     if sheet.given("trace") is not None or (trace.any() and splitting is None):
         return
     for column in sheet.free():
-        if not 1 < column.distinct <= len(rows) / 4:
+        if not 1 < column.distinct <= len(rows) / 4 or "" in column.labels():
             continue
         code = cells.numbered(column.labels())[1][rows]
         if len(np.unique(code)) < column.distinct:  # it changes within a step

@@ -1,6 +1,5 @@
 """The one place that decides what a sheet holds; and the reader of paths and of beam numbers."""
 
-import re
 from typing import Any, NoReturn
 
 import numpy as np
@@ -53,7 +52,7 @@ def _interpret(sheet: Sheet) -> Columns:
             return read_deepsense(sheet)
     if powers and len(powers) > 1 and "beam" not in given:
         return read_power_table(sheet, powers)
-    pairs, family = find_pairs(sheet), numbered_columns(sheet)
+    pairs, family = find_pairs(sheet), numbered_columns(sheet.free())
     if pairs.beams and pairs.powers:
         paired = len(pairs.beams) == len(pairs.powers) > 1
         wide = len(family) > 3 or any(
@@ -62,7 +61,7 @@ def _interpret(sheet: Sheet) -> Columns:
         if paired or not wide or given & {"beam", "power", "power_db"} or lists_beams(sheet, pairs):
             return read_log(sheet, pairs)
     if family and not (names & set(DEPARTURES) and sheet.header is None):
-        _refuse_unpaired(sheet, family)
+        _doubt_the_family(sheet, family)
         if words.GENERIC.search(family[0].name) and not any(own.is_text for own in family):
             return read_bare(sheet, family)
         return read_power_table(sheet, family)
@@ -70,13 +69,12 @@ def _interpret(sheet: Sheet) -> Columns:
         return _read_paths(sheet)
     if not any(own.title for own in sheet.columns):
         return read_bare(sheet, unheaded)
-    _refuse_unknown(sheet, *pairs)
+    _refuse_unknown(sheet, pairs.beams)
 
 
-def _refuse_unpaired(sheet: Sheet, family: list[Column]) -> None:
-    """Numbered columns that hold beam numbers, not powers, and have numbered ones beside them."""
-    others = [own for own in sheet.free() if own not in family and own.title]
-    partners = [others[n] for n in words.family([own.title for own in others])]
+def _doubt_the_family(sheet: Sheet, family: list[Column]) -> None:
+    """Of two sets of numbered columns, one may hold beam numbers, angles, or other powers."""
+    partners = numbered_columns([own for own in sheet.free() if own not in family])
     for ids, powers in ((family, partners), (partners, family)):
         power = {words.number_in(own.title): sheet.key(own) for own in powers}
         beam = {n: sheet.key(own) for own in ids if (n := words.number_in(own.title)) in power}
@@ -89,6 +87,20 @@ def _refuse_unpaired(sheet: Sheet, family: list[Column]) -> None:
                     "they are powers in dB": {"headings": {"power": keys["beam"]}, "unit": "dB"},
                 },
             )
+    if len(partners) == len(family):
+        ours, theirs = family[0], partners[0]
+        moving = words.ANGLE.search(theirs.name) and theirs.distinct > 1
+        said = "transpose" in sheet.reading.settings or words.BEAM.search(ours.name)
+        if moving and not said:
+            sheet.reading.refuse(
+                f"{ours.label} has {theirs.label} beside it, so its columns seem to be paths. "
+                "Give each path a row: trace,step,path,aod_deg,gain_db.",
+                {"each column is a beam": {"transpose": False}},
+            )
+        if not words.OTHER_QUANTITY.search(theirs.name):
+            keys = {"power": [*map(sheet.key, partners)]}
+            offer = {f"if {theirs.label} and its like are": {"headings": keys}}
+            sheet.reading.tell(f"{ours.label} and its like are read as the beams.", offer)
 
 
 def _are_ranks(columns: list[Column]) -> bool:
@@ -132,7 +144,7 @@ def _read_paths(sheet: Sheet) -> Columns:
     return Columns(reading.source, traces, numbers | {"step": step}, sheet.lines, sheet.unit)
 
 
-def _refuse_unknown(sheet: Sheet, beams: list[Column], powers: list[Column]) -> NoReturn:
+def _refuse_unknown(sheet: Sheet, beams: list[Column]) -> NoReturn:
     """Says what the sheet comes nearest to, and offers what its values allow."""
     names = [own.name for own in sheet.columns]
     has = files.listed(filter(None, names), 20)
@@ -146,8 +158,9 @@ def _refuse_unknown(sheet: Sheet, beams: list[Column], powers: list[Column]) -> 
     numeric = [own for own in rest if not own.is_text and own not in beams]
     faint = [own for own in numeric if (own.parsed.values < -20).mean() > 0.25]
     offers: dict[str, dict[str, Any]] = {}
+    powers = [own for own in numeric if words.is_power(own.name)]
     likely = (faint if len(faint) == 1 else []) or powers
-    if any(re.search("ao[ad]|zo[ad]", name) for name in names):
+    if any(words.ANGLE.search(name) and words.OF_PATHS.search(name) for name in names):
         sheet.reading.refuse(f"{cause}. {EXPECTED} Angles are measured from the array's broadside.")
     ids = [own for own in sheet.free() if 1 < own.distinct <= len(sheet) / 2 and own not in likely]
     ids = [own for own in ids if own in rest or own.name == "sec"]  # a second, or a sector

@@ -28,10 +28,11 @@ POWERS = (
     re.compile(r"(^|_)(db[mw]?|mw|linear|value|signal)(_|\d|$)"),
 )
 NO_POWER = re.compile(r"(^|_)(tx|transmit|noise|battery)_?(power|pwr|level|gain|floor|db)|rsrq")
+ANGLE = re.compile(r"angle|azim|(^|_)(az|theta|phi|[adz]o[ad])(_|\d|$)")
 OF_PATHS = re.compile(r"(^|_)(ao[ad]|zo[ad]|do[ad]|toa|delays?|tau|rays?|mpc|paths?)(_|\d|$)")
 GENERIC = re.compile(r"^(var|v|x|c|col|column|field|unnamed)?_?\d*$")  # as programs make them up
 _NUMBERED = re.compile(r"(.*?)((?:(?<![\w])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
-_OTHER_QUANTITY = re.compile(rf"phase|delay|time|pci|{NO_POWER.pattern}")
+OTHER_QUANTITY = re.compile(rf"phase|delay|time|pci|{ANGLE.pattern}|{NO_POWER.pattern}")
 
 
 def is_power(name: str) -> bool:
@@ -44,6 +45,17 @@ def number_in(text: str) -> float | None:
     return float(match[2]) if match else None
 
 
+def numbers_in(titles: Sequence[str]) -> list[float]:
+    """The number that sets each heading apart. A dash that only some have is a minus sign."""
+    found = [re.findall(r"-?\d+(?:\.\d+)?", own.replace("\u2212", "-")[:200]) for own in titles]
+    varying = [own for own in zip(*found, strict=False) if len(set(own)) > 1]
+    if len(varying) == 1 == len({*map(len, found)}):
+        dashed = [own[0] == "-" for own in varying[0]]
+        if not any(dashed) or (not all(dashed) and (dashed[0] or sum(dashed) > 1)):
+            return list(map(float, varying[0]))
+    return [number_in(own) or 0.0 for own in titles]
+
+
 def family(header: Sequence[str]) -> list[int]:
     """The places of the most headings that differ only in a number, if they are enough."""
     families: dict[tuple[str, str], list[int]] = {}
@@ -53,7 +65,7 @@ def family(header: Sequence[str]) -> list[int]:
             families.setdefault(stem, []).append(column)
     largest = max(
         families.values(),
-        key=lambda own: (len(own), not _OTHER_QUANTITY.search(heading(header[own[0]]))),
+        key=lambda own: (len(own), not OTHER_QUANTITY.search(heading(header[own[0]]))),
         default=[],
     )
     named = len(largest) > 3 and re.search("beam|rsrp", heading(header[largest[0]]))
