@@ -267,3 +267,9 @@ def test_names_give_exactly_those_traces(read):
     assert (traces.chosen.tolist(), told) == (list(range(8)), "")
     traces, told = read(names | {"split": "train"}, load_traces)
     assert traces.chosen.tolist() == [0, 1, 2, 4, 5, 6] and "3, 7 are not in the train" in told
+
+
+def test_a_trace_that_is_too_short_for_its_part_is_named(read):
+    columns = {"trace": ["long"] * (STEPS - 1) + ["short"], "power_db": DBM}
+    traces, told = read({"columns": columns, "part": [0, 0.4]})
+    assert traces.names == ("long",) and "no step is left of these traces: short" in told

@@ -6,6 +6,7 @@ import numpy as np
 
 from beamgym.errors import FormatError, warn
 from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import files
 from beamgym.support.typing import Bools, Complexes, Floats, Ints
 
 
@@ -96,6 +97,8 @@ def _keep(traces: Traces, kept: Bools, name: str) -> Traces:
     chosen = np.flatnonzero(np.isin(parents, traces.chosen))
     if not chosen.size:
         raise FormatError(f"{traces.source}: no step of the chosen traces is left. Choose others.")
+    if lost := [traces.names[t] for t in np.setdiff1d(traces.chosen, parents)]:
+        warn(f"{traces.source}: no step is left of these traces: {files.listed(lost)}.")
     paths = np.repeat(kept, counts)
     return replace(
         traces,
