@@ -17,6 +17,7 @@ WEIGHT_KEYS = ("file", "variable", "transpose", "unit")
 POSITION_KEYS = ("file", "variable", "transpose", "wavelength")
 CLOSEST, FARTHEST = 0.1, 2.0  # wavelengths between neighbouring antennas
 LARGE_WEIGHT, SURELY_DEGREES = 1.5, 45.0
+_IMAGINARY = re.compile(r"(?i)\W*(im|imag|q)(?![a-z])|.*[\W_\d](im|imag|q)\b")
 
 
 def file_setting(name: str, given: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
@@ -44,6 +45,8 @@ class Stored:
         self.settings: dict[str, Any] = {"file": given} if isinstance(given, str) else given
         self.path: str = self.settings["file"]
         data = files.read_bytes(self.path)
+        if files.is_workbook(data):
+            self.refuse(f"a workbook cannot hold the {purpose}. Save the sheet as CSV.", {})
         arrays = files.parse_arrays(data, self.path)
         if arrays is None:
             arrays = self._text(files.decode(data, self.path))
@@ -98,12 +101,17 @@ class Stored:
         first = next((n for n in filled if len(rows[n]) >= len(rows[-1]) - 1), None)
         if first is None:
             self.refuse("it holds no table of numbers. Save it as CSV, .npy, .npz or .mat.", {})
-        counting = [list(range(n, n + len(rows[first]) - 1)) for n in (0, 1)]
-        if len(rows[first]) > 3 and not rows[first][0] and values[first][1:] in counting:
-            first += 1  # headings as pandas writes them
+        numbers = [own for own in values[first] if own is not None]
+        counting = any(numbers == list(range(n, n + len(numbers))) for n in (0, 1))
+        if (
+            counting and len(numbers) > 3 - (not rows[first][0]) and first < len(rows) - 1
+        ):  # as pandas writes headings
+            if rows[first][0]:
+                self.tell(f"line {lines[first][0]} is read as headings.")
+            first += 1
         header, body = rows[first - 1] if first else [], values[first:]
         unheaded = len(header) == len(values[-1]) and re.fullmatch(
-            r"(beam|index|id|element|antenna)?[ _]?(id|index|no)?", header[0].strip().lower()
+            r"(beam|sector|index|id|element|antenna)?[ _]?(id|index|no)?", header[0].strip().lower()
         )
         labelled = bool(unheaded) or all(row[0] is None for row in body)
         for (line, _), row in zip(lines[first:], body, strict=True):
@@ -112,8 +120,14 @@ class Stored:
                     f"{self.path}, line {line}: expected {len(values[-1]) - labelled} numbers, as "
                     "in the last row. Mend it."
                 )
-        if any(re.match(r"(?i)\W*(im|imag)(?![a-z])|.*[\W_\d](im|imag)\b", own) for own in header):
+        table = np.array([row[labelled:] for row in body])
+        if any(map(_IMAGINARY.match, header)) or _are_parts(table):
             self.refuse("write each weight in one cell, as 0.5-0.2j, not as two parts.", {})
+        real, sizes = ~table.imag.any(axis=0), np.abs(table).max(axis=0)
+        for column in np.flatnonzero(real & (sizes > 2 * sizes[~real].max(initial=0)))[:1]:
+            if not real.all():
+                cause = f"column {column + labelled} (from 0) seems to hold ids or angles."
+                self.refuse(f"{cause} Remove it.", {})
         if mark != " " and len(header) == len(values[-1]) + 1 > 2:
             self.refuse(f"there are no numbers under {header[-1]!r}. Mend or remove it.", {})
         order = [re.sub(r"\d+", lambda n: n[0].zfill(9), own.lower()) for own in header[labelled:]]
@@ -121,9 +135,16 @@ class Stored:
             self.tell("its columns are read in the file's order, not in that of their headings.")
         if labelled:
             self.tell("its first column is read as labels, and left out.")
-        table = np.array([row[labelled:] for row in body])
         name = " ".join(cell for row in rows[:first] for cell in row).replace(".", " ")
         return {name: table if table.imag.any() else table.real}
+
+
+def _are_parts(table: np.ndarray) -> bool:
+    """Whether real columns, two by two, make weights of one modulus."""
+    if table.imag.any() or table.shape[1] % 2 or not np.isfinite(table).all():
+        return False
+    moduli = np.hypot(table.real[:, ::2], table.real[:, 1::2])
+    return len(np.unique(np.abs(table))) > 4 and bool(np.ptp(moduli) < 0.01 * moduli.max())
 
 
 def _number(cell: str) -> complex | None:
@@ -142,7 +163,8 @@ def weights_of(stored: Stored, antennas: int | None, beams: int | None) -> np.nd
     if "transpose" not in stored.settings:
         rows, columns = table.shape
         as_is = antennas in (None, columns) and beams in (None, rows)
-        if not as_is and antennas in (None, rows) and beams in (None, columns):
+        headed = len(re.findall(r"(?i)beam[ _]?\d", stored.name)) == columns
+        if (headed or not as_is) and antennas in (None, rows) and beams in (None, columns):
             table = table.T
             stored.tell(f"each of its {columns} columns is read as a beam of {rows} antennas.")
         elif rows < columns and antennas is beams is None and stored.path.lower().endswith(".mat"):

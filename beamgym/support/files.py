@@ -21,6 +21,7 @@ from beamgym.support import matlab
 
 MAX_BYTES = 256 * 2**20
 ZIP = b"PK\x03\x04"  # how an archive begins
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 PathLike = str | os.PathLike[str]
 
 
@@ -82,6 +83,12 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     if not table:
         raise FormatError(f"{path} is empty. Check the path.")
     return table
+
+
+def is_workbook(data: bytes) -> bool:
+    members = (b"xl/workbook.", b"opendocument.spreadsheet")
+    archive = data.startswith(ZIP) and any(name in data for name in members)
+    return archive or data.startswith(_OLD_EXCEL)
 
 
 def parse_npz(data: bytes, path: PathLike) -> dict[str, NDArray[Any]]:

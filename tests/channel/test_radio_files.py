@@ -95,3 +95,31 @@ def test_positions_are_in_wavelengths(tmp_path, write, read, refused, offers):
 def test_what_is_wrong_is_named(rows, keys, message, write):
     with pytest.raises(BeamGymError, match=message):
         codebook({"file": write(rows)} | keys)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([range(8), *WEIGHTS], "line 1 is read as headings"),
+        ([["sector", *ANTENNAS], *([n, *row] for n, row in enumerate(WEIGHTS))], "as labels"),
+        ([[f"beam {n}" for n in range(12)], *WEIGHTS.T], "12 columns is read as a beam"),
+    ],
+)
+def test_headings_and_labels_are_no_weights(rows, message, write, read):
+    found, told = read(write(rows), codebook)
+    assert_weights(found)
+    assert message in told
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (WEIGHTS.view(float), "not as two parts"),
+        ([["I0", "Q0", "I1", "Q1"], *DEGREES[:, :4] / 180], "not as two parts"),
+        ([[*row, 10 * n - 55] for n, row in enumerate(WEIGHTS)], "column 8 .* ids or angles"),
+        ([["PK\x03\x04xl/workbook.xml"]], "Save the sheet as CSV"),
+    ],
+)
+def test_what_holds_no_weights_is_refused(rows, message, write):
+    with pytest.raises(BeamGymError, match=message):
+        codebook(write(rows))

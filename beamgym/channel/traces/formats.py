@@ -15,7 +15,7 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 def read(data: bytes, reading: Reading) -> tuple[Columns, bool]:
     """The columns, and whether they are one link of a Q-D file."""
     source = reading.source
-    if workbook.is_workbook(data):
+    if files.is_workbook(data):
         return read_table(grid.sheet_of(workbook.workbook_rows(data, reading), reading)), False
     if (arrays := files.parse_arrays(data, source)) is not None:
         reading.note("format", "MATLAB" if data.startswith(matlab.MARKS) else "NumPy")

@@ -8,14 +8,7 @@ from beamgym.channel.traces import cells
 from beamgym.channel.traces.columns import Reading
 from beamgym.support import files
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_MEMBERS = (b"xl/workbook.", b"opendocument.spreadsheet")
 CELL_BYTES = 16  # what a cell counts towards the limit on a file's size
-
-
-def is_workbook(data: bytes) -> bool:
-    archive = data.startswith(files.ZIP) and any(name in data for name in _MEMBERS)
-    return archive or data.startswith(_OLD_EXCEL)
 
 
 def workbook_rows(data: bytes, reading: Reading) -> list[cells.Row]:
