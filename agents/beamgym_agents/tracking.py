@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -86,6 +86,10 @@ def resolve(name: Any) -> Any:
 
 def is_built_in(source: Any) -> bool:
     return isinstance(source, str | Policy)
+
+
+def names_a_tracker(agents: Iterable[Any]) -> bool:
+    return any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents)
 
 
 def is_reference(source: Any) -> bool:

@@ -80,7 +80,8 @@ def test_a_mistyped_id_gets_the_blame(command, beamgym):
     assert "Unknown environment 'BeamLnk-v0'. Did you mean 'BeamLink-v0'" in said
 
 
-def test_a_trackers_name_chooses_the_link():
+def test_a_trackers_name_chooses_the_link(beamgym):
+    assert "--env BeamLink-v0" in beamgym("compare --env BeamTrack-v0 --agents scan", status=2).err
     assert beamgym_agents.compare(["scan"], frames=1, blocks=2)[0]["env"] == "BeamLink-v0"
 
 

@@ -53,6 +53,8 @@ def test_the_statistics_of_vec_normalize_are_applied_and_left_alone(env_id, tmp_
         loss(loaded := PPO.load(tmp_path / "model"), env_id)
     with pytest.warns(BeamGymWarning, match="has lost it"):
         loss(PPO.load(tmp_path / "model", envs(env_id)), env_id)
+    with pytest.raises(BeamGymError, match="has no statistics"):
+        loss(PPO.load(tmp_path / "model", VecNormalize(envs(env_id))), env_id)
     loaded.set_env(VecNormalize.load(tmp_path / "scaler", envs(env_id)))
     assert loss(loaded, env_id, jobs=2) == right
 

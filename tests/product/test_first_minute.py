@@ -9,7 +9,7 @@ import pytest
 from beamgym_agents.experiments import pulse
 from beamgym_agents.experiments.comparison import plan, play
 from beamgym_agents.experiments.parallel import Workers
-from helpers import on_link
+from helpers import interrupt_after, on_link
 
 SHORT = "compare --env BeamLink-v0 --frames 5 --blocks 12 --jobs 1"
 RELEASED = "search ppo scan climb hierarchy ekf particles bandit kkt bayes oracle"
@@ -36,6 +36,14 @@ def test_a_terminal_gets_the_table_as_it_fills(beamgym, monkeypatch):
     printed = beamgym(f"{SHORT} --agents search,climb,scan")
     assert "  climb " in printed.err and "  search " not in printed.err
     assert printed.out.count("  scan ") + printed.out.count("= scan ") == 1
+
+
+def test_the_finished_rows_stay_on_a_terminal_after_an_interrupt(beamgym, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    interrupt_after(monkeypatch, 2)
+    after_the_last_erasure = beamgym(SHORT, status=130).err.rpartition("\x1b[")[2]
+    assert "  climb " in after_the_last_erasure and "  scan " in after_the_last_erasure
 
 
 class Waiting:

@@ -68,7 +68,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(beamgym, monkeypatch):
         beamgym(line, status=130)
     assert len(json.loads(Path("out/results.json").read_text())["results"]) == 3
     rest = interrupt_after(monkeypatch, None)
-    beamgym(line)
+    assert "3 of 5 results are kept" in beamgym(line).err
     assert [task[0].config.pilots for task in rest] == [32, 40]
     assert [path.name for path in Path("out").glob("*.json")] == ["results.json"]
     assert len(json.loads(Path("out/results.json").read_text())["results"]) == 5

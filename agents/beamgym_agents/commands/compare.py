@@ -20,6 +20,7 @@ from beamgym_agents.experiments.report import Report
 from beamgym_agents.experiments.results import Result
 from beamgym_agents.experiments.run import Run
 from beamgym_agents.experiments.splits import default_env
+from beamgym_agents.experiments.store import tally_name
 from beamgym_agents.tracking import NAMES
 
 BOTH = ("BeamTrack-v0", "BeamTrackOverlap-v0")
@@ -71,6 +72,11 @@ def compare(
     kept = None
     if out and "swept" in runs[0].facts:
         kept = out / f".unfinished-{fingerprint(agents, env, keywords)}"
+        if earlier := sum((kept / f"{tally_name(run)}.npz").exists() for run in runs):
+            output.say(
+                f"{earlier} of {len(runs)} results are kept from the interrupted run. If a file "
+                f"that your code opens has changed since, delete {kept} to play them anew."
+            )
     report, finished = Report(out, kept), dict[int, Result]()
     tables = [list(own) for _, own in itertools.groupby(range(len(runs)), lambda n: runs[n].env)]
     with output.progress_bar("Playing") as bar:
@@ -82,8 +88,8 @@ def compare(
             table = [finished[n] for n in rows if n in finished]
             if len(table) < len(rows):
                 bar.meanwhile(terminal.table(table, details), terminal.standing(table, result))
-            elif not as_json:
-                bar.echo(terminal.table(table, details) + "\n")
+            else:
+                bar.echo("" if as_json else terminal.table(table, details) + "\n\n")
     click.echo(results.dumps(done) if as_json else _next_step(done[-1], out), nl=not as_json)
     if written := report.finish(done):
         output.say(f"Wrote {', '.join(map(str, written))}")

@@ -86,7 +86,7 @@ class Bar:
         if self._console.is_terminal:
             self.display.text = ""
             self.display.stop()
-        click.echo(text)
+        click.echo(text, nl=False)
         if self._console.is_terminal:
             self.display.start()
 
@@ -94,5 +94,8 @@ class Bar:
 @contextmanager
 def progress_bar(what: str) -> Iterator[Bar]:
     bar = Bar(what)
-    with bar.display:
-        yield bar
+    try:
+        with bar.display:
+            yield bar
+    finally:  # a table that an interrupt or an error left unfinished stays on the screen
+        click.echo(bar.display.text, nl=False, err=True)

@@ -72,10 +72,10 @@ def plan(
     trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in FOR_JSON_ALONE)]
     defaults = trackers if is_link(env) else DEFAULT_AGENTS
     resolve = tracking.resolve if is_link(env) else registry.resolve
-    named = {
-        name: as_trained(resolve(own))
-        for name, own in by_name(defaults if agents is None else agents).items()
-    }
+    listed = by_name(defaults if agents is None else agents)
+    if not is_link(env) and tracking.names_a_tracker(listed.values()):
+        raise AgentError(f"Trackers such as scan do not play on {env}. Use --env BeamLink-v0.")
+    named = {name: as_trained(resolve(own)) for name, own in listed.items()}
     others = {"frames": frames, "seed": seed, "block_symbols": block_symbols}
     given = {**keywords, **{key: own for key, own in others.items() if key not in keywords}}
     swept, runs = _swept(given), []

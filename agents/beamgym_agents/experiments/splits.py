@@ -10,7 +10,7 @@ from beamgym.config import KEYWORDS
 from beamgym.errors import ConfigError
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
-from beamgym_agents.tracking import TRACKERS
+from beamgym_agents.tracking import names_a_tracker
 
 
 def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
     """
     if keywords.keys() & (set(LINK_KEYWORDS) - {*KEYWORDS, "block_symbols"}):
         return "BeamLink-v0"
-    if any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents):
+    if names_a_tracker(agents):
         return "BeamLink-v0"
     if keywords.get("trace") is None or "n_rx" in keywords:
         return "BeamTrack-v0"

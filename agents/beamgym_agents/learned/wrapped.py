@@ -12,6 +12,7 @@ _REMEDY = (
     "A comparison gives the observations as they come. Train without it, or pass an object whose "
     "predict does the same to them before it asks the model."
 )
+_RESTORE = "Give it the trained VecNormalize: model.set_env(VecNormalize.load(file, envs))"
 _WATCHERS = ("Monitor", "RecordVideo", "RecordEpisodeStatistics", "HumanRendering")
 _HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
 
@@ -40,6 +41,8 @@ def as_trained(agent: Any) -> Any:
     while "venv" in getattr(envs, "__dict__", ()):
         if hasattr(type(envs), "normalize_obs"):
             if envs.norm_obs:
+                if envs.obs_rms.count < 1 <= agent.num_timesteps:
+                    raise AgentError(f"The model's VecNormalize has no statistics. {_RESTORE}.")
                 deviation = np.sqrt(envs.obs_rms.var + envs.epsilon)
                 scalers.insert(0, (envs.obs_rms.mean.copy(), deviation, envs.clip_obs))
         elif type(envs).__name__ not in _HARMLESS and _alters_batches(envs):
@@ -112,8 +115,7 @@ def _check_traces(model: Any) -> None:
     plain = isinstance(space, gymnasium.spaces.Box) and len(space.shape) == 1
     if not plain or (space.high != 1).any() or (last is not None and np.abs(last).max() > 1.001):
         raise AgentError(
-            "The model was trained on changed observations. If that was by VecNormalize, give it "
-            "the statistics: model.set_env(VecNormalize.load(file, envs)). For another wrapper, "
+            f"The model was trained on changed observations. {_RESTORE}. For another wrapper, "
             "pass an object whose predict does the same to them before it asks the model."
         )
     had_one = model._last_original_obs is not None and not hasattr(model, "replay_buffer")
