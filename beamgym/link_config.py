@@ -185,7 +185,7 @@ class LinkConfig:
             if getattr(self, name) not in values:
                 raise ConfigError(
                     f"{name}={getattr(self, name)!r} does not go with a table of powers, which has "
-                    f"{beams} narrow beams at one end and no phases. Drop it, or an id that sets it."
+                    f"{beams} narrow beams at one end and no phases. Drop it, or change the id."
                 )
         self._set("widths", (1,))
 
