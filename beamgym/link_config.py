@@ -129,7 +129,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             if getattr(self, name) not in values:
                 raise ConfigError(
                     f"{name}={getattr(self, name)!r} does not go with a table of powers, which has "
-                    f"{beams} narrow beams at one end and no phases. Drop it, or use BeamLink-v0."
+                    f"{beams} narrow beams at one end and no phases. Drop it, or change the id."
                 )
         self._set("widths", (1,))
 

@@ -1,7 +1,7 @@
 """Making a tracker for a link, from whatever `registry.resolve` gives."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -45,6 +45,10 @@ MOST = {"blur": 0.5} | dict.fromkeys(
     ("persistence", "explore", "momentum", "discount", "jump", "angular", "learn", "forget"), 0.999
 )
 Factory = Callable[[Radio], Tracker]
+
+
+def names_a_tracker(agents: Iterable[Any]) -> bool:
+    return any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents)
 
 
 def is_reference(source: Any) -> bool:

@@ -16,6 +16,8 @@ CLEAN = {
     "one cell": [["PCI", "Time (s)", "SSB Index", "SS-RSRP [dBm]"], *long(before=[101])],
     "one device": [["ue_id", "timestamp", "beamId", "rxPower"], *long(before=["phone"])],
     "ISO stamps": [HEAD, *long(ISO)[::-1]],
+    "steps as text": [["step", *HEAD[1:]], *sorted(long(range(STEPS)), key=lambda r: str(r[0]))],
+    "sweeps backwards": [["sweep", *HEAD[1:]], *long(range(STEPS))[::-1]],
     "midnight": [HEAD, *long(MIDNIGHT)],
     "noon": [HEAD, *long(NOON)],
     "from 1": [HEAD, *long(ids=range(1, 9))],
@@ -100,7 +102,8 @@ def test_several_cells_are_traces_or_more_beams(write, refused):
 
 def test_a_beam_with_two_powers_in_a_step(write, refused):
     rows = [["band", *HEAD], *long(before=["n258"]), *long(before=["n260"], values=DBM - 10)]
-    apart, mean, best, first, last = refused(write(rows), "beam 0 has two powers .* 2 and 194")
+    apart, sweeps, mean, best, first, last = refused(write(rows), "0 has two powers .* 2 and 194")
+    assert_powers(sweeps, np.vstack([DBM, DBM - 10]))
     assert_powers(apart, np.vstack([DBM, DBM - 10]))
     for traces, change in ((mean, 10 * np.log10(0.55)), (best, 0), (first, 0), (last, -10)):
         assert_powers(traces, DBM + change)
@@ -116,6 +119,35 @@ def test_a_power_for_each_antenna(write, refused):
 def test_a_clock_that_starts_anew(write, refused):
     both = refused(write([HEAD, *long(), *long(values=DBM - 3)]), "two powers")[0]
     assert_powers(both, np.vstack([DBM, DBM - 3]))
+
+
+@pytest.mark.parametrize(
+    ("head", "times"),
+    [
+        ("SFN", (1000 + 2 * np.arange(STEPS)) % 1024),
+        ("Date,Time", [f"2025-03-0{1 + t // 8},{12 - t // 8}:00:0{t % 8}" for t in range(STEPS)]),
+    ],
+)
+def test_a_clock_that_wraps_keeps_the_order(head, times, write, read):
+    traces, told = read(write([[head, "ssb", "rsrp"], *long(times)]))
+    assert_powers(traces)
+    assert "file's order is kept" in told
+
+
+def test_phones_that_take_turns(write, refused):
+    rows = long(before=["MS1"]) + long(TIMES + 0.01, values=DBM - 3, before=["MS2"])
+    rows.sort(key=lambda row: row[1])
+    apart, _ = refused(write([["MS", *HEAD], *rows]), "MS seems to tell several traces apart")
+    assert_powers(apart, np.vstack([DBM, DBM - 3]))
+
+
+HALVES = np.where(np.arange(BEAMS) // 4 == np.arange(STEPS)[:, None] % 2, DBM, np.nan)
+
+
+@pytest.mark.parametrize(("values", "by"), [(DBM, 1), (HALVES, 0)])
+def test_places_in_place_of_times(values, by, write, refused):
+    rows = sorted(long(values=values), key=lambda row: row[by])
+    assert_powers(refused(write([["x", "ssb", "rsrp"], *rows]), "no times")[0], values)
 
 
 def test_a_sweep_whose_beams_each_have_their_own_time(write, refused):
@@ -195,3 +227,68 @@ def test_pairs_that_do_not_say_so(write, refused):
     head = ["ssb 1", "rsrp 1", "ssb 2", "rsrp 2", "ssb 3"]
     two = refused(write([["time", *head], *(row[:-1] for row in rows)]), "beam")[0]
     assert (np.count_nonzero(two.powers, axis=1) == 2).all()
+
+
+@pytest.mark.parametrize("names", [("1", "2", "3"), ("serving", "n1", "n2")])
+def test_columns_are_paired_by_their_headings(names, write, read):
+    head = [f"{name} {own}" for name in names for own in ("ssb", "rsrp")]
+    rows = [["time", *head], *pairs(lambda b, p: (b, p))]
+    assert_powers(read(write([[row[n] for n in (0, 1, 3, 5, 4, 6, 2)] for row in rows]))[0], TOP)
+
+
+def test_two_ends_and_two_antennas_are_no_pairs(write):
+    head = ["rx_beam", "time", "tx_beam", "rsrp0", "rsrp1"]
+    rows = [[n // 40, *row, row[2] - 2] for n, row in enumerate(long())]
+    with pytest.raises(BeamGymError, match="one end") as error:
+        load_recording(write([head, *rows]))
+    assert '"beam": "tx_beam", "power": "rsrp0"' in str(error.value)
+
+
+@pytest.mark.parametrize("name", ["rsrp", "diff_rsrp"])
+def test_differential_reports_are_refused(name, write, refused):
+    rows = [[*row[:4], round(row[4] - row[2], 1)] for row in pairs(lambda b, p: (b, p))]
+    path = write([["time", "ssb1", "rsrp1", "ssb2", f"{name}2"], *rows])
+    (as_is,) = refused(path, "relative to rsrp1")
+    assert as_is.powers[0, BEST[0, 1]] == pytest.approx(10 ** (rows[0][4] / 10))
+
+
+def test_the_power_among_several_quantities(write, read, refused, offers):
+    path = write([["serving_rsrp", "time", "ssb", "level"], *long(before=[-60])])
+    assert_powers(refused(path, "serving_rsrp is the same for all beams")[0])
+    assert_powers(read(write([["csi_rsrp", "time", "ssb", "rssi"], *long(before=[""])]))[0])
+    rows = [[*row, 1000 + n] for n, row in enumerate(long(values=DBM + 90))]
+    (other,) = offers(read(write([["time", "sector", "snr", "rssi"], *rows]))[1]).values()
+    assert_powers(read(other)[0], DBM + 90)
+    assert_powers(read(write([["Beam type", *HEAD], *long(before=["SSB"])]))[0])
+    assert "quarters of a dB" in read(write([["time", "sector", "snr_qdb"], *long()]))[1]
+
+
+def test_a_dump_of_sector_sweeps(write, refused):
+    rows = long(range(STEPS), values=DBM + 90)
+    (traces,) = refused(write([["sec", "snr"], *(row[1:] for row in rows)]), "headings sec, snr")
+    assert_powers(traces, DBM + 90)
+
+
+def test_rows_of_other_quantities_are_told(write, read):
+    rows = long(before=[""]) + [[48.1, time + 0.01, "", ""] for time in TIMES]
+    assert "24 of its 48 steps have no power" in read(write([["lat", *HEAD], *rows]))[1]
+
+
+def test_an_array_of_beam_numbers_beside_the_powers(tmp_path, read):
+    ids = np.sort(BEST)
+    np.savez(tmp_path / "top.npz", rsrp=np.take_along_axis(DBM, ids, 1), ssb=ids, time=TIMES)
+    traces, told = read(tmp_path / "top.npz")
+    assert_powers(traces, TOP)
+    assert "ssb is read as the beam of each value of rsrp" in told
+
+
+def test_a_footer_is_no_step(write):
+    rows = [[ISO[t], *row[1:]] for t, row in enumerate(pairs(lambda b, p: (b, p)))]
+    with pytest.raises(BeamGymError, match="line 26: the row 'End of log' is no step"):
+        load_recording(write([["time", *["ssb", "rsrp"] * 3], *rows, ["End of log"]]))
+
+
+def test_an_unreadable_rsrp_does_not_give_way_to_the_sinr(write):
+    rows = [[t, b, f"({-p})", p + 70] for t, b, p in long()]
+    with pytest.raises(BeamGymError, match=r"line 2: a power is '\("):
+        load_recording(write([[*HEAD, "sinr"], *rows]))

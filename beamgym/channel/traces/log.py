@@ -1,5 +1,6 @@
 """Logs: rows that name their beams, one each or the strongest few as pairs of columns."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 DUPLICATES = ("mean", "max", "first", "last")
+_BY_SWEEP: dict[str, dict[str, Any]] = {
+    "a new step begins wherever a beam comes again": {"headings": {"step": None}}
+}
 
 
 class Pairs(NamedTuple):
@@ -28,12 +32,17 @@ def find_pairs(sheet: Sheet) -> Pairs:
         ids = [own for own in named if not words.ABOUT_BEAMS.search(own.name)]
         beams = [own for own in ids if holds_ids(own)] or named[: len(named) == 1]
     if powers is None:
-        free = [own for own in sheet.free() if words.is_power(own.name)]
-        free = [own for own in free if not own.is_text] or free
+        free = _quantities(sheet)
         kinds = [[own for own in free if kind.search(own.name)] for kind in words.POWERS]
         paired = [kind for kind in kinds if len(kind) == len(beams) > 1]
-        powers = next(filter(None, paired + kinds), [])
+        filled = [kind for kind in paired + kinds if not all(own.is_empty for own in kind)]
+        powers = next(filter(None, filled + kinds), [])
     return Pairs(beams, powers)
+
+
+def _quantities(sheet: Sheet) -> list[Column]:
+    free = [own for own in sheet.free() if words.is_power(own.name)]
+    return [own for own in free if not own.is_text or re.search(r"\d\d", str(own.data))] or free
 
 
 def lists_beams(sheet: Sheet, pairs: Pairs) -> bool:
@@ -57,6 +66,9 @@ def holds_ids(column: Column) -> bool:
 def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
     reading, (beams, columns) = sheet.reading, _settled(sheet, pairs)
     steps.refuse_a_summary(sheet)
+    for row in np.flatnonzero(sheet.lengths == 1)[-1:] if sheet.lengths is not None else ():
+        if not re.search(r"\d", label := sheet.columns[0].texts()[row]):
+            sheet.fail(row, f"the row {label[:40]!r} is no step. Remove it.")
     sheet.use("beam", beams, ragged=len(beams) > 1)
     sheet.use("power", columns, ragged=len(beams) > 1)
     powers, unit = powers_of(sheet, columns)
@@ -73,7 +85,9 @@ def read_log(sheet: Sheet, pairs: Pairs) -> Columns:
             'say so with "headings" in the trace mapping.'
         )
     table = _pivot(sheet, slot, beam, powers, names)
+    _doubt_the_powers(sheet, Pairs(beams, columns), powers, table)
     first = np.unique(slot, return_index=True)[1]
+    steps.doubt_the_traces(sheet, trace, np.sort(first))
     if absent := table.size - len(np.unique((slot[:, None] * len(names) + beam)[beam >= 0])):
         reading.tell(
             f"a step lists {(table.size - absent) / count:.3g} of the {len(names)} beams on "
@@ -96,9 +110,13 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
     beams, powers = pairs
     if len(beams) != len(powers) and sheet.given("beam") is None:
         beams = [own for own in beams if own.distinct > 1] or beams
-    if len(beams) == len(powers):
-        return Pairs(beams, powers)
     offers: dict[str, dict[str, Any]] = {}
+    if len(beams) == len(powers):
+        if sheet.given("power") or sheet.given("power_db"):
+            return Pairs(beams, powers)
+        if matched := _matched(beams, powers):
+            return Pairs(beams, matched)
+        offers["they are pairs, in this order"] = _naming(sheet, Pairs(beams, powers))
     for beam in beams[:4]:
         for power in powers[:4]:
             keys = {"headings": {"beam": sheet.key(beam), "power": sheet.key(power)}}
@@ -112,10 +130,62 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
     )
 
 
+def _naming(sheet: Sheet, pairs: Pairs) -> dict[str, Any]:
+    beam, power = ([*map(sheet.key, own)] for own in pairs)
+    return {"headings": {"beam": beam, "power": power}}
+
+
+def _matched(beams: list[Column], others: list[Column]) -> list[Column] | None:
+    """One of the others for each beam: by what sets their headings apart, or as its neighbour."""
+
+    def tags(columns: list[Column]) -> list[set[str]]:
+        parts = [set(re.findall(r"\d+|[^\W\d_]+", own.name)) for own in columns]
+        return [own - set.intersection(*parts) for own in parts]
+
+    ours, theirs = tags(beams), tags(others)
+    if ours == theirs:
+        return others
+    if all(ours.count(tag) == theirs.count(tag) == 1 for tag in ours):
+        return [others[theirs.index(tag)] for tag in ours]
+    places = [sorted((one.place, other.place)) for one, other in zip(beams, others, strict=True)]
+    return others if (np.diff(np.ravel(places)) > 0).all() else None
+
+
+def _doubt_the_powers(sheet: Sheet, pairs: Pairs, powers: Floats, table: Floats) -> None:
+    """They may be differences from the best beam's, or another column may be the true power."""
+    if sheet.given("power") or sheet.given("power_db"):
+        return
+    columns = pairs.powers
+    for own, values in zip(columns[1:], powers.T[1:], strict=True):
+        loud = 0 < 1e4 * powers[:, 0].max() < values[values > 0].min(initial=np.inf) < np.inf
+        if loud or re.search(r"diff|delta", own.name):
+            sheet.reading.refuse(
+                f"{own.label} seems to be relative to {columns[0].label}. Convert it to powers.",
+                {"they are powers already": _naming(sheet, pairs)},
+            )
+    if len(columns) == 1:
+        name = columns[0].label
+        offers = {
+            f"{own.label} is the power": {"headings": {"power": sheet.key(own)}}
+            for own in _quantities(sheet)[:4]
+        }
+        heard = table > 0
+        if heard.sum(axis=1).max() > 1 and (table == table.max(axis=1)[:, None])[heard].all():
+            as_is = {f"{name} is the power": {"headings": {"power": sheet.key(columns[0])}}}
+            sheet.reading.refuse(f"{name} is the same for all beams of a step.", offers | as_is)
+        if offers and "rsrp" not in columns[0].name:
+            sheet.reading.tell(f"{name} is read as the power.", offers)
+
+
 def _ids(columns: list[Column]) -> tuple[list[str], Ints]:
     """The distinct ids in order, and each cell's place among them; -1 where it has none."""
     if any(own.is_text for own in columns):
         names, code = cells.numbered([label for own in columns for label in own.labels()])
+        if len({re.sub(r"[-\u2212\d.]", "", name) for name in names if name}) == 1:  # az-5, az0
+            numbers = words.numbers_in([name for name in names if name])
+            if len(set(numbers)) == len(numbers):
+                order = np.argsort([-np.inf] * ("" in names) + numbers)
+                names, code = [names[n] for n in order], np.argsort(order)[code]
         absent = np.array([name.lower() in cells.MISSING for name in names])
     else:
         values, code = np.unique([own.parsed.values for own in columns], return_inverse=True)
@@ -135,7 +205,7 @@ def _beams(sheet: Sheet, columns: list[Column], powers: Floats) -> tuple[list[st
     heard = np.isin(code, code[powers > 0])
     padding = [n for n, name in enumerate(ids) if name in ("99", "255", "999", "65535")]
     named = (code >= 0) & (heard | ~np.isin(code, padding))
-    sites, site = _cells(sheet, len(columns))
+    sites, site = _cells(sheet, columns)
     keys, beam = np.unique(((site + 1) * len(ids) + code)[named], return_inverse=True)
     names = [ids[key % len(ids)] for key in keys]
     if sites:
@@ -150,14 +220,14 @@ def _beams(sheet: Sheet, columns: list[Column], powers: Floats) -> tuple[list[st
     return names, code
 
 
-def _cells(sheet: Sheet, pairs: int) -> tuple[list[str], Ints]:
+def _cells(sheet: Sheet, beams: list[Column]) -> tuple[list[str], Ints]:
     """Beams of different cells are different beams, even where they have the same number."""
-    columns = sheet.given("cell")
+    columns, pairs = sheet.given("cell"), len(beams)
     if columns is None:
         found = sheet.free(words.CELL)
         varying = [own for own in found if own.distinct > 1]
         if len(found) == pairs > 1:
-            columns = found
+            columns = _matched(beams, found) or found
         elif varying:
             joined = {
                 "the beams of all cells lie side by side": {
@@ -188,6 +258,7 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
     clocks = steps.clocks(sheet, counters=True)
     if not clocks:
         if single and sheet.given("step") is None:
+            _doubt_the_sweeps(sheet, trace, beam[:, 0])
             sheet.reading.tell("it has no times, so a new step begins wherever a beam comes again.")
         return _sweeps(trace, beam[:, 0]) if single else steps.ranks(trace, np.arange(len(sheet)))
 
@@ -204,12 +275,25 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
     if lonely and steps.distinct_rows(trace, _sweeps(trace, beam[:, 0])) < count / 1.9:
         sheet.reading.refuse(
             f"the beams take turns, and few share a {clock.label}.",
-            {
-                "a step is a sweep: it ends where a beam comes again": {"headings": {"step": None}},
-                f"each {clock.label} is a step": {"headings": {"step": sheet.key(clock)}},
-            },
+            _BY_SWEEP | {f"each {clock.label} is a step": {"headings": {"step": sheet.key(clock)}}},
         )
-    return step
+    in_file = steps.runs(trace, step)
+    together = steps.distinct_rows(trace, in_file) == count  # are the rows of each time
+    return in_file if together and steps.keeps_its_order(sheet, clock, trace, step) else step
+
+
+def _doubt_the_sweeps(sheet: Sheet, trace: Ints, beam: Ints) -> None:
+    """A column of unknown name, such as a place, may group the rows otherwise than sweeps do."""
+    sweep, offers = _sweeps(trace, beam), dict[str, dict[str, Any]]()
+    count = steps.distinct_rows(trace, sweep)
+    for own in steps.separating(sheet, trace, beam + 1):
+        code = cells.numbered(own.labels())[1]
+        if steps.distinct_rows(trace, sweep, code) == count == steps.distinct_rows(trace, code):
+            return
+        offers[f"each {own.label} is a step"] = {"headings": {"step": sheet.key(own)}}
+    if offers or count > len(sheet) / 2:
+        cause = "it has no times, and its rows may not be in sweeps. Add a column of times."
+        sheet.reading.refuse(cause, offers | _BY_SWEEP)
 
 
 def _sweeps(trace: Ints, beam: Ints) -> Ints:
@@ -237,8 +321,8 @@ def _pivot(sheet: Sheet, slot: Ints, beam: Ints, powers: Floats, names: list[str
         at, offers = clashes[0], dict[str, dict[str, Any]]()
         for column in steps.separating(sheet, slot, beam[:, 0] + 1)[:4]:
             offers |= steps.as_trace(sheet, column)
-        if beam.shape[1] == 1 and not offers:
-            offers["a new step begins wherever a beam comes again"] = {"headings": {"step": None}}
+        if beam.shape[1] == 1:
+            offers |= _BY_SWEEP
         sheet.reading.refuse(
             f"beam {names[place[at] % len(names)]} has two powers in one step, at {sheet.unit}s "
             f"{sheet.lines[row[at]]} and {sheet.lines[row[at + 1]]} ({clashes.size:,} such cases).",

@@ -28,6 +28,12 @@ def read_table(sheet: Sheet) -> Columns:
     if unused := [own.label for own in sheet.unused()]:
         sheet.reading.note("left out", files.listed(unused, 100))
         sheet.reading.tell(f"these columns are left out: {files.listed(unused)}.")
+    empty = 0 if table.powers is None else np.count_nonzero(~table.powers.any(axis=1))
+    if unused and 4 * empty > len(table.traces):
+        sheet.reading.tell(
+            f"{empty:,} of its {len(table.traces):,} steps have no power, and are played as "
+            "blocked. If their rows only report other quantities, remove them."
+        )
     return table
 
 
@@ -46,7 +52,7 @@ def _interpret(sheet: Sheet) -> Columns:
             return read_deepsense(sheet)
     if powers and len(powers) > 1 and "beam" not in given:
         return read_power_table(sheet, powers)
-    pairs, family = find_pairs(sheet), numbered_columns(sheet)
+    pairs, family = find_pairs(sheet), numbered_columns(sheet.free())
     if pairs.beams and pairs.powers:
         paired = len(pairs.beams) == len(pairs.powers) > 1
         wide = len(family) > 3 or any(
@@ -55,7 +61,7 @@ def _interpret(sheet: Sheet) -> Columns:
         if paired or not wide or given & {"beam", "power", "power_db"} or lists_beams(sheet, pairs):
             return read_log(sheet, pairs)
     if family and not (names & set(DEPARTURES) and sheet.header is None):
-        _refuse_unpaired(sheet, family)
+        _doubt_the_family(sheet, family)
         if words.GENERIC.search(family[0].name) and not any(own.is_text for own in family):
             return read_bare(sheet, family)
         return read_power_table(sheet, family)
@@ -66,10 +72,9 @@ def _interpret(sheet: Sheet) -> Columns:
     _refuse_unknown(sheet, pairs.beams)
 
 
-def _refuse_unpaired(sheet: Sheet, family: list[Column]) -> None:
-    """Numbered columns that hold beam numbers, not powers, and have numbered ones beside them."""
-    others = [own for own in sheet.free() if own not in family and own.title]
-    partners = [others[n] for n in words.family([own.title for own in others])]
+def _doubt_the_family(sheet: Sheet, family: list[Column]) -> None:
+    """Of two sets of numbered columns, one may hold beam numbers, angles, or other powers."""
+    partners = numbered_columns([own for own in sheet.free() if own not in family])
     for ids, powers in ((family, partners), (partners, family)):
         power = {words.number_in(own.title): sheet.key(own) for own in powers}
         beam = {n: sheet.key(own) for own in ids if (n := words.number_in(own.title)) in power}
@@ -82,6 +87,20 @@ def _refuse_unpaired(sheet: Sheet, family: list[Column]) -> None:
                     "they are powers in dB": {"headings": {"power": keys["beam"]}, "unit": "dB"},
                 },
             )
+    if len(partners) == len(family):
+        ours, theirs = family[0], partners[0]
+        moving = words.ANGLE.search(theirs.name) and theirs.distinct > 1
+        said = "transpose" in sheet.reading.settings or words.BEAM.search(ours.name)
+        if moving and not said:
+            sheet.reading.refuse(
+                f"{ours.label} has {theirs.label} beside it, so its columns seem to be paths. "
+                "Give each path a row: trace,step,path,aod_deg,gain_db.",
+                {"each column is a beam": {"transpose": False}},
+            )
+        if not words.OTHER_QUANTITY.search(theirs.name):
+            keys = {"power": [*map(sheet.key, partners)]}
+            offer = {f"if {theirs.label} and its like are": {"headings": keys}}
+            sheet.reading.tell(f"{ours.label} and its like are read as the beams.", offer)
 
 
 def _are_ranks(columns: list[Column]) -> bool:
@@ -139,8 +158,14 @@ def _refuse_unknown(sheet: Sheet, beams: list[Column]) -> NoReturn:
     numeric = [own for own in rest if not own.is_text and own not in beams]
     faint = [own for own in numeric if (own.parsed.values < -20).mean() > 0.25]
     offers: dict[str, dict[str, Any]] = {}
-    for beam in beams[:2] or [own for own in rest if own not in faint and len(faint) == 1][:4]:
-        for power in [own for own in faint or numeric if own is not beam][:3]:
+    powers = [own for own in numeric if words.is_power(own.name)]
+    likely = (faint if len(faint) == 1 else []) or powers
+    if any(words.ANGLE.search(name) and words.OF_PATHS.search(name) for name in names):
+        sheet.reading.refuse(f"{cause}. {EXPECTED} Angles are measured from the array's broadside.")
+    ids = [own for own in sheet.free() if 1 < own.distinct <= len(sheet) / 2 and own not in likely]
+    ids = [own for own in ids if own in rest or own.name == "sec"]  # a second, or a sector
+    for beam in beams[:2] or ids[: 4 * bool(likely)]:
+        for power in (faint or powers or numeric)[:3]:
             keys = {"beam": sheet.key(beam), "power": sheet.key(power)}
             if 1 < beam.distinct <= len(sheet) / 2:
                 offers[f"{power.label} is the power of {beam.label}"] = {"headings": keys}

@@ -60,6 +60,8 @@ def plan(
     defaults = trackers if is_link(env) else DEFAULT_AGENTS
     known = tracking.NAMES if is_link(env) else registry.NAMES
     listed = by_name(defaults if agents is None else agents)
+    if not is_link(env) and tracking.names_a_tracker(listed.values()):
+        raise AgentError(f"Trackers such as scan do not play on {env}. Use --env BeamLink-v0.")
     named = {name: as_trained(registry.resolve(own, known)) for name, own in listed.items()}
     others = {"frames": frames, "seed": seed, "block_symbols": block_symbols}
     given = {**keywords, **{key: own for key, own in others.items() if key not in keywords}}

@@ -15,7 +15,7 @@ from beamgym.errors import ConfigError
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.settings.records import is_number
-from beamgym_agents.tracking import TRACKERS
+from beamgym_agents.tracking import names_a_tracker
 
 
 def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
     motion, keyed = keywords.get("motion"), any(name.startswith("motion.") for name in keywords)
     if (
         keywords.keys() & (set(LINK_KEYWORDS) - {*KEYWORDS, "block_symbols"})
-        or any(isinstance(own, str) and own.partition("@")[0] in TRACKERS for own in agents)
+        or names_a_tracker(agents)
         or (keyed if motion is None else kind_of(motion) not in KEYS)
     ):
         return "BeamLink-v0"
