@@ -39,3 +39,8 @@ class BeamGymWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, BeamGymWarning, stacklevel=3)
+
+
+def unwarned() -> "warnings.catch_warnings[None]":
+    """For reading again what has already been warned of."""
+    return warnings.catch_warnings(action="ignore", category=BeamGymWarning)

@@ -6,7 +6,6 @@ import click
 
 from beamgym import fit_motion_model
 from beamgym.channel.traces import load_recording
-from beamgym.support import files
 from beamgym_agents.commands import flags, output, reading
 
 
@@ -27,8 +26,7 @@ def fit(trace: str, out: Path, grid_tx: int, grid_rx: int) -> None:
     source = flags.mapping_or_text("TRACE", trace)
     fitted = fit_motion_model(source, grid_rx, grid_tx)
     output.say(reading.describe_trace(load_recording(source, grid_rx, grid_tx)))
-    if kept := files.set_aside(out):
-        output.say(f"The earlier {out} is now {kept}")
+    output.keep_earlier(out)
     fitted.model.save(out)
     click.echo(f"{fitted.moves:,} moves in {fitted.traces:,} traces")
     for name, beta, size in zip(

@@ -36,8 +36,7 @@ def inspect(trace: str, out: Path | None) -> None:
             click.echo(f"  {topic:20}{style.plain(text)}")
     if out:
         figure = _picture(traces)
-        if kept := files.set_aside(out):
-            output.say(f"The earlier {out} is now {kept}")
+        output.keep_earlier(out)
         style.save(figure, out)
         output.say(f"Wrote {out}")
 

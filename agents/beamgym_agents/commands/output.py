@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -10,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from beamgym.support import files
 from beamgym_agents.experiments.show.style import plain
 
 SILENCE = 10.0  # seconds
@@ -17,6 +19,11 @@ SILENCE = 10.0  # seconds
 
 def say(text: str) -> None:
     click.echo(text, err=True)
+
+
+def keep_earlier(path: Path) -> None:
+    if kept := files.set_aside(path):
+        say(f"The earlier {path} is now {kept}")
 
 
 def show(renderable: Any) -> None:

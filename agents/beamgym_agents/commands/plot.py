@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from beamgym.errors import FormatError
-from beamgym.support import files
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments.scoring import results
 from beamgym_agents.experiments.show.report import write_figures
@@ -26,8 +25,7 @@ def plot(stored: Path, out: Path | None) -> None:
     stem, kinds = stored, ["png", "pdf"]
     if out and out.suffix.lower() in KINDS:
         stem, kinds = out, [out.suffix.lower()[1:]]
-        if kept := files.set_aside(out):
-            output.say(f"The earlier {out} is now {kept}")
+        output.keep_earlier(out)
     elif out:
         stem = out / stored.name
     try:

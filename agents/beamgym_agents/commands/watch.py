@@ -80,8 +80,7 @@ def watch(
             if link
             else animate(runs, shown, progress)
         )
-    if kept := files.set_aside(out):
-        output.say(f"The earlier {out} is now {kept}")
+    output.keep_earlier(out)
     files.write_atomic(out, picture)
     output.say(f"Wrote {out}")
 

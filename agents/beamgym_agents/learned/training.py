@@ -4,7 +4,6 @@ import itertools
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -17,7 +16,8 @@ from filelock import FileLock, Timeout
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from beamgym import BeamGymError, BeamGymWarning, LinkConfig
+from beamgym import BeamGymError, LinkConfig
+from beamgym.errors import unwarned
 from beamgym.support import files
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.link_play import frame_blocks
@@ -202,8 +202,7 @@ class _Run(BaseCallback):
             frames = min(max(steps // (30 * config.blocks), 64), 2048)
         purpose = "tuning" if can_tune(job["env"], job["config"]) else "training"
         keywords = job["config"] | {"reward": "success"} | changes
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BeamGymWarning)  # the environment has given them
+        with unwarned():  # the environment has given them
             return compare(agents, job["env"], frames=frames, purpose=purpose, **keywords)
 
     def _save(self, score: bool) -> Policy:

@@ -3,15 +3,14 @@
 import copy
 import functools
 import operator
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from beamgym import BeamGymWarning
 from beamgym.channel.traces import SHIPPED
+from beamgym.errors import unwarned
 from beamgym_agents.experiments.play import pulse
 from beamgym_agents.experiments.play.frame_play import FramePlayer
 from beamgym_agents.experiments.play.link_play import LinkPlayer, frame_blocks
@@ -83,8 +82,7 @@ def _play(run: Run, first: int, end: int, file: Path | None) -> Tally:
         player = _players[run.token].pop()
     except (KeyError, IndexError):
         _players.clear()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BeamGymWarning)  # given once, when the run was planned
+        with unwarned():  # given once, when the run was planned
             player = LinkPlayer(run) if run.on_link else FramePlayer(run)
     tally = player.play(first, end, functools.partial(pulse.beat, file))
     _players.setdefault(run.token, []).append(player)

@@ -1,17 +1,15 @@
 """Which traces are for testing and which for tuning, and which id suits a trace."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from beamgym import BeamGymWarning
 from beamgym.channel.traces import SHIPPED, load_recording, trace_settings
 from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.config import KEYWORDS
 from beamgym.envs.registration import keywords_of
-from beamgym.errors import ConfigError
+from beamgym.errors import ConfigError, unwarned
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.settings.records import is_number
@@ -63,7 +61,6 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
     single = {n: own for n, own in keywords.items() if not (is_number(n) and np.ndim(own))}
     if not (trace := _trace("BeamTrack-v0", single)) or "n_rx" in keywords:
         return "BeamTrack-v0"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BeamGymWarning)  # they come when the trace is played
+    with unwarned():  # they come when the trace is played
         measured = load_recording(trace, MAX_BEAMS, MAX_BEAMS).powers is not None
     return "BeamLink-v0" if measured else "BeamTrack-v0"

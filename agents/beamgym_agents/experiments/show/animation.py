@@ -22,8 +22,6 @@ STILLS = 6  # of each frame of a link, in a GIF
 
 
 def animate(runs: Sequence[Run], frames: Sequence[int], progress: Progress) -> bytes:
-    from PIL import Image
-
     panels: list[list[np.ndarray]] = []
     blocks = runs[0].config.blocks
     total = len(runs) * len(frames) * blocks
@@ -46,22 +44,12 @@ def animate(runs: Sequence[Run], frames: Sequence[int], progress: Progress) -> b
             viewer.record()
             panels[-1].append(np.asarray(viewer.render()))
             progress(sum(map(len, panels)), total)
-    images = [
-        Image.fromarray(np.hstack(row)).quantize(128, Image.Quantize.FASTOCTREE)
-        for row in zip(*panels, strict=True)
-    ]
-    gif = BytesIO()
-    images[0].save(
-        gif, "GIF", save_all=True, append_images=images[1:], duration=1600 // FPS, loop=0
-    )
-    return gif.getvalue()
+    return _gif([np.hstack(row) for row in zip(*panels, strict=True)], 128, 1600 // FPS)
 
 
 def timelines(runs: Sequence[Run], frames: Sequence[int], suffix: str, progress: Progress) -> bytes:
     """Trackers on a link, one under the other: a GIF that runs through the frames one after
     another, or one picture with the frames side by side."""
-    from PIL import Image
-
     played = [[blocks_of(run, frame) for run in runs] for frame in frames]
 
     def picture(columns: Sequence[int], shown: int | None = None) -> Any:
@@ -74,9 +62,8 @@ def timelines(runs: Sequence[Run], frames: Sequence[int], suffix: str, progress:
             parts[n, column].axes[0].set_xlim(0.5, len(blocks) + 0.5)
         return figure
 
-    out = BytesIO()
     if suffix != ".gif":
-        picture(range(len(frames))).savefig(out, format=suffix[1:])
+        picture(range(len(frames))).savefig(out := BytesIO(), format=suffix[1:])
         return out.getvalue()
     cuts = [
         (n, cut)
@@ -86,9 +73,18 @@ def timelines(runs: Sequence[Run], frames: Sequence[int], suffix: str, progress:
     ]
     images = []
     for n, cut in cuts:
-        images.append(
-            Image.fromarray(pixels(picture([n], cut))).quantize(64, Image.Quantize.FASTOCTREE)
-        )
+        images.append(pixels(picture([n], cut)))
         progress(len(images), len(cuts))
-    images[0].save(out, "GIF", save_all=True, append_images=images[1:], duration=700, loop=0)
+    return _gif(images, 64, 700)
+
+
+def _gif(pictures: Sequence[np.ndarray], colours: int, milliseconds: int) -> bytes:
+    from PIL import Image
+
+    first, *rest = (
+        Image.fromarray(p).quantize(colours, Image.Quantize.FASTOCTREE) for p in pictures
+    )
+    first.save(
+        out := BytesIO(), "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0
+    )
     return out.getvalue()
