@@ -1,5 +1,6 @@
 """The keywords of a BeamLink id, checked together. docs/keywords.md lists them."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -140,6 +141,8 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             self._fill("blocks", 300)
         if self.trace is None and self.world is None:
             self._set("motion", motion_settings(self._fill("motion", "drift"), self.grid))
+        elif isinstance(self.motion, Mapping):
+            self._set("motion", dict(self.motion))
         for name in ("beta_aoa", "beta_aod"):  # off the chain, only the paper's receivers use them
             self._fill(name, 0.1 if self.channel_kind == "markov" else 0.35)
 

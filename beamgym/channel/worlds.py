@@ -1,6 +1,7 @@
 """From the keywords `motion` and `trace` to the truth. Only this file tells worlds apart."""
 
 import inspect
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from beamgym.support import checks
 from beamgym.support.naming import import_named, read_options
 
 AXES = ("aoa", "aod")
+_BOOLEANS = {"true": True, "false": False}
 KINDS: dict[str, Any] = {"markov": Markov, "drift": Drift}  # each a `Motion` or a `World`
 KEYS = {"markov": AXES, "drift": tuple(DRIFT)}  # of each `Motion`
 
@@ -31,8 +33,13 @@ def kind_of(motion: Any) -> str:
 def named(motion: Any) -> Any:
     """The keyword for a result, in which a user's object is only named."""
     if isinstance(motion, Mapping):
-        return {**motion, "kind": kind_of(motion)}
+        text = json.dumps({**motion, "kind": kind_of(motion)}, default=_plain)
+        return json.loads(text, parse_constant=str)
     return None if motion is None else kind_of(motion)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else kind_of(value)
 
 
 def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
@@ -56,12 +63,13 @@ def load_world(motion: Any) -> World | None:
     if isinstance(world, str) and world in KEYS:
         return None
     if isinstance(world, str) and ":" in world:
-        world, options = import_named(world.partition("@")[0]), read_options(world) | options
+        said = {k: _BOOLEANS.get(str(own).lower(), own) for k, own in read_options(world).items()}
+        world, options = import_named(world.partition("@")[0]), said | options
     world = KINDS.get(world, world) if isinstance(world, str) else world
     if not callable(getattr(world, "frame", None)):  # so a stored name can call nothing else
         raise ConfigError(
             f"motion must be {', '.join(KINDS)}, or a world (an object with the method frame, or "
-            f"module:Class), or a mapping with one of those as its kind; not {kind_of(motion)!r}."
+            f"module:Class), or a mapping with one of those under 'kind'; not {named(motion)!r}."
         )
     try:
         inspect.signature(world if isinstance(world, type) else lambda: 0).bind(**options)

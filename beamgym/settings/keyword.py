@@ -3,16 +3,15 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Self, TypeVar, dataclass_transform
 
 from beamgym.errors import KeywordError
 from beamgym.support import checks
 
-T = TypeVar("T")
 C = TypeVar("C", bound=type)
 
 
-class Keyword(Generic[T]):
+class Keyword:
     """Its flag and its row in the manual follow from this.
 
     Args:
@@ -31,9 +30,9 @@ class Keyword(Generic[T]):
         )
 
     def __set_name__(self, record: type, name: str) -> None:
-        self.name, DECLARED[name] = name, self
+        self.name, self.annotation, DECLARED[name] = name, record.__annotations__[name], self
 
-    def __get__(self, config: object, kind: type) -> T:
+    def __get__(self, config: object, kind: type) -> Any:
         """A configuration keeps its own values, so this is reached only for the other family's."""
         raise AttributeError(f"{kind.__name__} has no keyword {self.name!r}.")
 
@@ -46,7 +45,8 @@ class Keyword(Generic[T]):
         return check(self.name, value, *self.allowed)
 
 
-DECLARED: dict[str, Keyword[Any]] = {}
+DECLARED: dict[str, Keyword] = {}
+declare: Callable[..., Any] = Keyword  # to a type checker, each is a field with a default
 
 
 def configuration(family: str) -> Callable[[C], C]:
@@ -55,35 +55,34 @@ def configuration(family: str) -> Callable[[C], C]:
     def decorate(kind: C) -> C:
         for name, keyword in DECLARED.items():
             if family in keyword.defaults:
-                kind.__annotations__[name] = Any
+                kind.__annotations__[name] = keyword.annotation
                 setattr(kind, name, keyword.defaults[family])
         return dataclass(frozen=True, kw_only=True)(kind)  # type: ignore[return-value]
 
     return decorate
 
 
+@dataclass_transform(kw_only_default=True, frozen_default=True)
 class Settings:
-    def __init__(self, **keywords: Any) -> None:
-        """`configuration` replaces this."""
-
     def __post_init__(self: Any) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if value is not None or field.default is not None:
+            if field.name in DECLARED and (value is not None or field.default is not None):
                 self._set(field.name, DECLARED[field.name].checked(value))
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Like calling the class, with a helpful error for an unknown keyword."""
+        known = [field.name for field in fields(cls)]  # type: ignore[arg-type]
         for key in keywords:
-            if key not in cls.__annotations__:
-                remedy = checks.suggestion(key, cls.__annotations__)
+            if key not in known:
+                remedy = checks.suggestion(key, known)
                 raise KeywordError(f"Got an unexpected keyword argument {key!r}. {remedy}")
         return cls(**keywords)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self: Any) -> dict[str, Any]:
         """Every keyword, ready for `gymnasium.make`; and for JSON, but for a world's object."""
-        values = {name: getattr(self, name) for name in type(self).__annotations__}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
         plain = {name: own for name, own in values.items() if isinstance(own, dict | list)}
         return values | copy.deepcopy(plain)
 

@@ -10,12 +10,11 @@ from beamgym.radio import design
 from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_PATHS, MAX_PILOTS
 from beamgym.radio.tracker import MEASUREMENTS
 from beamgym.receiver.motion_model import model_setting
-from beamgym.settings.keyword import DECLARED, Keyword, Settings
+from beamgym.settings.keyword import DECLARED, Settings, declare
 from beamgym.support import checks
 
 RANGES = {"snr_db": (-100.0, 100.0), "beta_aoa": (0.0, 1.0), "beta_aod": (0.0, 1.0)}
 BEAMS, PILOTS = (1, MAX_BEAMS), (1, MAX_PILOTS)
-Whole, Text, Other = Keyword[int], Keyword[str], Keyword[Any]
 
 
 class Keys(NamedTuple):
@@ -26,7 +25,7 @@ class Keys(NamedTuple):
 
 
 MAPPINGS = {
-    "motion": Keys("kind", KEYS["markov"]),
+    "motion": Keys("kind", ()),
     "trace": Keys("file", ("names", "part", "link", "missing")),
     "vary": Keys("", tuple(RANGES)),
 }
@@ -53,44 +52,68 @@ def _ranges(name: str, vary: object) -> dict[str, list[float]] | None:
 class RadioSettings(Settings):
     """What both ends know: their antennas and beams, and the rules of a block."""
 
-    n_tx = Whole(BEAMS, "Transmit antennas; on a link 64 or the array's.", frame=64, link=None)
-    n_rx = Whole(BEAMS, "Receive antennas, likewise. 1 is a one-sided link.", frame=64, link=None)
-    grid_tx = Whole(BEAMS, "Narrow transmit beams, no fewer than antennas.", frame=64, link=None)
-    grid_rx = Whole(BEAMS, "Narrow receive beams, likewise.", frame=64, link=None)
-    array_tx = Other(design.array_setting, "Such as 8x4, or positions, or their file.", link=None)
-    array_rx = Other(design.array_setting, "The same for the receiver.", link=None)
-    codebook_tx = Other(design.codebook_setting, "Your own weights, or their file.", link=None)
-    codebook_rx = Other(design.codebook_setting, "The same for the receiver.", link=None)
-    widths = Other(lambda _, own: design.widths_setting(own), "The beams' widths.", link=(1, 2, 4))
-    pilots = Whole(PILOTS, "Pilots in a block, over all its rounds.", both=40)
-    rounds = Whole(PILOTS, "How often in a block a tracker may probe.", link=1)
-    delay = Whole((0, 1000), "Blocks until the served pair takes effect.", link=0)
-    measurement = Text(MEASUREMENTS, "By default complex, but power on a table.", link=None)
-    start = Text(("unknown", "known"), "Whether trackers are told the first pair.", link="unknown")
-    block_symbols = Whole((1, 10**12), "Symbols a block; a pilot takes 1.", link=BLOCK_SYMBOLS)
+    n_tx: int = declare(
+        BEAMS, "Transmit antennas; on a link 64 or the array's.", frame=64, link=None
+    )
+    n_rx: int = declare(
+        BEAMS, "Receive antennas, likewise. 1 is a one-sided link.", frame=64, link=None
+    )
+    grid_tx: int = declare(
+        BEAMS, "Narrow transmit beams, no fewer than antennas.", frame=64, link=None
+    )
+    grid_rx: int = declare(BEAMS, "Narrow receive beams, likewise.", frame=64, link=None)
+    array_tx: Any = declare(
+        design.array_setting, "Such as 8x4, or positions, or their file.", link=None
+    )
+    array_rx: Any = declare(design.array_setting, "The same for the receiver.", link=None)
+    codebook_tx: Any = declare(
+        design.codebook_setting, "Your own weights, or their file.", link=None
+    )
+    codebook_rx: Any = declare(design.codebook_setting, "The same for the receiver.", link=None)
+    widths: Any = declare(
+        lambda _, own: design.widths_setting(own), "The beams' widths.", link=(1, 2, 4)
+    )
+    pilots: int = declare(PILOTS, "Pilots in a block, over all its rounds.", both=40)
+    rounds: int = declare(PILOTS, "How often in a block a tracker may probe.", link=1)
+    delay: int = declare((0, 1000), "Blocks until the served pair takes effect.", link=0)
+    measurement: str = declare(MEASUREMENTS, "By default complex, but power on a table.", link=None)
+    start: str = declare(
+        ("unknown", "known"), "Whether trackers are told the first pair.", link="unknown"
+    )
+    block_symbols: int = declare(
+        (1, 10**12), "Symbols a block; a pilot takes 1.", link=BLOCK_SYMBOLS
+    )
 
 
 class WorldSettings(Settings):
     """What is true. No agent is told it, but for the SNR and, on the paper's frame, the chain."""
 
-    blocks = Other((1, MAX_BLOCKS), "Blocks a frame; a link: 300 or a trace.", frame=10, link=None)
-    snr_db = Other(
+    blocks: Any = declare(
+        (1, MAX_BLOCKS), "Blocks a frame; a link: 300 or a trace.", frame=10, link=None
+    )
+    snr_db: float = declare(
         RANGES["snr_db"],
         "The SNR before beamforming; on a link -16, but no noise on a table.",
         frame=-16.0,
         link=None,
     )
-    beta_aoa = Other(RANGES["beta_aoa"], "How far the chain moves the AoA.", frame=0.1, link=None)
-    beta_aod = Other(RANGES["beta_aod"], "How far it moves the AoD.", frame=0.1, link=None)
-    paths = Whole((1, MAX_PATHS), "To simulate and, on the paper's frame, to track.", both=1)
-    vary = Other(_ranges, 'Ranges that each frame draws from: {"snr_db": [-25, 0]}.', both=None)
-    motion = Other(
+    beta_aoa: float = declare(
+        RANGES["beta_aoa"], "How far the chain moves the AoA.", frame=0.1, link=None
+    )
+    beta_aod: float = declare(RANGES["beta_aod"], "How far it moves the AoD.", frame=0.1, link=None)
+    paths: int = declare((1, MAX_PATHS), "To simulate and, on the paper's frame, to track.", both=1)
+    vary: Any = declare(
+        _ranges, 'Ranges that each frame draws from: {"snr_db": [-25, 0]}.', both=None
+    )
+    motion: Any = declare(
         None,
         "markov, drift (a link's default), a world as module:Class, or a mapping with such a kind.",
         frame="markov",
         link=None,
     )
-    trace = Other(lambda _, own: trace_settings(own), "A file to replay, or a mapping.", both=None)
+    trace: Any = declare(
+        lambda _, own: trace_settings(own), "A file to replay, or a mapping.", both=None
+    )
 
     @property
     def channel_kind(self) -> str:
@@ -103,20 +126,28 @@ class WorldSettings(Settings):
 class SpaceSettings(Settings):
     """The receiver in a Gymnasium environment, and its observation, action and reward."""
 
-    observation = Text(None, "belief, estimate, detection; a link: belief, samples.", both="belief")
-    action = Text(None, "shares, menu, pairs; on a link also tilts.", frame="", link=None)
-    reward = Text(
+    observation: str = declare(
+        None, "belief, estimate, detection; a link: belief, samples.", both="belief"
+    )
+    action: str = declare(None, "shares, menu, pairs; on a link also tilts.", frame="", link=None)
+    reward: str = declare(
         None,
         "success, gain, expected, expected-linear; on a link rate in place of the last.",
         frame="success",
         link="gain",
     )
-    candidates = Whole(None, "Pairs or probes in the observation.", int, frame=0, link=None)
-    layout = Text(("ranked", "grid"), "The likeliest pairs, or the whole prior.", frame="ranked")
-    estimator = Text(None, "map; on the estimate track power, omp or ml.", frame="")
-    false_alarm = Other((1e-12, 0.999), "The chance of a false detection on a pair.", frame=None)
-    likelihood = Other(("on-grid", "off-grid"), "Where the belief expects paths.", frame=None)
-    motion_model = Other(
+    candidates: int = declare(None, "Pairs or probes in the observation.", int, frame=0, link=None)
+    layout: str = declare(
+        ("ranked", "grid"), "The likeliest pairs, or the whole prior.", frame="ranked"
+    )
+    estimator: str = declare(None, "map; on the estimate track power, omp or ml.", frame="")
+    false_alarm: Any = declare(
+        (1e-12, 0.999), "The chance of a false detection on a pair.", frame=None
+    )
+    likelihood: Any = declare(
+        ("on-grid", "off-grid"), "Where the belief expects paths.", frame=None
+    )
+    motion_model: Any = declare(
         lambda _, own: model_setting(own),
         "What receivers assume: velocity, or a file from `beamgym fit`.",
         both=None,

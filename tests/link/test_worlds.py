@@ -124,7 +124,7 @@ def play_batch(envs):
 def test_an_object_is_named_in_its_result_and_must_be_given_again():
     (result,) = beamgym_agents.compare(["climb"], motion=Scatter(), frames=2, **LINK)
     assert json.loads(json.dumps(result))["config"]["motion"] == "Scatter"
-    with pytest.raises(BeamGymError, match="not 'Scatter'"):
+    with pytest.raises(BeamGymError, match="Pass that again"):
         beamgym_agents.play_frame("climb", result, 0)
     frames = [beamgym_agents.play_frame("climb", result, n, motion=Scatter) for n in (0, 1)]
     losses = [block.loss_db for blocks in frames for block in blocks]
@@ -164,6 +164,33 @@ def test_training_takes_a_worlds_name_and_no_object(beamgym):
     assert result["config"]["motion"] == {"kind": "train_world:Roundabout", "speed": 3}
     with pytest.raises(BeamGymError, match="module:Class"):
         train("other", motion=Scatter())
+
+
+OPTIONS = """import numpy as np, beamgym
+class Still:
+    def __init__(self, aoa=0, mast=(1, 1), hidden=False):
+        self.aoa, self.mast, self.hidden = aoa, mast, hidden
+    def frame(self, radio, rng, blocks):
+        angles = np.full((blocks, 1), self.aoa)
+        return beamgym.Paths(1 + 0 * angles, radio.rx.at_angles(angles), radio.tx.at_angles(angles))
+"""
+
+
+def test_commas_draw_a_curve_over_any_option_and_brackets_give_it_a_list(beamgym, monkeypatch):
+    Path("options_world.py").write_text(OPTIONS)
+    line = (
+        "compare --agents scan --frames 1 --blocks 2 --jobs 1 --json --motion options_world:Still"
+    )
+    played = interrupt_after(monkeypatch, None)
+    stored = beamgym(f"{line}@hidden=False --motion.aoa 0,20 --motion.mast [30,5]").out
+    beamgym(f"{line} --motion.hidden False --motion.mast inf")
+    assert [vars(task[0].config.world) for task in played] == [
+        {"aoa": aoa, "mast": mast, "hidden": False}
+        for aoa, mast in ((0, (30, 5)), (20, (30, 5)), (0, np.inf))
+    ]
+    result = json.loads(stored)["results"][1]
+    again = beamgym_agents.play_frame("scan", result, 0, motion=type(played[0][0].config.world))
+    assert again[0].best.tolist() == [round((np.sin(np.radians(20)) + 1) * 32 - 0.5)] * 2
 
 
 def test_a_world_is_built_in_by_naming_it(beamgym, monkeypatch):

@@ -108,7 +108,7 @@ for env_id in beamgym.LINK_IDS:
         print(env.action_space.contains(action))
 print("torch" in sys.modules or "matplotlib" in sys.modules)
 """
-    assert python("-c", script).split() == ["True"] * 14 + ["False"]
+    assert python("-c", script).split() == ["True"] * (8 + 2 * len(beamgym.LINK_IDS)) + ["False"]
 
 
 @pytest.mark.parametrize("page", PAGES)

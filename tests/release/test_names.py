@@ -2,7 +2,7 @@
 
 import importlib
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import gymnasium
 import pytest
@@ -82,3 +82,14 @@ def test_a_moved_module_is_the_same_module_and_an_attribute_of_its_old_package()
 def test_a_stored_spec_with_a_released_entry_point_makes_its_environment():
     spec = replace(gymnasium.spec("BeamTrack-v0"), entry_point="beamgym.envs.single:BeamTrackEnv")
     assert type(gymnasium.make(spec).unwrapped) is beamgym.BeamTrackEnv
+
+
+@pytest.mark.parametrize("base", [beamgym.Config, beamgym.LinkConfig])
+def test_a_subclass_of_a_configuration_keeps_every_keyword(base):
+    @dataclass(frozen=True, kw_only=True)
+    class Mine(base):
+        pilots: int = 8
+        extra: str = "kept"
+
+    expected = base(pilots=8, paths=2).to_dict() | {"extra": "kept"}
+    assert Mine.from_keywords({"paths": 2}).to_dict() == expected

@@ -123,8 +123,11 @@ def given(flags: dict[str, Any], lists: bool = False) -> dict[str, Any]:
 
 def _key(name: str, text: str) -> Any:
     """JSON, a key's own list, a number, the numbers of a curve, or else text."""
-    if text.lstrip().startswith(("{", "[")) or text in ("true", "false"):
-        return parse_json(text, f"--{name}")
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if text.lstrip().startswith(("{", "[")):
+        value = parse_json(text, f"--{name}")
+        return tuple(value) if isinstance(value, list) else value  # which draws no curve
     if not is_number(name):
         return [own if name == "trace.names" else number_or_text(own) for own in text.split(",")]
     for kind in (int, float) if name not in ("trace.file", "trace.variable") else ():

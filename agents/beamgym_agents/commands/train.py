@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from beamgym import make_config
+from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.envs.registration import is_link
 from beamgym_agents.commands import flags, output
 from beamgym_agents.commands.reading import say_what_was_read
@@ -76,14 +77,17 @@ def train(
 
 def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
     """The command that compares the new policies, in the setting that they were trained for."""
-    env = Policy.load(folders[0] / "policy.npz").metadata["env"]
+    metadata = Policy.load(folders[0] / "policy.npz").metadata
+    env, motion = metadata["env"], metadata["config"]["motion"]
+    if motion and kind_of(motion) not in KEYS:  # a resumed run was not told its world
+        options = {"motion": motion} | options
     words = ["beamgym", "compare", *["--env", env] * (env != "BeamTrack-v0")]
     for name, value in options.items():
         if name.partition(".")[0] not in (*_OF_THE_RUN, "reward", "vary"):
             if name == "trace" and isinstance(value, dict) and value.get("split") == "train":
                 value = value | {"split": "test"}
             value = "test" if (name, value) == ("trace.split", "train") else value
-            text = json.dumps(value) if isinstance(value, dict | list | bool) else str(value)
+            text = json.dumps(value) if isinstance(value, dict | list | tuple) else str(value)
             words += [f"--{name.replace('_', '-')}", text]
     policies = ",".join(str(folder / "policy.npz") for folder in folders)
     dqn = options.get("algo") == "dqn" and not is_link(env)

@@ -40,7 +40,7 @@ def make_job(
         )
     config = make_config(env, **_recipe_keywords(chosen, env, keywords) | keywords)
     _check_fit(chosen, config)
-    if named(config.motion) != config.motion:
+    if not isinstance(config.motion, str | None) and not _is_plain(config.motion):
         raise BeamGymError('A checkpoint must find its world again. Give it as "module:Class".')
     if steps is None:
         steps = old["recipe"]["steps"] if old else chosen.steps
@@ -48,7 +48,7 @@ def make_job(
     stream_seed("training", seed)  # checks it
     job = {
         "env": env,
-        "config": config.to_dict(),
+        "config": config.to_dict() | {"motion": named(config.motion)},
         "recipe": asdict(replace(chosen, steps=steps)),
         "seed": seed,
     }
@@ -59,6 +59,10 @@ def make_job(
             "Resume without changing it, or choose another folder."
         )
     return job
+
+
+def _is_plain(motion: Any) -> bool:
+    return isinstance(motion, dict) and isinstance(motion["kind"], str)
 
 
 def _recipe_keywords(recipe: Recipe, env: str, given: dict[str, Any]) -> dict[str, Any]:

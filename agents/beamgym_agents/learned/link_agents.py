@@ -1,5 +1,6 @@
 """Agents for the Gymnasium form of a link: policy files, and `search` itself."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,9 +120,7 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
         agent.observation_space.shape[0],
     )
     if (observation, action) != (config.observation, config.action):
-        config = LinkConfig(
-            **config.to_dict() | {"observation": observation, "action": action, "reward": "gain"}
-        )
+        config = replace(config, observation=observation, action=action, reward="gain")
     view = make_view(config, 1)
     if size != view.observation.shape[1] or agent.action_space != view.action_space:
         raise AgentError(

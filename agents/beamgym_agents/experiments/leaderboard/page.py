@@ -134,26 +134,18 @@ def _table(rows: Sequence[Result]) -> str:
     """The paired difference stands beside the score that it is of."""
     first, link = rows[0], rows[0]["track"] == "link"
     score, real = first.get("score", "atep"), is_real(first) and first["outage"] is not None
-    others = ["outage", "loss_db", "spectral_efficiency"] if real else ["gain"]
-    if link:
-        others = [
-            key
-            for key in ("outage", "loss_db", "top1", "pilots_used", "wait_blocks")
-            if key != score
-        ]
-    baseline = next((row["baseline"] for row in rows if row["baseline"]), "kkt")
-    heads = [
-        "track",
-        "tracker" if link else "agent",
-        *titles([score]),
-        f"minus {_name(first) if link else f'`{baseline}`'}",
-    ]
-    lines = [
-        [row["track"], _name(row), cell(row, score), difference(row["versus"], row[score])]
-        + [cell(row, key) for key in others]
-        for row in _ranked(rows)
-    ]
-    return markdown((heads + titles(others))[link:], [line[link:] for line in lines])
+    keys = ["outage", "loss_db", "spectral_efficiency"] if real else ["gain"]
+    keys = ["outage", "loss_db", "top1", "pilots_used", "wait_blocks"] if link else keys
+    by_outage = not link and headline(first) == "outage"
+    keys = list(dict.fromkeys([*keys, score] if by_outage else [score, *keys]))
+    baseline = next((f"`{row['baseline']}`" for row in rows if row["baseline"]), "`kkt`")
+    after, heads = keys.index(score) + 3, ["track", "tracker" if link else "agent", *titles(keys)]
+    heads.insert(after, f"minus {_name(first)}" if link else f"ATEP minus {baseline}")
+    lines = []
+    for row in _ranked(rows):
+        lines.append([row["track"], _name(row), *(cell(row, key) for key in keys)])
+        lines[-1].insert(after, difference(row["versus"], row[score]))
+    return markdown(heads[link:], [line[link:] for line in lines])
 
 
 def _settings(rows: Sequence[Result]) -> list[list[Result]]:

@@ -14,14 +14,13 @@ from beamgym.envs.frame.core import Core
 from beamgym.envs.registration import is_link
 from beamgym.errors import AgentError, ConfigError, warn
 from beamgym.link.service import BLOCK_SYMBOLS
-from beamgym.settings.records import is_number
 from beamgym.support import checks
 from beamgym_agents import registry, tracking
 from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.referee import make_tracker
 from beamgym_agents.experiments.play.run import Run
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import held_out
+from beamgym_agents.experiments.play.splits import held_out, is_curve
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.wrapped import as_trained
 
@@ -84,11 +83,7 @@ def _swept(given: Mapping[str, Any]) -> dict[str, list[Any]]:
     if isinstance(motion := given.get("motion"), Mapping) and motion.get("kind") == "drift":
         given = {f"motion.{key}": own for key, own in motion.items()} | dict(given)
     swept = {
-        name: np.asarray(values, object).tolist()
-        for name, values in given.items()
-        if (is_number(name) or name in ("frames", "seed"))
-        and isinstance(values, list | tuple | range | np.ndarray)
-        and np.ndim(values)
+        name: np.asarray(own, object).tolist() for name, own in given.items() if is_curve(name, own)
     }
     if len(swept) > 2:
         raise ConfigError(f"{', '.join(swept)} are all lists. A figure has room for two.")

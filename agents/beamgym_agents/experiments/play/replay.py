@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 
 from beamgym import BeamGymError, make_config
+from beamgym.channel.worlds import KINDS, kind_of
 from beamgym.envs.link.timeline import Block
 from beamgym.support import checks
 from beamgym_agents import registry, tracking
@@ -22,20 +23,22 @@ def replay(result: Result, frame: int, **keywords: Any) -> tuple[Any, Any, dict[
     Each further `reset()` gives the comparison's next frame. `keywords` that do not concern the
     channel, such as `render_mode` or `observation`, leave the frames as they are.
     """
-    kept = {key: own for key, own in _config(result).items() if key not in _dependent(keywords)}
-    env = gymnasium.make(result["env"], **kept | keywords)
+    env = gymnasium.make(result["env"], **_config(result, keywords))
     seed = stream_seed(result["purpose"], result["seed"])
     return env, *env.reset(seed=seed, options={"frame": frame})
 
 
-def _config(result: Result) -> dict[str, Any]:
-    """A result of 0.2.0 may name the rate as its reward though there was no noise."""
-    config = dict(result["config"])
-    return (
-        config | {"reward": "gain"}
-        if (config["reward"], config["snr_db"]) == ("rate", None)
-        else config
-    )
+def _config(result: Result, given: dict[str, Any]) -> dict[str, Any]:
+    """The result's keywords, with the given ones. A world's class gets its stored options."""
+    config = {key: own for key, own in result["config"].items() if key not in _dependent(given)}
+    motion, kind = config["motion"], kind_of(config["motion"] or "drift")
+    if "motion" not in given and kind not in KINDS and ":" not in kind:
+        raise BeamGymError(f"The result only names its world, {kind}. Pass that again as motion=.")
+    if isinstance(given.get("motion"), type) and isinstance(motion, dict):
+        given = given | {"motion": motion | {"kind": given["motion"]}}
+    if (config["reward"], config["snr_db"]) == ("rate", None):  # as 0.2.0 could store it
+        config["reward"] = "gain"
+    return config | given
 
 
 def _dependent(keywords: dict[str, Any]) -> tuple[str, ...]:
@@ -50,7 +53,7 @@ def play_frame(tracker: Any, result: Result, frame: int, **keywords: Any) -> lis
     """
     if result["track"] != "link":
         raise BeamGymError("play_frame is for results on a link. For the other ids, use replay.")
-    config = make_config(result["env"], **_config(result) | keywords)
+    config = make_config(result["env"], **_config(result, keywords))
     name, source = name_of(tracker), as_trained(registry.resolve(tracker, tracking.NAMES))
     run = Run(name, source, result["env"], config, 1, result["seed"], result["purpose"])
     return blocks_of(run, frame)

@@ -1,6 +1,7 @@
 """Which traces are for testing and which for tuning, and which id suits a trace."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,14 @@ from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.settings.records import is_number
 from beamgym_agents.tracking import names_a_tracker
+
+
+def is_curve(name: str, value: Any) -> bool:
+    """Whether this is a list of values for a number. For a key, a tuple is its own value."""
+    listed = isinstance(value, list | tuple | range) or np.ndim(value) > 0
+    if listed and "." in name:
+        listed = type(value) is not tuple and all(isinstance(own, Real) for own in value)
+    return listed and (is_number(name) or name in ("frames", "seed"))
 
 
 def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,7 +67,7 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
         or (keyed if motion is None else kind_of(motion) not in KEYS)
     ):
         return "BeamLink-v0"
-    single = {n: own for n, own in keywords.items() if not (is_number(n) and np.ndim(own))}
+    single = {n: own for n, own in keywords.items() if not is_curve(n, own)}
     if not (trace := _trace("BeamTrack-v0", single)) or "n_rx" in keywords:
         return "BeamTrack-v0"
     with unwarned():  # they come when the trace is played
