@@ -24,6 +24,13 @@ def test_the_table_is_brief_and_the_json_keeps_its_rows(beamgym):
         assert ours | {"decision_us": 0} == in_order | {"decision_us": 0}
 
 
+def test_only_the_default_table_plays_fewer_frames():
+    def frames(agents, brief):
+        return {run.frames for run in plan(agents, "BeamLink-v0", {}, brief=brief)}
+
+    assert (frames(None, True), frames(None, False), frames(["scan"], True)) == ({64}, {128}, {128})
+
+
 def test_a_log_gets_the_ranking_so_far_with_the_cheap_trackers_first(beamgym):
     said = beamgym(f"{SHORT} --snr-db 0 --agents search,climb,scan").err.splitlines()
     first, second = (line.split(": ")[1].split(", ") for line in said if line.startswith("So far"))

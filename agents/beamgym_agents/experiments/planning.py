@@ -66,8 +66,8 @@ def plan(
 ) -> list[Run]:
     """The runs of a comparison, by setting and track. Up to two numbers may be lists.
 
-    `keywords` may hold `frames`, `seed` and `block_symbols` too. `brief` shortens the default
-    trackers to those that are worth a person's wait.
+    `keywords` may hold `frames`, `seed` and `block_symbols` too. `brief` is for a person who waits
+    for the default trackers: it leaves some out, and plays half the blocks.
     """
     trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in FOR_JSON_ALONE)]
     defaults = trackers if is_link(env) else DEFAULT_AGENTS
@@ -87,7 +87,11 @@ def plan(
         symbols = checks.whole("block_symbols", symbols, 1, 10**12)
         # Each agent's run is made from this one. 0 frames stands for the default.
         blank = Run("", None, env, None, count, int(seed), purpose, symbols)
-        own = (_link_runs if is_link(env) else _frame_runs)(named, blank, point, agents is not None)
+        if is_link(env):
+            blocks = LINK_BLOCKS // (2 if brief and agents is None else 1)
+            own = _link_runs(named, blank, point, agents is not None, blocks)
+        else:
+            own = _frame_runs(named, blank, point, agents is not None)
         runs += [replace(r, facts=r.facts | {"swept": list(swept)}) if swept else r for r in own]
     return runs
 
@@ -149,13 +153,13 @@ def frame_facts(motion: object) -> dict[str, Any]:
 
 
 def _link_runs(
-    named: dict[str, Any], blank: Run, keywords: dict[str, Any], asked: bool
+    named: dict[str, Any], blank: Run, keywords: dict[str, Any], asked: bool, blocks: int
 ) -> list[Run]:
     keywords = keywords | {"block_symbols": blank.block_symbols}
     config = make_config(blank.env, **keywords | held_out(blank.env, keywords, blank.purpose))
     motion, _ = config.make_links(1)[0].motion, config.model()
     windows = motion.windows.size if isinstance(motion, Replay) else 1
-    wanted = 1 if config.snr_db is None else max(LINK_BLOCKS // frame_blocks(config), 8)
+    wanted = 1 if config.snr_db is None else max(blocks // frame_blocks(config), 8)
     if config.recording is not None:  # other noise on the same trace soon says nothing new
         wanted = min(wanted, 8 * windows)
     frames = blank.frames or windows * -(-wanted // windows)
