@@ -16,7 +16,45 @@ FEWEST = 8  # pilots that follow a path through noise, however many should sweep
 DROP, MEASURED_DROP = 0.02, 0.4
 
 
-class Locking(ABC):
+class Finding:
+    """The sweep, and what counts as a path. `Locking` and `Hierarchy` share it."""
+
+    def __init__(self, radio: Radio, threshold: float, drop: float | None, looks: int) -> None:
+        self.radio, self.aim = radio, Aim(radio)
+        self.noise = float(np.isfinite(radio.aligned_snr))
+        self.threshold, self._looks = threshold * self.noise, looks
+        self._drop = (DROP if self.noise else MEASURED_DROP) if drop is None else drop
+        self._width = search_width(radio, LEAST_SNR)
+        self._sweep = Sweep(radio, self._width)
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        self.rng, self.pair = rng, np.array(start or (0, 0))
+        self._usual = 0.0  # the path's mean power, or 0 while none is confirmed
+        self._misses = self._looked = 0
+        self._sweep.restart()
+
+    def _strongest(self, pairs: Ints, powers: Floats, usual: float) -> tuple[Ints, float, bool]:
+        """The pair that stands out most, its power less the noise, and whether that is a path."""
+        distinct, means, counts = by_pair(pairs, powers - self.noise)
+        evidence = means * counts**0.7
+        best = evidence.argmax()
+        heard = evidence[best] >= self.threshold and means[best] >= self._drop * usual
+        return distinct[best], means[best], heard
+
+    def _learn(self, power: float) -> None:
+        self._usual += (0.3 if self._usual else 1.0) * (power - self._usual)
+
+    def _look(self, pairs: Ints, powers: Floats) -> bool:
+        """Without noise: keep the sweep's best pair, and say whether it has seen enough of them."""
+        if not self._looked or powers.max() > self._usual:
+            self.pair, self._usual = pairs[powers.argmax()], powers.max()
+        self._looked += len(pairs)
+        if self._looked >= self._looks:
+            self._looked = 0
+        return not self._looked
+
+
+class Locking(Finding, ABC):
     """Sweeps with wide beams until a sample stands out, then follows the path that it found.
 
     Where such a beam covers more narrow pairs than there are pilots, narrower levels come between.
@@ -41,13 +79,8 @@ class Locking(ABC):
         drop: float | None = None,
         looks: int = 12,
     ) -> None:
-        self.radio, self.aim = radio, Aim(radio)
-        self.noise = float(np.isfinite(radio.aligned_snr))
-        self.threshold, self._patience, self._explore = threshold * self.noise, patience, explore
-        self._drop = (DROP if self.noise else MEASURED_DROP) if drop is None else drop
-        self._looks = 0 if self.noise else looks
-        self._width = search_width(radio, LEAST_SNR)
-        self._sweep = Sweep(radio, self._width)
+        super().__init__(radio, threshold, drop, looks)
+        self._patience, self._explore = patience, explore
 
     @abstractmethod
     def begin(self, place: Floats, spread: float) -> None:
@@ -62,10 +95,9 @@ class Locking(ABC):
         """Take their samples, and return the pair to serve."""
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
-        self.rng, self.pair = rng, np.array(start or (0, 0))
-        self._locked, self._misses, self._level, self._looked = start is not None, 0, 0.0, 0
+        super().reset(start, rng)
+        self._locked = start is not None
         self._homing = 0  # the width of the level that it is passing through
-        self._sweep.restart()
         if start is not None:
             self.begin(self.aim.place(self.pair), 0.3)
 
@@ -75,7 +107,7 @@ class Locking(ABC):
             return repeated(self.aim.around(self._home, pilots, self._homing, self._homing), pilots)
         share = max(self._explore, 0.5) if self._misses else self._explore
         sweeping = int(pilots * share + self.rng.random())
-        sweeping *= self._level > 0  # a new path needs all pilots
+        sweeping *= self._usual > 0  # a new path needs all pilots
         self._following = (
             max(pilots - sweeping, min(pilots, FEWEST if self.noise else 1)) if self._locked else 0
         )
@@ -90,46 +122,40 @@ class Locking(ABC):
                 self._lock(pairs[powers.argmax()], 0.0, width)
             return
         if own:
-            _, means, counts = by_pair(pairs[:own], powers[:own] - self.noise)
-            top = means.max()
-            heard = (
-                means * counts**0.7
-            ).max() >= self.threshold and top >= self._drop * self._level
+            _, power, heard = self._strongest(pairs[:own], powers[:own], self._usual)
             self.pair = self.follow(pairs[:own], samples[:own], heard)
             self._misses = 0 if heard else self._misses + 1
-            self._level += (0.3 if self._level else 1.0) * (top - self._level) * heard
-            if self._misses >= self._patience:
-                self._locked, self._level, self._looked = False, 0.0, 0
+            if heard:
+                self._learn(power)
+            elif self._misses >= self._patience:
+                self._locked, self._usual = False, 0.0
         if own < len(pairs):
-            best = own + powers[own:].argmax()
-            self._consider(pairs[best], powers[best], len(pairs) - own)
+            self._consider(pairs[own:], powers[own:])
 
-    def _consider(self, pair: Ints, power: float, looked: int) -> None:
-        """The strongest pilot of this block's sweep."""
-        if not self._locked and self._looks:
-            if power > self._level:
-                self.pair, self._level = pair, power
-            self._looked += looked
-            if self._looked >= self._looks:
-                self._lock(self.pair, self._level, self._width)
+    def _consider(self, pairs: Ints, powers: Floats) -> None:
+        """This block's pilots of the sweep."""
+        pair, power = pairs[powers.argmax()], powers.max()
+        if not self._locked and not self.noise:
+            if self._look(pairs, powers):
+                self._lock(self.pair, self._usual, self._width)
         elif not self._locked or self._misses:
             if power > max(
-                self.threshold + 2 * self.noise * self._locked, self._drop * self._level
+                self.threshold + 2 * self.noise * self._locked, self._drop * self._usual
             ):
                 self._lock(pair, 0.0, self._width)
         elif (
             power > 2 * self.threshold
-            and power * self.aim.area(self._width) > (1 + self.noise) * self._level
+            and power * self.aim.area(self._width) > (1 + self.noise) * self._usual
         ):
             place = self.aim.place(pair)
             if np.abs(place - self.aim.place(self.pair)).max() > self._width:
                 self._lock(pair, 0.0, self._width)
 
-    def _lock(self, pair: Ints, level: float, width: int) -> None:
+    def _lock(self, pair: Ints, usual: float, width: int) -> None:
         """A path that has not been confirmed is given up at its first miss."""
         self._home = self.aim.place(pair)
-        self.pair, self._level = self.aim.pairs(self._home[None])[0], level
-        self._misses = 0 if level else self._patience - 1
+        self.pair, self._usual = self.aim.pairs(self._home[None])[0], usual
+        self._misses = 0 if usual else self._patience - 1
         narrower = [own for own in self.aim.widths if 1 < own < width]
         self._homing = narrower[-1] if narrower and self.aim.area(width) > self.radio.pilots else 0
         self._locked = not self._homing
