@@ -64,6 +64,10 @@ class Aim:
         straight = places - origin
         return np.asarray(straight - self._rings * self.shape * np.rint(straight / self.shape))
 
+    def widest(self, most: float) -> int:
+        """The largest width of beam that is at most this, or else 1."""
+        return max(width for width in self.widths if width == 1 or width <= most)
+
     def area(self, width: int) -> int:
         """How many narrow pairs a pair of this width covers."""
         return int(np.minimum(self.shape, width)[self.active].prod())

@@ -18,11 +18,14 @@ class Bandit(Locking):
 
     Args:
         discount: of the counts, in each block.
-        spread: how far they spread, in beams.
+        spread: how far they spread, in beams. By default 0.8, but 2 for measured powers.
         arms: how many around the leader it considers.
         pulls: how many of them it pulls in a block, at most. Further pilots repeat them.
         daring: the standard deviation of the draw for an arm that has not been tried.
-        sharpness: the power that rewards are raised to, for beams that overlap much.
+        sharpness: the power that rewards are raised to, for beams that overlap much. By default 1,
+            but 10 for measured powers.
+        trust: each count adds this much to the precision of an arm's draw, which begins at 1.
+        prior: every arm begins with this count, and no reward.
         options: those of `Locking`.
     """
 
@@ -35,10 +38,13 @@ class Bandit(Locking):
         pulls: int = 24,
         daring: float = 0.03,
         sharpness: float | None = None,
+        trust: float = 10.0,
+        prior: float = 0.01,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
         self._discount, self._arms, self._pulls = discount, arms, pulls
+        self._trust, self._prior = trust, max(prior, 1e-30)
         usual = (0.8, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
         spread = usual[0] if spread is None else spread
         self._daring, self._sharpness = daring, usual[1] if sharpness is None else sharpness
@@ -53,8 +59,8 @@ class Bandit(Locking):
         self._sums[self._sums < 1e-30] = 0.0
         arms = self.aim.around(self.aim.place(self.pair), self._arms)
         rewards, counts = self._sums[:, arms[:, 0], arms[:, 1]]
-        doubt = self._daring / np.sqrt(1 + 10 * counts)
-        draws = rewards / (counts + 0.01) + doubt * self.rng.standard_normal(len(arms))
+        doubt = self._daring / np.sqrt(1 + self._trust * counts)
+        draws = rewards / (counts + self._prior) + doubt * self.rng.standard_normal(len(arms))
         draws[0] = np.inf if count > 1 else draws[0]  # the leader is the yardstick of the others
         return repeated(arms[np.argsort(-draws)[: self._pulls]], count)
 

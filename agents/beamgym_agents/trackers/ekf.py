@@ -11,7 +11,6 @@ from beamgym_agents.trackers.aiming import repeated
 from beamgym_agents.trackers.locking import Locking, require_weights
 
 STEP = 1e-3  # beams, for the derivatives
-ITERATIONS = 3
 
 
 class Ekf(Locking):
@@ -25,6 +24,10 @@ class Ekf(Locking):
         persistence: the correlation of the velocity from block to block.
         reach: how many pairs it probes, at most. Further pilots repeat them.
         mismatch: the share of the strongest sample's power that counts as further noise.
+        widen: it probes with beams of up to this many times the deviation of its place.
+        iterations: of the fit, in each block.
+        stride: the longest step of an iteration, in beams. The slopes hold only nearby.
+        least_grid: for `speed`, a smaller grid counts as having this many beams.
         options: those of `Locking`.
 
     Attributes:
@@ -38,12 +41,17 @@ class Ekf(Locking):
         persistence: float = 0.9,
         reach: int = 16,
         mismatch: float = 0.05,
+        widen: float = 1.4,
+        iterations: int = 3,
+        stride: float = 0.5,
+        least_grid: int = 10,
         **options: Any,
     ) -> None:
         require_weights(radio)
         super().__init__(radio, **options)
         self._axes, self._reach, self._mismatch = np.flatnonzero(self.aim.active), reach, mismatch
-        self._speeds = np.maximum(speed * self.aim.shape[self._axes], 10 * speed)
+        self._widen, self._iterations, self._stride = widen, iterations, stride
+        self._speeds = speed * np.maximum(self.aim.shape[self._axes], least_grid)
         self._motion = np.kron([[1, persistence], [0, persistence]], np.eye(self._axes.size))
         self._kicks = np.kron(np.ones((2, 2)), np.diag(self._speeds**2 * (1 - persistence**2)))
         self._nudges = np.vstack([np.zeros(4), STEP * np.eye(4)[self._axes]])
@@ -65,7 +73,7 @@ class Ekf(Locking):
         self.state[size:] *= np.where(np.abs(inside - self.state[:size]) > 1e-9, -1, 1)
         self.state[:size] = inside
         spread = np.sqrt(self.covariance.diagonal()[:size].max(initial=0))
-        width = max(width for width in self.aim.widths if width == 1 or width <= 1.4 * spread)
+        width = self.aim.widest(self._widen * spread)
         pairs = self.aim.around(self._place(self.state), min(count, self._reach), width, width)
         return repeated(pairs, count)
 
@@ -85,7 +93,7 @@ class Ekf(Locking):
         offsets = self.aim.apart(self.aim.place(pairs), self._place(self.state))
         guess[:size] += (weights @ offsets / weights.sum())[self._axes]
         precision = np.linalg.inv(self.covariance)
-        for _ in range(ITERATIONS):
+        for _ in range(self._iterations):
             places = self._place(guess) + self._nudges
             rx = self.radio.rx.response(places[:, :2])[:, pairs[:, 0]]
             responses = rx * self.radio.tx.response(places[:, 2:])[:, pairs[:, 1]].conj()
@@ -98,7 +106,7 @@ class Ekf(Locking):
             information[:size, :size] += (slopes.conj() @ slopes.T).real / variance
             pull[:size] += (slopes.conj() @ (measured - gain * shape)).real / variance
             move = np.linalg.solve(information, pull)
-            guess += move / max(np.abs(move[:size]).max() / 0.5, 1)  # the slopes hold only nearby
+            guess += move * min(self._stride / (np.abs(move[:size]).max() + 1e-12), 1)
         middle = (self.aim.shape - 1) / 2
         guess[:size] = (self.aim.apart(self._place(guess), middle) + middle)[self._axes]
         self.state, self.covariance = guess, np.linalg.inv(information)

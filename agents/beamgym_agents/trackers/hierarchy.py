@@ -18,14 +18,13 @@ class Hierarchy(Finding):
     A table of powers has no wide beams, so there a level is every 4th, 2nd and single beam.
 
     Args:
-        threshold: the power over the noise that counts as a path.
         reach: how many pairs a step probes, at most. Further pilots repeat them.
         enough: with rounds, the block ends once narrow beams have heard this much energy. A lower
             value saves pilots.
         patience: blocks in a row without the path, after which it goes wider.
-        drop: the path also counts as missed when its power falls to this share of its mean.
-        looks: with measured powers, the sweep takes the best of so many beams.
         span: with measured powers, the pilots of a step span at least so many beams.
+        jitter: a step aims up to this many beams aside, so that few pilots try either side.
+        threshold, drop, looks, options: those of `Finding`.
     """
 
     def __init__(
@@ -38,10 +37,12 @@ class Hierarchy(Finding):
         drop: float | None = None,
         looks: int = 12,
         span: float = 14.0,
+        jitter: float = 0.3,
+        **options: float,
     ) -> None:
-        super().__init__(radio, threshold, drop, looks)
+        super().__init__(radio, threshold, drop, looks, **options)
         self._reach, self._patience, self._span = reach, patience, span
-        self._enough = enough * self.noise
+        self._enough, self._jitter = enough * self.noise, jitter
         self._levels = [(width, width) for width in self.aim.widths if width <= self._width]
         if radio.tx.weights is None:
             self._levels = [(1, 1), (1, 2), (1, 4)]
@@ -65,7 +66,7 @@ class Hierarchy(Finding):
         width, spacing = self._levels[self._level]
         if not self.noise:  # measured beams overlap much, so a few pilots stand further apart
             spacing = max(spacing, round(self._span / count))
-        jitter = self.rng.uniform(-0.3, 0.3, 4) * self.aim.active  # few pilots try either side
+        jitter = self.rng.uniform(-self._jitter, self._jitter, 4) * self.aim.active
         pairs = self.aim.around(self._place + jitter, min(count, self._reach), width, spacing)
         return repeated(pairs, count)
 

@@ -11,20 +11,37 @@ from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import Aim, repeated
 from beamgym_agents.trackers.sweeping import Sweep, search_width
 
-LEAST_SNR = 2.0  # of a pilot in the sweep: wider beams than that would hear too little
-FEWEST = 8  # pilots that follow a path through noise, however many should sweep
-DROP, MEASURED_DROP = 0.02, 0.4
-
 
 class Finding:
-    """The sweep, and what counts as a path. `Locking` and `Hierarchy` share it."""
+    """The sweep, and what counts as a path. `Locking` and `Hierarchy` share it.
 
-    def __init__(self, radio: Radio, threshold: float, drop: float | None, looks: int) -> None:
+    Args:
+        threshold: the power over the noise that counts as a path.
+        drop: the path also counts as missed when its power falls to this share of its mean. By
+            default 0.02, but 0.4 for measured powers, which do not fade to nothing.
+        looks: measured powers have no noise to compare with, so there the sweep takes the best of
+            so many beams.
+        least_snr: the sweep uses no beams so wide that a pilot's mean SNR is less than this.
+        pooling: n pilots on one pair count n to this power times as much as one.
+        forget: the weight of the newest power in the path's mean power.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        threshold: float,
+        drop: float | None,
+        looks: int,
+        least_snr: float = 2.0,
+        pooling: float = 0.7,
+        forget: float = 0.3,
+    ) -> None:
         self.radio, self.aim = radio, Aim(radio)
         self.noise = float(np.isfinite(radio.aligned_snr))
         self.threshold, self._looks = threshold * self.noise, looks
-        self._drop = (DROP if self.noise else MEASURED_DROP) if drop is None else drop
-        self._width = search_width(radio, LEAST_SNR)
+        self._drop = (0.02 if self.noise else 0.4) if drop is None else drop
+        self._pooling, self._forget = pooling, forget
+        self._width = search_width(radio, least_snr)
         self._sweep = Sweep(radio, self._width)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
@@ -36,13 +53,13 @@ class Finding:
     def _strongest(self, pairs: Ints, powers: Floats, usual: float) -> tuple[Ints, float, bool]:
         """The pair that stands out most, its power less the noise, and whether that is a path."""
         distinct, means, counts = by_pair(pairs, powers - self.noise)
-        evidence = means * counts**0.7
+        evidence = means * counts**self._pooling
         best = evidence.argmax()
         heard = evidence[best] >= self.threshold and means[best] >= self._drop * usual
         return distinct[best], means[best], heard
 
     def _learn(self, power: float) -> None:
-        self._usual += (0.3 if self._usual else 1.0) * (power - self._usual)
+        self._usual += (self._forget if self._usual else 1.0) * (power - self._usual)
 
     def _look(self, pairs: Ints, powers: Floats) -> bool:
         """Without noise: keep the sweep's best pair, and say whether it has seen enough of them."""
@@ -60,14 +77,17 @@ class Locking(Finding, ABC):
     Where such a beam covers more narrow pairs than there are pilots, narrower levels come between.
 
     Args:
-        threshold: the power over the noise that counts as a path.
-        patience: blocks in a row without the path, after which it is given up. Half of their
-            pilots already sweep.
+        patience: blocks in a row without the path, after which it is given up.
         explore: the share of the pilots that sweep while all is well, to meet a stronger path.
-        drop: the path also counts as missed when its power falls to this share of its mean. The
-            default is larger for measured powers, which do not fade to nothing.
-        looks: measured powers have no noise to compare with, so there the sweep takes the best of
-            so many beams.
+        rescue: the share that sweeps after a block without the path.
+        fewest: so many pilots follow the path, however many should sweep. For measured powers, 1.
+        margin: while the path is missed but not given up, a new one needs this much more power
+            than `threshold`.
+        rival: while the path is heard, a new one needs this many times `threshold`,
+        stronger: and this many times the path's mean power. For measured powers, 1.
+        told: how far off a known start may be, in beams.
+        found: how far off a path that the sweep found may be, in widths of its beam.
+        threshold, drop, looks, options: those of `Finding`.
     """
 
     def __init__(
@@ -78,9 +98,20 @@ class Locking(Finding, ABC):
         explore: float = 0.1,
         drop: float | None = None,
         looks: int = 12,
+        rescue: float = 0.5,
+        fewest: int = 8,
+        margin: float = 2.0,
+        rival: float = 2.0,
+        stronger: float = 2.0,
+        told: float = 0.3,
+        found: float = 0.4,
+        **options: float,
     ) -> None:
-        super().__init__(radio, threshold, drop, looks)
-        self._patience, self._explore = patience, explore
+        super().__init__(radio, threshold, drop, looks, **options)
+        self._patience, self._explore, self._rescue = patience, explore, max(explore, rescue)
+        self._fewest = min(radio.pilots, fewest if self.noise else 1)
+        self._margin, self._rival = margin * self.noise, rival
+        self._stronger, self._told, self._found = stronger if self.noise else 1.0, told, found
 
     @abstractmethod
     def begin(self, place: Floats, spread: float) -> None:
@@ -99,18 +130,16 @@ class Locking(Finding, ABC):
         self._locked = start is not None
         self._homing = 0  # the width of the level that it is passing through
         if start is not None:
-            self.begin(self.aim.place(self.pair), 0.3)
+            self.begin(self.aim.place(self.pair), self._told)
 
     def probe(self) -> Ints:
         pilots = self.radio.pilots
         if self._homing:
             return repeated(self.aim.around(self._home, pilots, self._homing, self._homing), pilots)
-        share = max(self._explore, 0.5) if self._misses else self._explore
+        share = self._rescue if self._misses else self._explore
         sweeping = int(pilots * share + self.rng.random())
         sweeping *= self._usual > 0  # a new path needs all pilots
-        self._following = (
-            max(pilots - sweeping, min(pilots, FEWEST if self.noise else 1)) if self._locked else 0
-        )
+        self._following = max(pilots - sweeping, self._fewest) if self._locked else 0
         swept = self._sweep.take(pilots - self._following)
         return np.vstack([self.aimed(self._following), swept]) if self._locked else swept
 
@@ -139,13 +168,11 @@ class Locking(Finding, ABC):
             if self._look(pairs, powers):
                 self._lock(self.pair, self._usual, self._width)
         elif not self._locked or self._misses:
-            if power > max(
-                self.threshold + 2 * self.noise * self._locked, self._drop * self._usual
-            ):
+            if power > max(self.threshold + self._margin * self._locked, self._drop * self._usual):
                 self._lock(pair, 0.0, self._width)
         elif (
-            power > 2 * self.threshold
-            and power * self.aim.area(self._width) > (1 + self.noise) * self._usual
+            power > self._rival * self.threshold
+            and power * self.aim.area(self._width) > self._stronger * self._usual
         ):
             place = self.aim.place(pair)
             if np.abs(place - self.aim.place(self.pair)).max() > self._width:
@@ -159,7 +186,7 @@ class Locking(Finding, ABC):
         narrower = [own for own in self.aim.widths if 1 < own < width]
         self._homing = narrower[-1] if narrower and self.aim.area(width) > self.radio.pilots else 0
         self._locked = not self._homing
-        self.begin(self._home, 0.4 * width)
+        self.begin(self._home, self._found * width)
 
     def serve(self) -> Ints:
         return self.pair

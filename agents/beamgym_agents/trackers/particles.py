@@ -21,6 +21,10 @@ class Particles(Locking):
         persistence: the correlation of the velocity from block to block.
         scatter: pilots aim this many beams beside their particles, to see the peak's flanks.
         mismatch: the share of the strongest sample's power that counts as further noise.
+        widen: it probes with beams of up to this many times the deviation of the particles.
+        turning: the share of the particles that turn sharply in a block.
+        turn: how many times as sharply they turn.
+        least_grid: for `speed`, a smaller grid counts as having this many beams.
         options: those of `Locking`.
     """
 
@@ -32,13 +36,18 @@ class Particles(Locking):
         persistence: float = 0.9,
         scatter: float = 0.5,
         mismatch: float = 0.05,
+        widen: float = 1.4,
+        turning: float = 0.125,
+        turn: float = 3.0,
+        least_grid: int = 10,
         **options: Any,
     ) -> None:
         require_weights(radio)
         super().__init__(radio, **options)
         self._count, self._persistence = count, persistence
         self._scatter, self._mismatch = scatter * self.aim.active, mismatch
-        self._speeds = np.maximum(speed * self.aim.shape, 10 * speed) * self.aim.active
+        self._widen, self._turning, self._turn = widen, int(turning * count), turn
+        self._speeds = speed * np.maximum(self.aim.shape, least_grid) * self.aim.active
         self._tables = _Responses(radio.rx), _Responses(radio.tx)
 
     def begin(self, place: Floats, spread: float) -> None:
@@ -48,14 +57,14 @@ class Particles(Locking):
 
     def aimed(self, count: int) -> Ints:
         kicks = self.rng.standard_normal((self._count, 4)) * self._speeds
-        kicks[: self._count // 8] *= 3  # a few turn sharply
+        kicks[: self._turning] *= self._turn
         keep = self._persistence
         self._velocities = keep * self._velocities + np.sqrt(1 - keep**2) * kicks
         moved = self._places + self._velocities
         self._places = self.aim.inside(moved)
         self._velocities[np.abs(self._places - moved) > 1e-9] *= -1
         spread = self._places.std(axis=0).max()
-        width = max(width for width in self.aim.widths if width == 1 or width <= 1.4 * spread)
+        width = self.aim.widest(self._widen * spread)
         chosen = self._places[self.rng.integers(self._count, size=count)]
         return self.aim.pairs(chosen + self._scatter * self.rng.standard_normal((count, 4)), width)
 
