@@ -18,6 +18,7 @@ class Aim:
         self._ends = radio.rx, radio.tx
         self.shape = np.array([*radio.rx.shape, *radio.tx.shape])
         self.active = np.repeat([end.narrow > 1 for end in self._ends], 2) & (self.shape > 1)
+        self.cross = 1 + 2 * int(self.active.sum())  # a pair, and one on each side of each axis
         self._middle = (self.shape - 1) / 2
         self.widths = sorted({int(width) for end in self._ends for width in end.widths})
         self._rings = np.array([*radio.rx.rings, *radio.tx.rings])
@@ -44,8 +45,14 @@ class Aim:
         pairs[:, 0], pairs[:, 1] = rx[at[:, 0], at[:, 1]], tx[at[:, 2], at[:, 3]]
         return pairs
 
-    def around(self, place: Floats, count: int, width: int = 1, spacing: float = 1.0) -> Ints:
-        """The `count` pairs nearest to `place` on a lattice of this spacing, nearest first."""
+    def around(
+        self, place: Floats, count: int, width: int = 1, spacing: float = 1.0, cross: bool = False
+    ) -> Ints:
+        """The `count` pairs nearest to `place` on a lattice of this spacing, nearest first.
+
+        With `cross`, the nearest pair's neighbours on both sides of each axis come before all
+        others. Powers from one side alone cannot tell a path from its mirror image in that pair.
+        """
         step = self._step * spacing
         centre = np.rint(place / self._step) * self._step
         places = centre + _offsets(tuple(self.active), 4 * count + 8) * step
@@ -56,13 +63,18 @@ class Aim:
         once = (-self.shape / 2 <= offsets) & (offsets < self.shape / 2)  # round a ring
         inside = np.where(self._rings, once, flat).all(axis=1)
         places = places[inside] if inside.any() else places
-        nearest = np.argsort((((places - place) / step) ** 2).sum(axis=1), kind="stable")
-        return self.pairs(self.apart(places[nearest[:count]], self._middle) + self._middle, width)
+        diagonal = cross & ((np.abs(places - centre) / step).sum(axis=1) > 1.5)
+        nearest = np.lexsort(((((places - place) / step) ** 2).sum(axis=1), diagonal))
+        return self.pairs(self.wrapped(places[nearest[:count]]), width)
 
     def apart(self, places: Floats, origin: Floats) -> Floats:
         """The shortest way from `origin` to `places`, which on a ring may cross the edge."""
         straight = places - origin
         return np.asarray(straight - self._rings * self.shape * np.rint(straight / self.shape))
+
+    def wrapped(self, places: Floats) -> Floats:
+        """Places that have passed the edge of a ring, brought in at its other edge."""
+        return self.apart(places, self._middle) + self._middle
 
     def widest(self, most: float) -> int:
         """The largest width of beam that is at most this, or else 1."""

@@ -61,8 +61,10 @@ class Bandit(Locking):
         rewards, counts = self._sums[:, arms[:, 0], arms[:, 1]]
         doubt = self._daring / np.sqrt(1 + self._trust * counts)
         draws = rewards / (counts + self._prior) + doubt * self.rng.standard_normal(len(arms))
-        draws[0] = np.inf if count > 1 else draws[0]  # the leader is the yardstick of the others
-        return repeated(arms[np.argsort(-draws)[: self._pulls]], count)
+        # The leader is the yardstick of the others, and its neighbours show which way the peak is.
+        sure = self.aim.cross if self.noise and count >= self.aim.cross else int(count > 1)
+        draws[:sure] = np.inf
+        return repeated(arms[np.argsort(-draws, kind="stable")[: self._pulls]], count)
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
         if not heard:
@@ -78,5 +80,7 @@ class Bandit(Locking):
 
 def _neighbours(codebook: Codebook, spread: float) -> Floats:
     places = codebook.places[: codebook.narrow]
-    weights = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / (2 * spread**2 + 1e-12))
+    offsets = np.abs(places[:, None] - places)
+    offsets = np.where(codebook.rings, np.minimum(offsets, codebook.shape - offsets), offsets)
+    weights = np.exp(-(offsets**2).sum(axis=2) / (2 * spread**2 + 1e-12))
     return np.asarray(np.where(weights > 1e-6, weights, 0) / weights.sum(axis=0))

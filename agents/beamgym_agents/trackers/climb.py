@@ -40,7 +40,7 @@ class Climb(Locking):
 
     def aimed(self, count: int) -> Ints:
         ahead = self.aim.place(self.pair) + self._velocity
-        if count > 2 * self.aim.active.sum() + 2 * (self._stride > 2):
+        if count >= self.aim.cross + 2 * (self._stride > 2):
             reach = count if self._new else min(count, self._reach)
             return repeated(self.aim.around(ahead, reach), count)
         self._side = -self._side

@@ -74,8 +74,8 @@ class Ekf(Locking):
         self.state[:size] = inside
         spread = np.sqrt(self.covariance.diagonal()[:size].max(initial=0))
         width = self.aim.widest(self._widen * spread)
-        pairs = self.aim.around(self._place(self.state), min(count, self._reach), width, width)
-        return repeated(pairs, count)
+        place, reach = self._place(self.state), min(count, self._reach)
+        return repeated(self.aim.around(place, reach, width, width, cross=True), count)
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
         if heard and self._axes.size:
@@ -107,6 +107,5 @@ class Ekf(Locking):
             pull[:size] += (slopes.conj() @ (measured - gain * shape)).real / variance
             move = np.linalg.solve(information, pull)
             guess += move * min(self._stride / (np.abs(move[:size]).max() + 1e-12), 1)
-        middle = (self.aim.shape - 1) / 2
-        guess[:size] = (self.aim.apart(self._place(guess), middle) + middle)[self._axes]
+        guess[:size] = self.aim.wrapped(self._place(guess))[self._axes]
         self.state, self.covariance = guess, np.linalg.inv(information)

@@ -11,7 +11,8 @@ from beamgym_agents.trackers.locking import Locking, require_weights
 
 
 class Particles(Locking):
-    """A bootstrap filter. Each pilot aims at a particle that is drawn by its weight.
+    """A bootstrap filter. The first pilots surround the particles' centre, and each of the others
+    aims at a particle that is drawn by its weight.
 
     The Rayleigh gain is integrated out. Without phases, amplitudes stand in for complex samples.
 
@@ -61,12 +62,25 @@ class Particles(Locking):
         keep = self._persistence
         self._velocities = keep * self._velocities + np.sqrt(1 - keep**2) * kicks
         moved = self._places + self._velocities
+        # A path turns back at an edge. But a ring's edges look alike, so it may be at the other.
+        moved[::2] = self.aim.wrapped(moved[::2])
         self._places = self.aim.inside(moved)
         self._velocities[np.abs(self._places - moved) > 1e-9] *= -1
-        spread = self._places.std(axis=0).max()
+        centre, spread = self._cloud(self._places)
         width = self.aim.widest(self._widen * spread)
         chosen = self._places[self.rng.integers(self._count, size=count)]
-        return self.aim.pairs(chosen + self._scatter * self.rng.standard_normal((count, 4)), width)
+        chosen += self._scatter * self.rng.standard_normal((count, 4))
+        pairs = self.aim.pairs(self.aim.wrapped(chosen), width)
+        if count >= self.aim.cross:
+            cross = self.aim.around(centre, self.aim.cross, width, width, cross=True)
+            pairs[: len(cross)] = cross
+        return pairs
+
+    def _cloud(self, places: Floats) -> tuple[Floats, float]:
+        """Their centre, and their largest deviation on an axis. They may lie across an edge."""
+        offsets = self.aim.apart(places, places[0])
+        centre = self.aim.wrapped(places[0] + offsets.mean(axis=0))
+        return self.aim.inside(centre), offsets.std(axis=0).max()
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
         (rx, tx), powers = self._tables, self.radio.power(samples)
@@ -86,8 +100,8 @@ class Particles(Locking):
         drawn = self.rng.permutation(np.searchsorted(totals, marks))
         self._places, self._velocities = self._places[drawn], self._velocities[drawn]
         ahead = sum(self._persistence**n for n in range(1, self.radio.delay + 1))
-        centre = (self._places + ahead * self._velocities).mean(axis=0)
-        return self.aim.pairs(self.aim.inside(centre)[None])[0]  # type: ignore[no-any-return]
+        centre = self._cloud(self._places + ahead * self._velocities)[0]
+        return self.aim.pairs(centre[None])[0]  # type: ignore[no-any-return]
 
 
 class _Responses:
