@@ -15,12 +15,15 @@ class Hierarchy(Finding):
     """Sweeps the widest beams. Where it hears the path it goes one level narrower around the best
     pair, and where it does not, one level wider. Each round takes one such step.
 
+    The channel holds still within a block. So rounds at one level probe pairs that the block has
+    not yet tried, and are judged together.
+
     A table of powers has no wide beams, so there a level is every 4th, 2nd and single beam.
 
     Args:
         reach: how many pairs a step probes, at most. Further pilots repeat them.
-        enough: with rounds, the block ends once narrow beams have heard this much energy. A lower
-            value saves pilots.
+        enough: with rounds, the block ends once a narrow pair has heard this much energy and its
+            neighbours have been tried. A lower value saves pilots.
         patience: blocks in a row without the path, after which it goes wider.
         span: with measured powers, the pilots of a step span at least so many beams.
         jitter: a step aims up to this many beams aside, so that few pilots try either side.
@@ -54,53 +57,68 @@ class Hierarchy(Finding):
         self._next_block()
 
     def _next_block(self) -> None:
-        self._left, self._rounds, self._energy = self.radio.pilots, self.radio.rounds, 0.0
-        self._missed = False
+        self._left, self._rounds = self.radio.pilots, self.radio.rounds
+        self._go(self._level)
+
+    def _go(self, level: int) -> None:
+        """Begin a level, with no samples."""
+        self._level, self._pairs, self._powers = level, np.empty((0, 2), np.int64), np.empty(0)
+        self._energy = 0.0
+
+    def _untried(self, pairs: Ints) -> Ints:
+        return np.asarray(pairs[~(pairs[:, None] == self._pairs).all(axis=2).any(axis=1)])
 
     def probe(self) -> Ints:
-        if self._energy > self._enough:
-            return np.empty((0, 2), np.int64)
         count = -(-self._left // self._rounds)
         if self._level == len(self._levels):
             return self._sweep.take(count)
         width, spacing = self._levels[self._level]
         if not self.noise:  # measured beams overlap much, so a few pilots stand further apart
             spacing = max(spacing, round(self._span / count))
+        if self._energy > self._enough:  # but a flank of the peak may be that strong too
+            return self._untried(self.aim.around(self._place, self.aim.cross, 1, spacing))[:count]
         jitter = self.rng.uniform(-self._jitter, self._jitter, 4) * self.aim.active
-        pairs = self.aim.around(self._place + jitter, min(count, self._reach), width, spacing)
-        return repeated(pairs, count)
+        reach = min(len(self._pairs) + count, self._reach)
+        pairs = self.aim.around(self._place + jitter, reach, width, spacing)
+        untried = self._untried(pairs)
+        return repeated(untried if len(untried) else pairs, count)
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         powers, sweeping = self.radio.power(samples), self._level == len(self._levels)
         if sweeping and not self.noise:
-            self._level -= 2 * self._look(pairs, powers)
+            self._go(self._level - 2 * self._look(pairs, powers))
             self._place = self.aim.place(self.pair)
             return
+        pairs = self._pairs = np.vstack([self._pairs, pairs])
+        powers = self._powers = np.concatenate([self._powers, powers])
         best, power, heard = self._strongest(pairs, powers, self._usual * (self._level == 0))
         if not heard:
             self._miss()
             return
+        self._place, self._misses, self._tracked = self.aim.place(best), 0, not sweeping
         if self._level == 0:
             self._learn(power)
-            self._energy += power * (pairs == best).all(axis=1).sum()
-        self._place, self._misses, self._tracked = self.aim.place(best), 0, not sweeping
+            self._energy = power * (pairs == best).all(axis=1).sum()
+            return
         if not sweeping:  # the centre of the strong pairs beside it is a finer guess
             distinct, means, _ = by_pair(pairs, powers - self.noise)
             offsets = self.aim.apart(self.aim.place(distinct), self._place)
             beside = np.abs(offsets).max(axis=1) <= 1.1 * self._levels[self._level][1]
-            weights = (means / power).clip(0, 1) ** 2 * beside * (self._level > 0)
+            weights = (means / power).clip(0, 1) ** 2 * beside
             self._place = self._place + weights @ offsets / max(weights.sum(), 1)
-        self._level = max(self._level - 1 - sweeping, 0)  # the sweep is the widest level's step
+        self._go(max(self._level - 1 - sweeping, 0))  # the sweep is the widest level's step
 
     def _miss(self) -> None:
-        """A fade lasts the whole block, so one that has missed counts only once."""
+        """A path that it was following is missed only when the whole block has not heard it."""
         top = len(self._levels)
         if not self._tracked or not self.noise:
-            self._level = top
-        elif not self._missed:
-            self._misses, self._missed = self._misses + 1, True
-            self._level = min(self._level + (self._misses >= self._patience), top)
+            self._go(top)
+        elif not self._left:
+            self._misses += 1
+            self._go(min(self._level + (self._misses >= self._patience), top))
+        if self._level == top:
+            self._usual = 0.0  # the next path may be much weaker
 
     def serve(self) -> Ints:
         self._next_block()
