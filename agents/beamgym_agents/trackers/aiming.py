@@ -76,6 +76,10 @@ class Aim:
         """Places that have passed the edge of a ring, brought in at its other edge."""
         return self.apart(places, self._middle) + self._middle
 
+    def width(self, pair: Ints) -> int:
+        """That of the pair's wider beam."""
+        return int(max(end.widths[beam] for end, beam in zip(self._ends, pair, strict=True)))
+
     def widest(self, most: float) -> int:
         """The largest width of beam that is at most this, or else 1."""
         return max(width for width in self.widths if width == 1 or width <= most)

@@ -46,7 +46,7 @@ class Hierarchy(Finding):
         super().__init__(radio, threshold, drop, looks, **options)
         self._reach, self._patience, self._span = reach, patience, span
         self._enough, self._jitter = enough * self.noise, jitter
-        self._levels = [(width, width) for width in self.aim.widths if width <= self._width]
+        self._levels = [(width, width) for width in self.aim.widths if width <= self._widest]
         if radio.tx.weights is None:
             self._levels = [(1, 1), (1, 2), (1, 4)]
 
@@ -71,7 +71,7 @@ class Hierarchy(Finding):
     def probe(self) -> Ints:
         count = -(-self._left // self._rounds)
         if self._level == len(self._levels):
-            return self._sweep.take(count)
+            return self._swept(count)
         width, spacing = self._levels[self._level]
         if not self.noise:  # measured beams overlap much, so a few pilots stand further apart
             spacing = max(spacing, round(self._span / count))
@@ -101,13 +101,14 @@ class Hierarchy(Finding):
             self._learn(power)
             self._energy = power * (pairs == best).all(axis=1).sum()
             return
+        level = self.aim.widths.index(self.aim.width(best)) if sweeping else self._level
         if not sweeping:  # the centre of the strong pairs beside it is a finer guess
             distinct, means, _ = by_pair(pairs, powers - self.noise)
             offsets = self.aim.apart(self.aim.place(distinct), self._place)
             beside = np.abs(offsets).max(axis=1) <= 1.1 * self._levels[self._level][1]
             weights = (means / power).clip(0, 1) ** 2 * beside
             self._place = self._place + weights @ offsets / max(weights.sum(), 1)
-        self._go(max(self._level - 1 - sweeping, 0))  # the sweep is the widest level's step
+        self._go(max(level - 1, 0))
 
     def _miss(self) -> None:
         """A path that it was following is missed only when the whole block has not heard it."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from beamgym import BeamGymError, Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import Aim, repeated
-from beamgym_agents.trackers.sweeping import Sweep, search_width
+from beamgym_agents.trackers.sweeping import Sweep, sweep_widths
 
 
 class Finding:
@@ -22,6 +22,9 @@ class Finding:
         looks: measured powers have no noise to compare with, so there the sweep takes the best of
             so many beams.
         least_snr: the sweep uses no beams so wide that a pilot's mean SNR is less than this.
+        blend_db: over so many dB above that, the sweep's pilots pass from the narrower beams to
+            these. With 0 they all switch at once.
+        quick: it uses no wider beams than it needs to face all directions in so many blocks.
         pooling: n pilots on one pair count n to this power times as much as one.
         forget: the weight of the newest power in the path's mean power.
     """
@@ -33,6 +36,8 @@ class Finding:
         drop: float | None,
         looks: int,
         least_snr: float = 2.0,
+        blend_db: float = 6.0,
+        quick: float = 2.0,
         pooling: float = 0.7,
         forget: float = 0.3,
     ) -> None:
@@ -41,14 +46,20 @@ class Finding:
         self.threshold, self._looks = threshold * self.noise, looks
         self._drop = (0.02 if self.noise else 0.4) if drop is None else drop
         self._pooling, self._forget = pooling, forget
-        self._width = search_width(radio, least_snr)
-        self._sweep = Sweep(radio, self._width)
+        narrower, self._widest, self._share = sweep_widths(radio, least_snr, blend_db, quick)
+        self._sweeps = Sweep(radio, narrower), Sweep(radio, self._widest)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         self.rng, self.pair = rng, np.array(start or (0, 0))
         self._usual = 0.0  # the path's mean power, or 0 while none is confirmed
         self._misses = self._looked = 0
-        self._sweep.restart()
+        for sweep in self._sweeps:
+            sweep.restart()
+
+    def _swept(self, count: int) -> Ints:
+        """The sweep's next pairs."""
+        wide = int(count * self._share + self.rng.random()) if self._share else 0
+        return np.vstack([self._sweeps[0].take(count - wide), self._sweeps[1].take(wide)])
 
     def _strongest(self, pairs: Ints, powers: Floats, usual: float) -> tuple[Ints, float, bool]:
         """The pair that stands out most, its power less the noise, and whether that is a path."""
@@ -140,15 +151,15 @@ class Locking(Finding, ABC):
         sweeping = int(pilots * share + self.rng.random())
         sweeping *= self._usual > 0  # a new path needs all pilots
         self._following = max(pilots - sweeping, self._fewest) if self._locked else 0
-        swept = self._sweep.take(pilots - self._following)
+        swept = self._swept(pilots - self._following)
         return np.vstack([self.aimed(self._following), swept]) if self._locked else swept
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         own, powers = self._following, self.radio.power(samples)
         if self._homing:
-            width, self._homing = self._homing, 0
+            self._homing = 0
             if powers.max() > self.threshold:
-                self._lock(pairs[powers.argmax()], 0.0, width)
+                self._lock(pairs[powers.argmax()], 0.0)
             return
         if own:
             _, power, heard = self._strongest(pairs[:own], powers[:own], self._usual)
@@ -164,23 +175,24 @@ class Locking(Finding, ABC):
     def _consider(self, pairs: Ints, powers: Floats) -> None:
         """This block's pilots of the sweep."""
         pair, power = pairs[powers.argmax()], powers.max()
+        width = self.aim.width(pair)
         if not self._locked and not self.noise:
             if self._look(pairs, powers):
-                self._lock(self.pair, self._usual, self._width)
+                self._lock(self.pair, self._usual)
         elif not self._locked or self._misses:
             if power > max(self.threshold + self._margin * self._locked, self._drop * self._usual):
-                self._lock(pair, 0.0, self._width)
+                self._lock(pair, 0.0)
         elif (
             power > self._rival * self.threshold
-            and power * self.aim.area(self._width) > self._stronger * self._usual
+            and power * self.aim.area(width) > self._stronger * self._usual
         ):
             place = self.aim.place(pair)
-            if np.abs(place - self.aim.place(self.pair)).max() > self._width:
-                self._lock(pair, 0.0, self._width)
+            if np.abs(place - self.aim.place(self.pair)).max() > width:
+                self._lock(pair, 0.0)
 
-    def _lock(self, pair: Ints, usual: float, width: int) -> None:
+    def _lock(self, pair: Ints, usual: float) -> None:
         """A path that has not been confirmed is given up at its first miss."""
-        self._home = self.aim.place(pair)
+        self._home, width = self.aim.place(pair), self.aim.width(pair)
         self.pair, self._usual = self.aim.pairs(self._home[None])[0], usual
         self._misses = 0 if usual else self._patience - 1
         narrower = [own for own in self.aim.widths if 1 < own < width]
