@@ -2,13 +2,18 @@
 
     python examples/tune_trackers.py climb reach=9,21,37 threshold=4,5.5,7
     python examples/tune_trackers.py own_tracker:MyTracker reach=1,2,3 --frames 32
+    python examples/tune_trackers.py --plan examples/tune_trackers.toml
 
 It tries the values of one option after another, and keeps the best of each. The score is the mean
-log of the outage over the three link ids; or, with --trace, the loss on that table of powers.
+log of the outage over the three link ids; or, with --trace, the loss on that table of powers. The
+last command chooses the baselines' defaults, on the radios and from the values in that file.
 """
 
 import argparse
 import json
+import tomllib
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -16,12 +21,15 @@ import beamgym
 import beamgym_agents
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("tracker")
-parser.add_argument("options", nargs="+", help="each as name=value,value,...")
+parser.add_argument("tracker", nargs="?")
+parser.add_argument("options", nargs="*", help="each as name=value,value,...")
 parser.add_argument("--frames", type=int, default=48, help="of BeamLink-v0; twice as many drives")
 parser.add_argument("--trace", type=json.loads, help='such as {"file": "x.npz", "split": "train"}')
 parser.add_argument("--pilots", type=int, default=2, help="with --trace")
-arguments = parser.parse_args()
+parser.add_argument("--plan", type=Path, help="a file of settings and steps, in place of the rest")
+arguments = parser.parse_intermixed_args()
+if not (arguments.tracker is None if arguments.plan else arguments.options):
+    parser.error("Give either a tracker and its options, or --plan.")
 
 settings = [
     {"env": env, "frames": arguments.frames * (1 + (env != "BeamLink-v0"))}
@@ -29,16 +37,44 @@ settings = [
 ]
 if arguments.trace:
     settings = [{"env": "BeamLink-v0", "trace": arguments.trace, "pilots": arguments.pilots}]
-key, best = "loss_db" if arguments.trace else "outage", arguments.tracker
-for option in arguments.options:
-    name, _, values = option.partition("=")
-    tried = [f"{best}@{name}={value}" for value in values.split(",")]
-    scores = np.array(
-        [
-            [r[key] for r in beamgym_agents.compare(tried, purpose="tuning", **own)]
-            for own in settings
-        ]
+plan = {
+    "settings": settings,
+    "margin": 0.0,
+    "steps": [{"trackers": [arguments.tracker], "options": arguments.options}],
+}
+if arguments.plan:
+    plan = tomllib.loads(arguments.plan.read_text(encoding="utf-8"))
+grids = [
+    (step["trackers"], option.partition("=")[0], option.partition("=")[2].split(","))
+    for step in plan["steps"]
+    for option in step["options"]
+]
+
+
+@cache
+def scores(agent):
+    results = [beamgym_agents.compare([agent], purpose="tuning", **own) for own in plan["settings"]]
+    key = "loss_db" if arguments.trace else "outage"
+    return np.array([result[key] for (result,) in results])
+
+
+def named(tracker, options):
+    return tracker + "".join(f"@{name}={value}" for name, value in options.items())
+
+
+best = {tracker: {} for trackers, _, _ in grids for tracker in trackers}
+if arguments.plan:  # it begins at each option's first value, so today's defaults play no part
+    for trackers, name, values in grids:
+        for tracker in trackers:
+            best[tracker][name] = values[0]
+for trackers, name, values in grids:
+    tried = [[named(own, best[own] | {name: value}) for own in trackers] for value in values]
+    logs = np.array([np.log([scores(own) + 1e-6 for own in agents]).mean() for agents in tried])
+    place = logs.argmin() if logs.min() < logs[0] - plan["margin"] else 0
+    for tracker, agent in zip(trackers, tried[place], strict=True):
+        best[tracker][name] = values[place]
+        print(agent, scores(agent).round(3))
+    means = ", ".join(
+        f"{value}: {own:.4f}" for value, own in zip(values, np.exp(logs), strict=True)
     )
-    place = np.log(scores + 1e-6).mean(axis=0).argmin()
-    best = tried[place]
-    print(best, scores[:, place].round(3), flush=True)
+    print(f"  geometric means by {name}: {means}", flush=True)

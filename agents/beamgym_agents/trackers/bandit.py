@@ -62,8 +62,8 @@ class Bandit(Locking):
         doubt = self._daring / np.sqrt(1 + self._trust * counts)
         draws = rewards / (counts + self._prior) + doubt * self.rng.standard_normal(len(arms))
         # The leader is the yardstick of the others, and its neighbours show which way the peak is.
-        sure = self.aim.cross if self.noise and count >= self.aim.cross else int(count > 1)
-        draws[:sure] = np.inf
+        surround = count >= self.aim.cross and self.radio.tx.weights is not None
+        draws[: self.aim.cross if surround else int(count > 1)] = np.inf
         return repeated(arms[np.argsort(-draws, kind="stable")[: self._pulls]], count)
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:

@@ -23,9 +23,9 @@ class Hierarchy(Finding):
     Args:
         reach: how many pairs a step probes, at most. Further pilots repeat them.
         enough: with rounds, the block ends once a narrow pair has heard this much energy and its
-            neighbours have been tried. A lower value saves pilots.
+            neighbours have been tried. A lower value saves pilots. Without noise, all are used.
         patience: blocks in a row without the path, after which it goes wider.
-        span: with measured powers, the pilots of a step span at least so many beams.
+        span: with measured powers, the pilots of a block span at least so many beams.
         jitter: a step aims up to this many beams aside, so that few pilots try either side.
         threshold, drop, looks, options: those of `Finding`.
     """
@@ -45,7 +45,7 @@ class Hierarchy(Finding):
     ) -> None:
         super().__init__(radio, threshold, drop, looks, **options)
         self._reach, self._patience, self._span = reach, patience, span
-        self._enough, self._jitter = enough * self.noise, jitter
+        self._enough, self._jitter = enough if self.noise else np.inf, jitter
         self._levels = [(width, width) for width in self.aim.widths if width <= self._widest]
         if radio.tx.weights is None:
             self._levels = [(1, 1), (1, 2), (1, 4)]
@@ -63,7 +63,7 @@ class Hierarchy(Finding):
     def _go(self, level: int) -> None:
         """Begin a level, with no samples."""
         self._level, self._pairs, self._powers = level, np.empty((0, 2), np.int64), np.empty(0)
-        self._energy = 0.0
+        self._power = self._energy = 0.0  # of the best narrow pair
 
     def _untried(self, pairs: Ints) -> Ints:
         return np.asarray(pairs[~(pairs[:, None] == self._pairs).all(axis=2).any(axis=1)])
@@ -74,7 +74,7 @@ class Hierarchy(Finding):
             return self._swept(count)
         width, spacing = self._levels[self._level]
         if not self.noise:  # measured beams overlap much, so a few pilots stand further apart
-            spacing = max(spacing, round(self._span / count))
+            spacing = max(spacing, round(self._span / self.radio.pilots))
         if self._energy > self._enough:  # but a flank of the peak may be that strong too
             return self._untried(self.aim.around(self._place, self.aim.cross, 1, spacing))[:count]
         jitter = self.rng.uniform(-self._jitter, self._jitter, 4) * self.aim.active
@@ -98,14 +98,15 @@ class Hierarchy(Finding):
             return
         self._place, self._misses, self._tracked = self.aim.place(best), 0, not sweeping
         if self._level == 0:
-            self._learn(power)
-            self._energy = power * (pairs == best).all(axis=1).sum()
+            self._power, self._energy = power, power * (pairs == best).all(axis=1).sum()
             return
-        level = self.aim.widths.index(self.aim.width(best)) if sweeping else self._level
-        if not sweeping:  # the centre of the strong pairs beside it is a finer guess
+        level = self._level
+        if sweeping:  # that was the step of the widest level with such beams
+            level = sum(width <= self.aim.width(best) for width, _ in self._levels) - 1
+        else:  # the centre of the strong pairs beside it is a finer guess
             distinct, means, _ = by_pair(pairs, powers - self.noise)
             offsets = self.aim.apart(self.aim.place(distinct), self._place)
-            beside = np.abs(offsets).max(axis=1) <= 1.1 * self._levels[self._level][1]
+            beside = np.abs(offsets).max(axis=1) <= 1.1 * self._levels[level][1]
             weights = (means / power).clip(0, 1) ** 2 * beside
             self._place = self._place + weights @ offsets / max(weights.sum(), 1)
         self._go(max(level - 1, 0))
@@ -113,7 +114,7 @@ class Hierarchy(Finding):
     def _miss(self) -> None:
         """A path that it was following is missed only when the whole block has not heard it."""
         top = len(self._levels)
-        if not self._tracked or not self.noise:
+        if not self._tracked or not (self.noise or self._left):
             self._go(top)
         elif not self._left:
             self._misses += 1
@@ -122,5 +123,7 @@ class Hierarchy(Finding):
             self._usual = 0.0  # the next path may be much weaker
 
     def serve(self) -> Ints:
+        if self._power:
+            self._learn(self._power)
         self._next_block()
         return self.aim.pairs(self._place[None])[0]  # type: ignore[no-any-return]

@@ -25,6 +25,8 @@ class Finding:
         blend_db: over so many dB above that, the sweep's pilots pass from the narrower beams to
             these. With 0 they all switch at once.
         quick: it uses no wider beams than it needs to face all directions in so many blocks.
+        floor: `threshold` is at least this share of the aligned SNR. At a very high SNR, side
+            lobes would else count as paths.
         pooling: n pilots on one pair count n to this power times as much as one.
         forget: the weight of the newest power in the path's mean power.
     """
@@ -38,14 +40,15 @@ class Finding:
         least_snr: float = 2.0,
         blend_db: float = 6.0,
         quick: float = 2.0,
+        floor: float = 1e-4,
         pooling: float = 0.7,
         forget: float = 0.3,
     ) -> None:
         self.radio, self.aim = radio, Aim(radio)
         self.noise = float(np.isfinite(radio.aligned_snr))
-        self.threshold, self._looks = threshold * self.noise, looks
+        self.threshold = max(threshold, floor * radio.aligned_snr) if self.noise else 0.0
         self._drop = (0.02 if self.noise else 0.4) if drop is None else drop
-        self._pooling, self._forget = pooling, forget
+        self._looks, self._pooling, self._forget = looks, pooling, forget
         narrower, self._widest, self._share = sweep_widths(radio, least_snr, blend_db, quick)
         self._sweeps = Sweep(radio, narrower), Sweep(radio, self._widest)
 
