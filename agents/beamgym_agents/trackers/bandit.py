@@ -18,7 +18,7 @@ class Bandit(Locking):
 
     Args:
         discount: of the counts, in each block.
-        spread: how far they spread, in beams. By default 0.8, but 2 for measured powers.
+        spread: how far they spread, in beams. By default 1.2, but 2 for measured powers.
         arms: how many around the leader it considers.
         pulls: how many of them it pulls in a block, at most. Further pilots repeat them.
         daring: the standard deviation of the draw for an arm that has not been tried.
@@ -45,7 +45,7 @@ class Bandit(Locking):
         super().__init__(radio, **options)
         self._discount, self._arms, self._pulls = discount, arms, pulls
         self._trust, self._prior = trust, max(prior, 1e-30)
-        usual = (0.8, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
+        usual = (1.2, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
         spread = usual[0] if spread is None else spread
         self._daring, self._sharpness = daring, usual[1] if sharpness is None else sharpness
         self._rx, self._tx = _neighbours(radio.rx, spread), _neighbours(radio.tx, spread)

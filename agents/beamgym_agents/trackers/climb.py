@@ -16,7 +16,8 @@ class Climb(Locking):
 
     Args:
         reach: how many pairs it probes, at most. Further pilots repeat them.
-        momentum: how much of its recent moves it remembers; the neighbours lie that way.
+        momentum: how much of its recent moves it remembers; the neighbours lie that way. By
+            default 0.85, but 0.7 for a table of powers.
         stride: where the pilots are too few to surround the pair, it tries neighbours about this
             many beams away, on one side and then on the other. By default 1, but 3 for measured
             powers, whose beams overlap much.
@@ -26,13 +27,14 @@ class Climb(Locking):
     def __init__(
         self,
         radio: Radio,
-        reach: int = 21,
-        momentum: float = 0.7,
+        reach: int = 37,
+        momentum: float | None = None,
         stride: float | None = None,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
-        self._reach, self._momentum = reach, momentum
+        usual = 0.7 if radio.tx.weights is None else 0.85
+        self._reach, self._momentum = reach, usual if momentum is None else momentum
         self._stride = (1.0 if self.noise else 3.0) if stride is None else stride
 
     def begin(self, place: Floats, spread: float) -> None:

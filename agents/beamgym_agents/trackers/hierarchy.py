@@ -40,7 +40,7 @@ class Hierarchy(Finding):
         drop: float | None = None,
         looks: int = 12,
         span: float = 14.0,
-        jitter: float = 0.3,
+        jitter: float = 0.1,
         **options: float,
     ) -> None:
         super().__init__(radio, threshold, drop, looks, **options)
