@@ -74,7 +74,7 @@ class Aim:
 
     def wrapped(self, places: Floats) -> Floats:
         """Places that have passed the edge of a ring, brought in at its other edge."""
-        return self.apart(places, self._middle) + self._middle
+        return np.asarray(self.apart(places, self._middle) + self._middle)
 
     def width(self, pair: Ints) -> int:
         """That of the pair's wider beam."""

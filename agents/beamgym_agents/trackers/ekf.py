@@ -51,12 +51,13 @@ class Ekf(Locking):
         super().__init__(radio, **options)
         self._axes, self._reach, self._mismatch = np.flatnonzero(self.aim.active), reach, mismatch
         self._widen, self._iterations, self._stride = widen, iterations, stride
-        self._speeds = speed * np.maximum(self.aim.shape[self._axes], least_grid)
+        self._speeds = max(speed, 1e-6) * np.maximum(self.aim.shape[self._axes], least_grid)
         self._motion = np.kron([[1, persistence], [0, persistence]], np.eye(self._axes.size))
         self._kicks = np.kron(np.ones((2, 2)), np.diag(self._speeds**2 * (1 - persistence**2)))
         self._nudges = np.vstack([np.zeros(4), STEP * np.eye(4)[self._axes]])
 
     def begin(self, place: Floats, spread: float) -> None:
+        spread = max(spread, STEP)  # the covariance must have an inverse
         self.state = np.concatenate([place[self._axes], 0 * self._speeds])
         self.covariance = np.diag(np.concatenate([spread + 0 * self._speeds, self._speeds]) ** 2)
 
