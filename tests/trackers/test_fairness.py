@@ -1,0 +1,161 @@
+"""No tracker loses by a fault that is not its method's: a cliff, a blind side or a wasted round."""
+
+import inspect
+import itertools
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+
+import beamgym
+from beamgym.link import service
+from beamgym_agents import tracking
+from beamgym_agents.experiments.referee import Referee
+from beamgym_agents.trackers.climb import Climb
+from helpers import degrees_of, on_link, path_columns
+
+SWEEPERS = ["climb", "hierarchy", "ekf", "particles", "bandit"]
+PANEL = "BeamLinkPanel-v0"
+SUDDEN = "@least_snr=2@blend_db=0@quick=0"  # each width takes over the whole sweep at once
+
+
+def outages(name, env, frames, **keywords):
+    """Of each frame. Frames of one number have the same paths and noise in every call."""
+    config = beamgym.make_config(env, **keywords)
+    referee, tracker = Referee(name, config, 0), tracking.factory(name, config)(config.radio)
+    scores, shares = referee.service.scores[0], []
+    for frame in range(frames):
+        losses = [scores[service.LOSS_DB] for block in referee.play(tracker, frame) if block]
+        shares.append(np.mean(np.array(losses) > service.OUTAGE_DB))
+    return np.array(shares)
+
+
+def worse(first, second, slack=0.0):
+    """Whether `first` is higher, by more than the slack and 3 standard errors of the difference."""
+    differences = first - second
+    return differences.mean() > slack + 3 * differences.std(ddof=1) / np.sqrt(differences.size)
+
+
+def first_widths(env, snr_db):
+    """Those of the pilots with which a lost tracker begins, over many frames."""
+    tracker, rng = Climb(beamgym.make_config(env, snr_db=snr_db).radio), np.random.default_rng(0)
+    tracker.reset(None, rng)
+    return tracker.radio.tx.widths[np.vstack([tracker.probe() for _ in range(200)])[:, 1]]
+
+
+# The SNRs in dB at which a width enters or leaves the sweep. On the Panel, the widest beams would
+# enter at 0 dB if the sweep needed them.
+SWITCHES = {
+    "BeamLink-v0": [-27.1, -21.1, -15.1],
+    "BeamLinkStreet-v0": [-27.1, -21.1, -15.1],
+    PANEL: [-9.0, -3.0, 0.0],
+}
+
+
+@pytest.mark.parametrize("env", beamgym.LINK_IDS)
+def test_the_sweep_widens_gradually_and_only_at_the_known_snrs(env):
+    edges = [-60, *(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)), 60]
+    widths = [first_widths(env, snr) for snr in edges]
+    for low, high in zip(widths[::2], widths[1::2], strict=True):  # between two switches
+        assert set(low) == set(high)
+    for below, above in zip(widths[1::2], widths[2::2], strict=False):  # across one
+        assert 0 <= np.log2(above).mean() - np.log2(below).mean() < 0.06
+
+
+@cache
+def searching(name, env, snr_db):
+    """Short frames are mostly the search for the path, which is where the widths matter."""
+    return outages(name, env, 40, snr_db=snr_db, blocks=16)
+
+
+@pytest.mark.parametrize("env", beamgym.LINK_IDS)
+@pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
+def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
+    snrs = [*(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)), 15]
+    for low, high in itertools.combinations(snrs, 2):
+        assert not worse(searching(name, env, high), searching(name, env, low), 0.02), (low, high)
+
+
+@pytest.mark.parametrize("env", beamgym.LINK_IDS)
+@pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
+def test_nor_at_an_snr_at_which_side_lobes_stand_out(name, env, request):
+    if name == "search" and env != PANEL:
+        reason = "search does get worse, and its receiver is part of the released environments"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert not worse(searching(name, env, 50), searching(name, env, 15), 0.02)
+
+
+def test_that_check_sees_a_sudden_switch_to_deaf_beams():
+    assert worse(
+        searching(f"climb{SUDDEN}", PANEL, 0.1), searching(f"climb{SUDDEN}", PANEL, -0.1), 0.02
+    )
+
+
+@pytest.mark.parametrize("name", ["climb", "hierarchy"])
+def test_the_panels_first_switch_is_a_cliff_only_if_it_is_sudden(name):
+    """Narrow beams take 16 blocks to sweep there, so this cliff needs longer frames to show."""
+    for own, cliff in ((name, False), (name + SUDDEN, True)):
+        below, above = (outages(own, PANEL, 112, snr_db=snr) for snr in (-9.1, -8.9))
+        assert worse(above, below, 0.02) == cliff
+
+
+@pytest.mark.parametrize("name", ["ekf", "particles", "bandit"])
+@pytest.mark.parametrize("case", ["mirror", "edge"])
+def test_powers_are_enough_to_follow_a_path_to_its_other_side(name, case):
+    """It steps past a beam's centre, or from one edge of a ring to the other."""
+    rx, tx = np.full(40, 1.4), np.repeat([3.4, 2.3], [10, 30])
+    if case == "edge":
+        rx, tx = np.concatenate([np.full(10, 3.3), np.linspace(-0.4, 1.2, 30)]), np.full(40, 3.2)
+    trace = path_columns(degrees_of(rx, 4), degrees_of(tx, 8), aod_el_deg=[5] * 40)
+    assert outages(name, PANEL, 8, trace=trace, snr_db=25, start="known").mean() < 0.1
+
+
+def test_ekf_does_not_trail_climb_on_the_panel():
+    ekf, climb = (outages(name, PANEL, 28, snr_db=25, start="known") for name in ("ekf", "climb"))
+    assert ekf.mean() < climb.mean() + 0.01
+
+
+def test_rounds_lower_the_outage_of_hierarchy():
+    once, rounds = (
+        outages("hierarchy", "BeamLink-v0", 128, rounds=n, blocks=30, snr_db=-8) for n in (1, 4)
+    )
+    assert worse(once, rounds)
+
+
+def test_rounds_do_not_shorten_the_reach_of_hierarchy():
+    """The path moves further in a block than one round's pilots reach."""
+    places = 10.3 + 1.5 * np.arange(18)
+    trace = path_columns(degrees_of(places), degrees_of(63 - places))
+    assert not outages("hierarchy", "BeamLink-v0", 4, trace=trace, start="known", rounds=4).any()
+
+
+def options(name):
+    """Each option of a baseline, its default, and the docstring of the class that takes it."""
+    for kind in tracking.TRACKERS[name].__mro__[:-1]:
+        for own in list(inspect.signature(kind.__init__).parameters.values())[2:]:
+            if own.default is not own.empty:
+                yield own.name, own.default, kind.__doc__
+
+
+@pytest.mark.parametrize("name", ["scan", *SWEEPERS])
+def test_every_option_is_documented_and_can_be_given_by_name(name):
+    for key, _, text in options(name):
+        assert re.search(rf"^ +(\w+, )*{key}(, \w+)*:|`{key}`", text, re.M), key
+    given = "".join(f"@{key}={value}" for key, value, _ in options(name) if value is not None)
+    plain, spelled = on_link([name, name + given], PANEL, frames=2)
+    assert plain["loss_db"] == spelled["loss_db"]
+
+
+@pytest.mark.parametrize("name", SWEEPERS)
+def test_least_snr_keeps_the_sweep_narrow(name):
+    config = beamgym.make_config("BeamLink-v0")
+    for least, width in ((0.1, 4), (1000, 1)):
+        tracker = tracking.factory(f"{name}@least_snr={least}", config)(config.radio)
+        tracker.reset(None, np.random.default_rng(0))
+        assert set(config.radio.tx.widths[tracker.probe()[:, 1]]) == {width}
+
+
+def test_ekf_may_be_told_that_nothing_moves():
+    trace = path_columns([degrees_of(20)] * 10, [degrees_of(30)] * 10)
+    assert not outages("ekf@speed=0@told=0", "BeamLink-v0", 2, trace=trace, start="known").any()
