@@ -6,7 +6,7 @@
 
 It tries the values of one option after another, and keeps the best of each. The score is the mean
 log of the outage over the three link ids; or, with --trace, the loss on that table of powers. The
-last command chooses the baselines' defaults, on the radios and from the values in that file.
+last command takes the radios and the values from a file, as for the baselines' defaults.
 """
 
 import argparse

@@ -27,7 +27,7 @@ class Climb(Locking):
     def __init__(
         self,
         radio: Radio,
-        reach: int = 37,
+        reach: int = 21,
         momentum: float | None = None,
         stride: float | None = None,
         **options: Any,
