@@ -43,7 +43,8 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
 }
 NAMES = (*TRACKERS, *registry.NAMES)
 # The options that have an upper limit.
-MOST = {"blur": 0.5} | dict.fromkeys(
+MOST = {"blur": 0.5} | dict.fromkeys(("pooling", "floor", "rescue", "turning", "speed"), 1)
+MOST |= dict.fromkeys(
     ("persistence", "explore", "momentum", "discount", "jump", "angular", "learn", "forget"), 0.999
 )
 Factory = Callable[[Radio], Tracker]

@@ -79,10 +79,7 @@ def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
 
 @pytest.mark.parametrize("env", beamgym.LINK_IDS)
 @pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
-def test_nor_at_an_snr_at_which_side_lobes_stand_out(name, env, request):
-    if name == "search" and env != PANEL:
-        reason = "search does get worse, and its receiver is part of the released environments"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_nor_at_an_snr_at_which_side_lobes_stand_out(name, env):
     assert not worse(searching(name, env, 50), searching(name, env, 15), 0.02)
 
 

@@ -1,5 +1,6 @@
 """`search`: a Bayesian tracker for a link that gets lost. docs/search.md describes the method."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ class Search:
         price: it sends no pilot that is expected to save less than so many blocks of outage. A
             higher price saves pilots. The default is 0 with one round, and more with several.
         velocity, points: 0 and 1 turn off the velocity and the likelihood between the beams.
+        most_snr: above this aligned SNR it scales its samples down to it. Else side lobes would
+            stand so far above the noise that it took them for paths.
         tuning: any of the receiver's constants, by their names in `Tuning`.
     """
 
@@ -31,8 +34,14 @@ class Search:
         price: float | None = None,
         velocity: bool | None = None,
         points: int | None = None,
+        most_snr: float = 1e5,
         **tuning: float,
     ) -> None:
+        self._radio, self._scale = radio, 1.0
+        if radio.tx.weights is not None and radio.aligned_snr > most_snr > 0:
+            measurement = "power" if radio.measurement == "rsrp" else radio.measurement
+            self._scale = most_snr / radio.aligned_snr
+            radio = replace(radio, aligned_snr=most_snr, measurement=measurement)
         parts: dict[str, Any] = {"velocity": velocity, "points": points}
         parts = {name: own for name, own in parts.items() if own is not None}
         if tuning:
@@ -61,6 +70,11 @@ class Search:
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         places = slice(self._used[0], self._used[0] + len(pairs))
         self._pilots[0, places] = pairs[:, 0] * self._width + pairs[:, 1]
+        if self._scale < 1:
+            coherent = self._radio.measurement == "complex"
+            samples = (
+                samples * self._scale**0.5 if coherent else self._radio.power(samples) * self._scale
+            )
         self._samples[0, places] = samples
         self._used += len(pairs)
         self._round += 1
