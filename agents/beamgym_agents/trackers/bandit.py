@@ -18,11 +18,14 @@ class Bandit(Locking):
 
     Args:
         discount: of the counts, in each block.
-        spread: how far they spread, in beams.
+        spread: how far they spread, in beams. By default 1.2, but 2 for measured powers.
         arms: how many around the leader it considers.
         pulls: how many of them it pulls in a block, at most. Further pilots repeat them.
         daring: the standard deviation of the draw for an arm that has not been tried.
-        sharpness: the power that rewards are raised to, for beams that overlap much.
+        sharpness: the power that rewards are raised to, for beams that overlap much. By default 1,
+            but 10 for measured powers.
+        trust: each count adds this much to the precision of an arm's draw, which begins at 1.
+        prior: every arm begins with this count, and no reward.
         options: those of `Locking`.
     """
 
@@ -35,11 +38,14 @@ class Bandit(Locking):
         pulls: int = 24,
         daring: float = 0.03,
         sharpness: float | None = None,
+        trust: float = 10.0,
+        prior: float = 0.01,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
         self._discount, self._arms, self._pulls = discount, arms, pulls
-        usual = (0.8, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
+        self._trust, self._prior = trust, max(prior, 1e-30)
+        usual = (1.2, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
         spread = usual[0] if spread is None else spread
         self._daring, self._sharpness = daring, usual[1] if sharpness is None else sharpness
         self._rx, self._tx = _neighbours(radio.rx, spread), _neighbours(radio.tx, spread)
@@ -53,10 +59,12 @@ class Bandit(Locking):
         self._sums[self._sums < 1e-30] = 0.0
         arms = self.aim.around(self.aim.place(self.pair), self._arms)
         rewards, counts = self._sums[:, arms[:, 0], arms[:, 1]]
-        doubt = self._daring / np.sqrt(1 + 10 * counts)
-        draws = rewards / (counts + 0.01) + doubt * self.rng.standard_normal(len(arms))
-        draws[0] = np.inf if count > 1 else draws[0]  # the leader is the yardstick of the others
-        return repeated(arms[np.argsort(-draws)[: self._pulls]], count)
+        doubt = self._daring / np.sqrt(1 + self._trust * counts)
+        draws = rewards / (counts + self._prior) + doubt * self.rng.standard_normal(len(arms))
+        # The leader is the yardstick of the others, and its neighbours show which way the peak is.
+        surround = count >= self.aim.cross and self.radio.tx.weights is not None
+        draws[: self.aim.cross if surround else int(count > 1)] = np.inf
+        return repeated(arms[np.argsort(-draws, kind="stable")[: self._pulls]], count)
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
         if not heard:
@@ -72,5 +80,7 @@ class Bandit(Locking):
 
 def _neighbours(codebook: Codebook, spread: float) -> Floats:
     places = codebook.places[: codebook.narrow]
-    weights = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / (2 * spread**2 + 1e-12))
+    offsets = np.abs(places[:, None] - places)
+    offsets = np.where(codebook.rings, np.minimum(offsets, codebook.shape - offsets), offsets)
+    weights = np.exp(-(offsets**2).sum(axis=2) / (2 * spread**2 + 1e-12))
     return np.asarray(np.where(weights > 1e-6, weights, 0) / weights.sum(axis=0))

@@ -16,7 +16,8 @@ class Climb(Locking):
 
     Args:
         reach: how many pairs it probes, at most. Further pilots repeat them.
-        momentum: how much of its recent moves it remembers; the neighbours lie that way.
+        momentum: how much of its recent moves it remembers; the neighbours lie that way. By
+            default 0.85, but 0.7 for a table of powers.
         stride: where the pilots are too few to surround the pair, it tries neighbours about this
             many beams away, on one side and then on the other. By default 1, but 3 for measured
             powers, whose beams overlap much.
@@ -27,12 +28,13 @@ class Climb(Locking):
         self,
         radio: Radio,
         reach: int = 21,
-        momentum: float = 0.7,
+        momentum: float | None = None,
         stride: float | None = None,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
-        self._reach, self._momentum = reach, momentum
+        usual = 0.7 if radio.tx.weights is None else 0.85
+        self._reach, self._momentum = reach, usual if momentum is None else momentum
         self._stride = (1.0 if self.noise else 3.0) if stride is None else stride
 
     def begin(self, place: Floats, spread: float) -> None:
@@ -40,7 +42,7 @@ class Climb(Locking):
 
     def aimed(self, count: int) -> Ints:
         ahead = self.aim.place(self.pair) + self._velocity
-        if count > 2 * self.aim.active.sum() + 2 * (self._stride > 2):
+        if count >= self.aim.cross + 2 * (self._stride > 2):
             reach = count if self._new else min(count, self._reach)
             return repeated(self.aim.around(ahead, reach), count)
         self._side = -self._side

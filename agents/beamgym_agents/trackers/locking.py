@@ -9,27 +9,99 @@ from numpy.typing import NDArray
 from beamgym import BeamGymError, Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import Aim, repeated
-from beamgym_agents.trackers.sweeping import Sweep, search_width
-
-LEAST_SNR = 2.0  # of a pilot in the sweep: wider beams than that would hear too little
-FEWEST = 8  # pilots that follow a path through noise, however many should sweep
-DROP, MEASURED_DROP = 0.02, 0.4
+from beamgym_agents.trackers.sweeping import Sweep, sweep_widths
 
 
-class Locking(ABC):
+class Finding:
+    """The sweep, and what counts as a path. `Locking` and `Hierarchy` share it.
+
+    Args:
+        threshold: the power over the noise that counts as a path.
+        drop: the path also counts as missed when its power falls to this share of its mean. By
+            default 0.02, but 0.4 for measured powers, which do not fade to nothing.
+        looks: measured powers have no noise to compare with, so there the sweep takes the best of
+            so many beams.
+        least_snr: the sweep uses no beams so wide that a pilot's mean SNR is less than this.
+        blend_db: over so many dB above that, the sweep's pilots pass from the narrower beams to
+            these. With 0 they all switch at once.
+        quick: it uses no wider beams than it needs to face all directions in so many blocks.
+        floor: `threshold` is at least this share of the aligned SNR. At a very high SNR, side
+            lobes would else count as paths.
+        pooling: n pilots on one pair count n to this power times as much as one.
+        forget: the weight of the newest power in the path's mean power.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        threshold: float,
+        drop: float | None,
+        looks: int,
+        least_snr: float = 2.0,
+        blend_db: float = 6.0,
+        quick: float = 2.0,
+        floor: float = 1e-4,
+        pooling: float = 0.7,
+        forget: float = 0.3,
+    ) -> None:
+        self.radio, self.aim = radio, Aim(radio)
+        self.noise = float(np.isfinite(radio.aligned_snr))
+        self.threshold = max(threshold, floor * radio.aligned_snr) if self.noise else 0.0
+        self._drop = (0.02 if self.noise else 0.4) if drop is None else drop
+        self._looks, self._pooling, self._forget = looks, pooling, forget
+        narrower, self._widest, self._share = sweep_widths(radio, least_snr, blend_db, quick)
+        self._sweeps = Sweep(radio, narrower), Sweep(radio, self._widest)
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        self.rng, self.pair = rng, np.array(start or (0, 0))
+        self._usual = 0.0  # the path's mean power, or 0 while none is confirmed
+        self._misses = self._looked = 0
+        for sweep in self._sweeps:
+            sweep.restart()
+
+    def _swept(self, count: int) -> Ints:
+        """The sweep's next pairs."""
+        wide = int(count * self._share + self.rng.random()) if self._share else 0
+        return np.vstack([self._sweeps[0].take(count - wide), self._sweeps[1].take(wide)])
+
+    def _strongest(self, pairs: Ints, powers: Floats, usual: float) -> tuple[Ints, float, bool]:
+        """The pair that stands out most, its power less the noise, and whether that is a path."""
+        distinct, means, counts = by_pair(pairs, powers - self.noise)
+        evidence = means * counts**self._pooling
+        best = evidence.argmax()
+        heard = evidence[best] >= self.threshold and means[best] >= self._drop * usual
+        return distinct[best], means[best], heard
+
+    def _learn(self, power: float) -> None:
+        self._usual += (self._forget if self._usual else 1.0) * (power - self._usual)
+
+    def _look(self, pairs: Ints, powers: Floats) -> bool:
+        """Without noise: keep the sweep's best pair, and say whether it has seen enough of them."""
+        if not self._looked or powers.max() > self._usual:
+            self.pair, self._usual = pairs[powers.argmax()], powers.max()
+        self._looked += len(pairs)
+        if self._looked >= self._looks:
+            self._looked = 0
+        return not self._looked
+
+
+class Locking(Finding, ABC):
     """Sweeps with wide beams until a sample stands out, then follows the path that it found.
 
     Where such a beam covers more narrow pairs than there are pilots, narrower levels come between.
 
     Args:
-        threshold: the power over the noise that counts as a path.
-        patience: blocks in a row without the path, after which it is given up. Half of their
-            pilots already sweep.
+        patience: blocks in a row without the path, after which it is given up.
         explore: the share of the pilots that sweep while all is well, to meet a stronger path.
-        drop: the path also counts as missed when its power falls to this share of its mean. The
-            default is larger for measured powers, which do not fade to nothing.
-        looks: measured powers have no noise to compare with, so there the sweep takes the best of
-            so many beams.
+        rescue: the share that sweeps after a block without the path.
+        fewest: so many pilots follow the path, however many should sweep. For measured powers, 1.
+        margin: while the path is missed but not given up, a new one needs this much more power
+            than `threshold`.
+        rival: while the path is heard, a new one needs this many times `threshold`,
+        stronger: and this many times the path's mean power. For measured powers, 1.
+        told: how far off a known start may be, in beams.
+        found: how far off a path that the sweep found may be, in widths of its beam.
+        threshold, drop, looks, options: those of `Finding`.
     """
 
     def __init__(
@@ -40,14 +112,20 @@ class Locking(ABC):
         explore: float = 0.1,
         drop: float | None = None,
         looks: int = 12,
+        rescue: float = 0.5,
+        fewest: int = 8,
+        margin: float = 2.0,
+        rival: float = 2.0,
+        stronger: float = 2.0,
+        told: float = 0.3,
+        found: float = 0.4,
+        **options: float,
     ) -> None:
-        self.radio, self.aim = radio, Aim(radio)
-        self.noise = float(np.isfinite(radio.aligned_snr))
-        self.threshold, self._patience, self._explore = threshold * self.noise, patience, explore
-        self._drop = (DROP if self.noise else MEASURED_DROP) if drop is None else drop
-        self._looks = 0 if self.noise else looks
-        self._width = search_width(radio, LEAST_SNR)
-        self._sweep = Sweep(radio, self._width)
+        super().__init__(radio, threshold, drop, looks, **options)
+        self._patience, self._explore, self._rescue = patience, explore, max(explore, rescue)
+        self._fewest = min(radio.pilots, fewest if self.noise else 1)
+        self._margin, self._rival = margin * self.noise, rival
+        self._stronger, self._told, self._found = stronger if self.noise else 1.0, told, found
 
     @abstractmethod
     def begin(self, place: Floats, spread: float) -> None:
@@ -62,78 +140,68 @@ class Locking(ABC):
         """Take their samples, and return the pair to serve."""
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
-        self.rng, self.pair = rng, np.array(start or (0, 0))
-        self._locked, self._misses, self._level, self._looked = start is not None, 0, 0.0, 0
+        super().reset(start, rng)
+        self._locked = start is not None
         self._homing = 0  # the width of the level that it is passing through
-        self._sweep.restart()
         if start is not None:
-            self.begin(self.aim.place(self.pair), 0.3)
+            self.begin(self.aim.place(self.pair), self._told)
 
     def probe(self) -> Ints:
         pilots = self.radio.pilots
         if self._homing:
             return repeated(self.aim.around(self._home, pilots, self._homing, self._homing), pilots)
-        share = max(self._explore, 0.5) if self._misses else self._explore
+        share = self._rescue if self._misses else self._explore
         sweeping = int(pilots * share + self.rng.random())
-        sweeping *= self._level > 0  # a new path needs all pilots
-        self._following = (
-            max(pilots - sweeping, min(pilots, FEWEST if self.noise else 1)) if self._locked else 0
-        )
-        swept = self._sweep.take(pilots - self._following)
+        sweeping *= self._usual > 0  # a new path needs all pilots
+        self._following = max(pilots - sweeping, self._fewest) if self._locked else 0
+        swept = self._swept(pilots - self._following)
         return np.vstack([self.aimed(self._following), swept]) if self._locked else swept
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         own, powers = self._following, self.radio.power(samples)
         if self._homing:
-            width, self._homing = self._homing, 0
+            self._homing = 0
             if powers.max() > self.threshold:
-                self._lock(pairs[powers.argmax()], 0.0, width)
+                self._lock(pairs[powers.argmax()], 0.0)
             return
         if own:
-            _, means, counts = by_pair(pairs[:own], powers[:own] - self.noise)
-            top = means.max()
-            heard = (
-                means * counts**0.7
-            ).max() >= self.threshold and top >= self._drop * self._level
+            _, power, heard = self._strongest(pairs[:own], powers[:own], self._usual)
             self.pair = self.follow(pairs[:own], samples[:own], heard)
             self._misses = 0 if heard else self._misses + 1
-            self._level += (0.3 if self._level else 1.0) * (top - self._level) * heard
-            if self._misses >= self._patience:
-                self._locked, self._level, self._looked = False, 0.0, 0
+            if heard:
+                self._learn(power)
+            elif self._misses >= self._patience:
+                self._locked, self._usual = False, 0.0
         if own < len(pairs):
-            best = own + powers[own:].argmax()
-            self._consider(pairs[best], powers[best], len(pairs) - own)
+            self._consider(pairs[own:], powers[own:])
 
-    def _consider(self, pair: Ints, power: float, looked: int) -> None:
-        """The strongest pilot of this block's sweep."""
-        if not self._locked and self._looks:
-            if power > self._level:
-                self.pair, self._level = pair, power
-            self._looked += looked
-            if self._looked >= self._looks:
-                self._lock(self.pair, self._level, self._width)
+    def _consider(self, pairs: Ints, powers: Floats) -> None:
+        """This block's pilots of the sweep."""
+        pair, power = pairs[powers.argmax()], powers.max()
+        width = self.aim.width(pair)
+        if not self._locked and not self.noise:
+            if self._look(pairs, powers):
+                self._lock(self.pair, self._usual)
         elif not self._locked or self._misses:
-            if power > max(
-                self.threshold + 2 * self.noise * self._locked, self._drop * self._level
-            ):
-                self._lock(pair, 0.0, self._width)
+            if power > max(self.threshold + self._margin * self._locked, self._drop * self._usual):
+                self._lock(pair, 0.0)
         elif (
-            power > 2 * self.threshold
-            and power * self.aim.area(self._width) > (1 + self.noise) * self._level
+            power > self._rival * self.threshold
+            and power * self.aim.area(width) > self._stronger * self._usual
         ):
             place = self.aim.place(pair)
-            if np.abs(place - self.aim.place(self.pair)).max() > self._width:
-                self._lock(pair, 0.0, self._width)
+            if np.abs(place - self.aim.place(self.pair)).max() > width:
+                self._lock(pair, 0.0)
 
-    def _lock(self, pair: Ints, level: float, width: int) -> None:
+    def _lock(self, pair: Ints, usual: float) -> None:
         """A path that has not been confirmed is given up at its first miss."""
-        self._home = self.aim.place(pair)
-        self.pair, self._level = self.aim.pairs(self._home[None])[0], level
-        self._misses = 0 if level else self._patience - 1
+        self._home, width = self.aim.place(pair), self.aim.width(pair)
+        self.pair, self._usual = self.aim.pairs(self._home[None])[0], usual
+        self._misses = 0 if usual else self._patience - 1
         narrower = [own for own in self.aim.widths if 1 < own < width]
         self._homing = narrower[-1] if narrower and self.aim.area(width) > self.radio.pilots else 0
         self._locked = not self._homing
-        self.begin(self._home, 0.4 * width)
+        self.begin(self._home, self._found * width)
 
     def serve(self) -> Ints:
         return self.pair

@@ -11,7 +11,8 @@ from beamgym_agents.trackers.locking import Locking, require_weights
 
 
 class Particles(Locking):
-    """A bootstrap filter. Each pilot aims at a particle that is drawn by its weight.
+    """A bootstrap filter. The first pilots surround the particles' centre, and each of the others
+    aims at a particle that is drawn by its weight.
 
     The Rayleigh gain is integrated out. Without phases, amplitudes stand in for complex samples.
 
@@ -21,6 +22,10 @@ class Particles(Locking):
         persistence: the correlation of the velocity from block to block.
         scatter: pilots aim this many beams beside their particles, to see the peak's flanks.
         mismatch: the share of the strongest sample's power that counts as further noise.
+        widen: it probes with beams of up to this many times the deviation of the particles.
+        turning: the share of the particles that turn sharply in a block.
+        turn: how many times as sharply they turn.
+        least_grid: for `speed`, a smaller grid counts as having this many beams.
         options: those of `Locking`.
     """
 
@@ -30,15 +35,20 @@ class Particles(Locking):
         count: int = 300,
         speed: float = 0.016,
         persistence: float = 0.9,
-        scatter: float = 0.5,
+        scatter: float = 0.8,
         mismatch: float = 0.05,
+        widen: float = 2.0,
+        turning: float = 0.125,
+        turn: float = 3.0,
+        least_grid: int = 10,
         **options: Any,
     ) -> None:
         require_weights(radio)
         super().__init__(radio, **options)
         self._count, self._persistence = count, persistence
         self._scatter, self._mismatch = scatter * self.aim.active, mismatch
-        self._speeds = np.maximum(speed * self.aim.shape, 10 * speed) * self.aim.active
+        self._widen, self._turning, self._turn = widen, int(turning * count), turn
+        self._speeds = speed * np.maximum(self.aim.shape, least_grid) * self.aim.active
         self._tables = _Responses(radio.rx), _Responses(radio.tx)
 
     def begin(self, place: Floats, spread: float) -> None:
@@ -48,16 +58,29 @@ class Particles(Locking):
 
     def aimed(self, count: int) -> Ints:
         kicks = self.rng.standard_normal((self._count, 4)) * self._speeds
-        kicks[: self._count // 8] *= 3  # a few turn sharply
+        kicks[: self._turning] *= self._turn
         keep = self._persistence
         self._velocities = keep * self._velocities + np.sqrt(1 - keep**2) * kicks
         moved = self._places + self._velocities
+        # A path turns back at an edge. But a ring's edges look alike, so it may be at the other.
+        moved[::2] = self.aim.wrapped(moved[::2])
         self._places = self.aim.inside(moved)
         self._velocities[np.abs(self._places - moved) > 1e-9] *= -1
-        spread = self._places.std(axis=0).max()
-        width = max(width for width in self.aim.widths if width == 1 or width <= 1.4 * spread)
+        centre, spread = self._cloud(self._places)
+        width = self.aim.widest(self._widen * spread)
         chosen = self._places[self.rng.integers(self._count, size=count)]
-        return self.aim.pairs(chosen + self._scatter * self.rng.standard_normal((count, 4)), width)
+        chosen += self._scatter * self.rng.standard_normal((count, 4))
+        pairs = self.aim.pairs(self.aim.wrapped(chosen), width)
+        if count >= self.aim.cross:
+            cross = self.aim.around(centre, self.aim.cross, width, width, cross=True)
+            pairs[: len(cross)] = cross
+        return pairs
+
+    def _cloud(self, places: Floats) -> tuple[Floats, float]:
+        """Their centre, and their largest deviation on an axis. They may lie across an edge."""
+        offsets = self.aim.apart(places, places[0])
+        centre = self.aim.wrapped(places[0] + offsets.mean(axis=0))
+        return self.aim.inside(centre), offsets.std(axis=0).max()
 
     def follow(self, pairs: Ints, samples: NDArray[Any], heard: bool) -> Ints:
         (rx, tx), powers = self._tables, self.radio.power(samples)
@@ -77,8 +100,8 @@ class Particles(Locking):
         drawn = self.rng.permutation(np.searchsorted(totals, marks))
         self._places, self._velocities = self._places[drawn], self._velocities[drawn]
         ahead = sum(self._persistence**n for n in range(1, self.radio.delay + 1))
-        centre = (self._places + ahead * self._velocities).mean(axis=0)
-        return self.aim.pairs(self.aim.inside(centre)[None])[0]  # type: ignore[no-any-return]
+        centre = self._cloud(self._places + ahead * self._velocities)[0]
+        return self.aim.pairs(centre[None])[0]  # type: ignore[no-any-return]
 
 
 class _Responses:
