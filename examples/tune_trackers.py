@@ -17,7 +17,6 @@ from pathlib import Path
 
 import numpy as np
 
-import beamgym
 import beamgym_agents
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -33,7 +32,7 @@ if not (arguments.tracker is None if arguments.plan else arguments.options):
 
 settings = [
     {"env": env, "frames": arguments.frames * (1 + (env != "BeamLink-v0"))}
-    for env in beamgym.LINK_IDS
+    for env in ("BeamLink-v0", "BeamLinkStreet-v0", "BeamLinkPanel-v0")
 ]
 if arguments.trace:
     settings = [{"env": "BeamLink-v0", "trace": arguments.trace, "pilots": arguments.pilots}]
