@@ -156,3 +156,48 @@ def test_least_snr_keeps_the_sweep_narrow(name):
 def test_ekf_may_be_told_that_nothing_moves():
     trace = path_columns([degrees_of(20)] * 10, [degrees_of(30)] * 10)
     assert not outages("ekf@speed=0@told=0", "BeamLink-v0", 2, trace=trace, start="known").any()
+
+
+@pytest.mark.parametrize("rounds", [4, 8])
+def test_rounds_of_few_pilots_do_not_cost_hierarchy_the_path_that_it_has_just_heard(rounds):
+    several, one = (outages("hierarchy", PANEL, 56, rounds=n) for n in (rounds, 1))
+    assert not worse(several, one)
+
+
+@pytest.mark.parametrize("name", ["climb", "hierarchy"])
+def test_the_floor_does_not_deafen_the_wide_beams_of_large_panels(name):
+    setting = {"array_tx": "16x16", "array_rx": "16x16", "widths": (1, 2, 4, 8, 16), "pilots": 7}
+    setting |= {"snr_db": 40, "blocks": 30, "motion.speed_aoa": 0.02, "motion.speed_aod": 0.02}
+    floored, free = (
+        outages(own, "BeamLink-v0", 12, **setting) for own in (name, f"{name}@floor=0")
+    )
+    assert not worse(floored, free, 0.02) and free.mean() < 0.5
+
+
+def swinging(beams, fall_db=0):
+    steps = np.arange(240)[:, None]
+    place = (beams - 1) / 2 * (1 + 0.8 * np.sin(steps * 1.2 / beams))
+    levels = -60 - np.minimum(4 * (np.arange(beams) - place) ** 2, 25) - fall_db * (steps >= 20)
+    return {"columns": {"power_db": levels}}
+
+
+@pytest.mark.parametrize("beams", [8, 16])
+@pytest.mark.parametrize("name", ["climb", "hierarchy", "bandit"])
+def test_on_a_small_table_of_sharp_beams_following_beats_scanning(name, beams):
+    own, scan = on_link([name, "scan"], trace=swinging(beams), pilots=3)
+    assert own["loss_db"] < scan["loss_db"]
+
+
+def test_a_table_whose_level_falls_has_no_floor():
+    floored, free = on_link(["climb", "climb@floor=0"], trace=swinging(32, 50), pilots=8, snr_db=60)
+    assert floored["loss_db"] == free["loss_db"] < 1
+
+
+def test_options_whose_default_differs_on_a_table_still_act_there():
+    names = ["climb", "climb@fewest=3", "climb@stronger=0.01"]
+    assert len({own["loss_db"] for own in on_link(names, trace=swinging(16), pilots=3)}) == 3
+
+
+def test_an_snr_beyond_the_range_of_rsrp_is_warned_of():
+    with pytest.warns(beamgym.BeamGymWarning, match="RSRP ends at 76 dB"):
+        on_link(["scan"], measurement="rsrp", snr_db=45, frames=1, blocks=2)

@@ -18,12 +18,12 @@ class Bandit(Locking):
 
     Args:
         discount: of the counts, in each block.
-        spread: how far they spread, in beams. By default 1.2, but 2 for measured powers.
+        spread: how far they spread, in beams. By default 1.2, but up to 2 for measured powers.
         arms: how many around the leader it considers.
         pulls: how many of them it pulls in a block, at most. Further pilots repeat them.
         daring: the standard deviation of the draw for an arm that has not been tried.
         sharpness: the power that rewards are raised to, for beams that overlap much. By default 1,
-            but 10 for measured powers.
+            but up to 10 for measured powers.
         trust: each count adds this much to the precision of an arm's draw, which begins at 1.
         prior: every arm begins with this count, and no reward.
         options: those of `Locking`.
@@ -45,7 +45,7 @@ class Bandit(Locking):
         super().__init__(radio, **options)
         self._discount, self._arms, self._pulls = discount, arms, pulls
         self._trust, self._prior = trust, max(prior, 1e-30)
-        usual = (1.2, 1.0) if self.noise else (2.0, 10.0)  # measured beams overlap much
+        usual = max(1.2, 2 * self.overlap), max(1.0, 10 * self.overlap)
         spread = usual[0] if spread is None else spread
         self._daring, self._sharpness = daring, usual[1] if sharpness is None else sharpness
         self._rx, self._tx = _neighbours(radio.rx, spread), _neighbours(radio.tx, spread)

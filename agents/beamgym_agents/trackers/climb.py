@@ -19,8 +19,8 @@ class Climb(Locking):
         momentum: how much of its recent moves it remembers; the neighbours lie that way. By
             default 0.85, but 0.7 for a table of powers.
         stride: where the pilots are too few to surround the pair, it tries neighbours about this
-            many beams away, on one side and then on the other. By default 1, but 3 for measured
-            powers, whose beams overlap much.
+            many beams away, on one side and then on the other. By default 1, but up to 3 for
+            measured powers, whose beams overlap much.
         options: those of `Locking`.
     """
 
@@ -35,7 +35,7 @@ class Climb(Locking):
         super().__init__(radio, **options)
         usual = 0.7 if radio.tx.weights is None else 0.85
         self._reach, self._momentum = reach, usual if momentum is None else momentum
-        self._stride = (1.0 if self.noise else 3.0) if stride is None else stride
+        self._stride = max(1.0, 3 * self.overlap) if stride is None else stride
 
     def begin(self, place: Floats, spread: float) -> None:
         self._velocity, self._side, self._last, self._new = np.zeros(4), 1.0, 0.0, spread > 0.5

@@ -24,8 +24,10 @@ class Hierarchy(Finding):
         reach: how many pairs a step probes, at most. Further pilots repeat them.
         enough: with rounds, the block ends once a narrow pair has heard this much energy and its
             neighbours have been tried. A lower value saves pilots. Without noise, all are used.
-        patience: blocks in a row without the path, after which it goes wider.
-        span: with measured powers, the pilots of a block span at least so many beams.
+        patience: blocks in a row without the path, after which it goes wider. Without noise it
+            does so at once.
+        span: with measured powers, the pilots of a block span at least so many beams. By
+            default 14, and in proportion for under 64 beams.
         jitter: a step aims up to this many beams aside, so that few pilots try either side.
         threshold, drop, looks, options: those of `Finding`.
     """
@@ -39,12 +41,13 @@ class Hierarchy(Finding):
         patience: int = 2,
         drop: float | None = None,
         looks: int = 12,
-        span: float = 14.0,
+        span: float | None = None,
         jitter: float = 0.1,
         **options: float,
     ) -> None:
         super().__init__(radio, threshold, drop, looks, **options)
-        self._reach, self._patience, self._span = reach, patience, span
+        self._reach, self._patience = reach, patience
+        self._span = 14 * self.overlap if span is None else span
         self._enough, self._jitter = enough if self.noise else np.inf, jitter
         self._levels = [(width, width) for width in self.aim.widths if width <= self._widest]
         if radio.tx.weights is None:
@@ -113,7 +116,9 @@ class Hierarchy(Finding):
 
     def _miss(self) -> None:
         """A path that it was following is missed only when the whole block has not heard it."""
-        top = len(self._levels)
+        top, enough = len(self._levels), min(self.radio.pilots, self.aim.area(self._widest) + 1)
+        if self.noise and not self._tracked and self._level < top and len(self._pairs) < enough:
+            return  # the pairs under the sweep's hit have not all been tried
         if not self._tracked or not (self.noise or self._left):
             self._go(top)
         elif not self._left:
@@ -124,6 +129,6 @@ class Hierarchy(Finding):
 
     def serve(self) -> Ints:
         if self._power:
-            self._learn(self._power)
+            self._note_power(self._power)
         self._next_block()
         return self.aim.pairs(self._place[None])[0]  # type: ignore[no-any-return]

@@ -25,8 +25,8 @@ class Finding:
         blend_db: over so many dB above that, the sweep's pilots pass from the narrower beams to
             these. With 0 they all switch at once.
         quick: it uses no wider beams than it needs to face all directions in so many blocks.
-        floor: `threshold` is at least this share of the aligned SNR. At a very high SNR, side
-            lobes would else count as paths.
+        floor: `threshold` is at least this share of the SNR of an aligned pair of that width. At a
+            very high SNR, side lobes would else count as paths. A table of powers has no floor.
         pooling: n pilots on one pair count n to this power times as much as one.
         forget: the weight of the newest power in the path's mean power.
     """
@@ -46,7 +46,10 @@ class Finding:
     ) -> None:
         self.radio, self.aim = radio, Aim(radio)
         self.noise = float(np.isfinite(radio.aligned_snr))
-        self.threshold = max(threshold, floor * radio.aligned_snr) if self.noise else 0.0
+        self.threshold = threshold * self.noise
+        self._floor = 0.0 if radio.tx.weights is None else floor * radio.aligned_snr
+        # The defaults for measured powers are those for 64 beams. Fewer beams overlap less.
+        self.overlap = 0.0 if self.noise else min(radio.tx.narrow / 64, 1.0)
         self._drop = (0.02 if self.noise else 0.4) if drop is None else drop
         self._looks, self._pooling, self._forget = looks, pooling, forget
         narrower, self._widest, self._share = sweep_widths(radio, least_snr, blend_db, quick)
@@ -59,6 +62,12 @@ class Finding:
         for sweep in self._sweeps:
             sweep.restart()
 
+    def _least(self, pair: Ints) -> float:
+        """The power that counts as a path on this pair."""
+        if self._floor <= self.threshold:
+            return self.threshold
+        return max(self.threshold, self._floor / self.aim.area(self.aim.width(pair)))
+
     def _swept(self, count: int) -> Ints:
         """The sweep's next pairs."""
         wide = int(count * self._share + self.rng.random()) if self._share else 0
@@ -69,10 +78,10 @@ class Finding:
         distinct, means, counts = by_pair(pairs, powers - self.noise)
         evidence = means * counts**self._pooling
         best = evidence.argmax()
-        heard = evidence[best] >= self.threshold and means[best] >= self._drop * usual
+        heard = evidence[best] >= self._least(distinct[best]) and means[best] >= self._drop * usual
         return distinct[best], means[best], heard
 
-    def _learn(self, power: float) -> None:
+    def _note_power(self, power: float) -> None:
         self._usual += (self._forget if self._usual else 1.0) * (power - self._usual)
 
     def _look(self, pairs: Ints, powers: Floats) -> bool:
@@ -94,13 +103,15 @@ class Locking(Finding, ABC):
         patience: blocks in a row without the path, after which it is given up.
         explore: the share of the pilots that sweep while all is well, to meet a stronger path.
         rescue: the share that sweeps after a block without the path.
-        fewest: so many pilots follow the path, however many should sweep. For measured powers, 1.
+        fewest: so many pilots follow the path, however many should sweep. By default 8, but 1
+            for measured powers.
         margin: while the path is missed but not given up, a new one needs this much more power
             than `threshold`.
         rival: while the path is heard, a new one needs this many times `threshold`,
-        stronger: and this many times the path's mean power. For measured powers, 1.
+        stronger: and this many times the path's mean power. By default 2, but 1 for measured powers.
         told: how far off a known start may be, in beams.
-        found: how far off a path that the sweep found may be, in widths of its beam.
+        found: how far off a path that the sweep found may be, in widths of its beam. `climb`
+            asks of these two only whether they pass half a beam, and `bandit` uses neither.
         threshold, drop, looks, options: those of `Finding`.
     """
 
@@ -113,19 +124,22 @@ class Locking(Finding, ABC):
         drop: float | None = None,
         looks: int = 12,
         rescue: float = 0.5,
-        fewest: int = 8,
+        fewest: int | None = None,
         margin: float = 2.0,
         rival: float = 2.0,
-        stronger: float = 2.0,
+        stronger: float | None = None,
         told: float = 0.3,
         found: float = 0.4,
         **options: float,
     ) -> None:
         super().__init__(radio, threshold, drop, looks, **options)
         self._patience, self._explore, self._rescue = patience, explore, max(explore, rescue)
-        self._fewest = min(radio.pilots, fewest if self.noise else 1)
+        self._fewest = min(
+            radio.pilots, int((8 if self.noise else 1) if fewest is None else fewest)
+        )
         self._margin, self._rival = margin * self.noise, rival
-        self._stronger, self._told, self._found = stronger if self.noise else 1.0, told, found
+        self._stronger = 1 + self.noise if stronger is None else stronger
+        self._told, self._found = told, found
 
     @abstractmethod
     def begin(self, place: Floats, spread: float) -> None:
@@ -161,7 +175,7 @@ class Locking(Finding, ABC):
         own, powers = self._following, self.radio.power(samples)
         if self._homing:
             self._homing = 0
-            if powers.max() > self.threshold:
+            if powers.max() > self._least(pairs[0]):
                 self._lock(pairs[powers.argmax()], 0.0)
             return
         if own:
@@ -169,7 +183,7 @@ class Locking(Finding, ABC):
             self.pair = self.follow(pairs[:own], samples[:own], heard)
             self._misses = 0 if heard else self._misses + 1
             if heard:
-                self._learn(power)
+                self._note_power(power)
             elif self._misses >= self._patience:
                 self._locked, self._usual = False, 0.0
         if own < len(pairs):
@@ -183,10 +197,12 @@ class Locking(Finding, ABC):
             if self._look(pairs, powers):
                 self._lock(self.pair, self._usual)
         elif not self._locked or self._misses:
-            if power > max(self.threshold + self._margin * self._locked, self._drop * self._usual):
+            if power > max(
+                self._least(pair) + self._margin * self._locked, self._drop * self._usual
+            ):
                 self._lock(pair, 0.0)
         elif (
-            power > self._rival * self.threshold
+            power > self._rival * self._least(pair)
             and power * self.aim.area(width) > self._stronger * self._usual
         ):
             place = self.aim.place(pair)

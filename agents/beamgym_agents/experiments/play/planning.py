@@ -14,6 +14,7 @@ from beamgym.envs.frame.core import Core
 from beamgym.envs.registration import is_link
 from beamgym.errors import AgentError, ConfigError, warn
 from beamgym.link.service import BLOCK_SYMBOLS
+from beamgym.radio.tracker import RSRP_FLOOR_DB, RSRP_RANGE_DB
 from beamgym.support import checks
 from beamgym_agents import registry, tracking
 from beamgym_agents.experiments.play.link_play import frame_blocks
@@ -142,6 +143,11 @@ def _link_runs(
         frames = size * (1 if config.snr_db is None else min(-(-frames // size), 8))
     frames = blank.frames or frames
     _warn_if_weak(config.radio.aligned_snr, config)
+    top = RSRP_FLOOR_DB + RSRP_RANGE_DB
+    if config.measurement == "rsrp" and 10 ** (top / 10) < config.radio.aligned_snr < np.inf:
+        warn(
+            f"RSRP ends at {top} dB, under the aligned SNR, so strong pairs look alike. Lower snr_db."
+        )
     runs, left_out = [], []
     for name, source in named.items():
         try:
