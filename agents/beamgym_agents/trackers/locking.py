@@ -108,7 +108,7 @@ class Locking(Finding, ABC):
         margin: while the path is missed but not given up, a new one needs this much more power
             than `threshold`.
         rival: while the path is heard, a new one needs this many times `threshold`,
-        stronger: and this many times the path's mean power. By default 2, but 1 for measured powers.
+        stronger: and this many times the path's mean power. By default 2; for measured powers 1.
         told: how far off a known start may be, in beams.
         found: how far off a path that the sweep found may be, in widths of its beam. `climb`
             asks of these two only whether they pass half a beam, and `bandit` uses neither.

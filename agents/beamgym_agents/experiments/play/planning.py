@@ -145,9 +145,7 @@ def _link_runs(
     _warn_if_weak(config.radio.aligned_snr, config)
     top = RSRP_FLOOR_DB + RSRP_RANGE_DB
     if config.measurement == "rsrp" and 10 ** (top / 10) < config.radio.aligned_snr < np.inf:
-        warn(
-            f"RSRP ends at {top} dB, under the aligned SNR, so strong pairs look alike. Lower snr_db."
-        )
+        warn(f"RSRP ends at {top} dB, so at this SNR strong pairs look alike. Lower snr_db.")
     runs, left_out = [], []
     for name, source in named.items():
         try:
