@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import gymnasium
@@ -25,6 +26,7 @@ from helpers import (
     passes,
     path_columns,
     play,
+    run,
     same,
     scripted,
     vector,
@@ -146,7 +148,9 @@ def test_a_named_world_draws_a_curve_that_resumes_only_while_it_is_unchanged(bea
             assert "in curve_world:Roundabout@lorries=0" in beamgym(line).out
         assert [task[0].config.world.speed for task in rest] == speeds
     stored = json.loads(Path("out/results.json").read_text())["results"]
-    workers = json.loads(beamgym(line.replace("--jobs 1 --out out", "--jobs 2 --json")).out)
+    # In a process of its own: workers that other tests have started do not know this folder.
+    words = line.replace("--jobs 1 --out out", "--jobs 2 --json").split()
+    workers = json.loads(run(sys.executable, "-m", "beamgym_agents.cli", *words, cwd="."))
     assert [own["loss_db"] for own in workers["results"]] == [own["loss_db"] for own in stored]
     env = beamgym_agents.replay(stored[1], 0)[0]
     assert pickle.loads(pickle.dumps(env)).unwrapped.config.world.speed == 4
