@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import operator
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -55,7 +54,11 @@ def evaluate(
         parts = workers.map(_play, tasks)
         for run, size in zip(runs, sizes, strict=True):
             getattr(progress, "name", str)(f"{run.agent} on {run.env}")
-            yield functools.reduce(operator.add, played(run.frames, size))
+            tallies = played(run.frames, size)
+            tally = next(tallies)
+            for part in tallies:  # `reduce` would hold the sum before last while a task plays
+                tally = tally + part
+            yield tally
         next(parts, None)  # lets the workers go
 
 
