@@ -188,6 +188,16 @@ def test_on_a_small_table_of_sharp_beams_following_beats_scanning(name, beams):
     assert own["loss_db"] < scan["loss_db"]
 
 
+def test_rounds_do_not_trap_hierarchy_on_a_side_peak_of_a_table():
+    levels = np.full((2, 64), -80.0)
+    levels[0, 30], levels[1, [28, 30, 32, 36]] = -60, [-63, -64, -65, -55]
+    levels[1, 20:28] = -62.5 + np.arange(8) / 100
+    setting = {"trace": {"columns": {"power_db": levels}}, "pilots": 8, "start": "known"}
+    (once,) = on_link(["hierarchy"], **setting)
+    rounds, greedy = on_link(["hierarchy", "hierarchy@steps=4"], rounds=4, **setting)
+    assert rounds["loss_db"] == once["loss_db"] == 0 < greedy["loss_db"]
+
+
 def test_a_table_whose_level_falls_has_no_floor():
     floored, free = on_link(["climb", "climb@floor=0"], trace=swinging(32, 50), pilots=8, snr_db=60)
     assert floored["loss_db"] == free["loss_db"] < 1

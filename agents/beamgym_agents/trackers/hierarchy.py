@@ -29,6 +29,9 @@ class Hierarchy(Finding):
         span: with measured powers, the pilots of a block span at least so many beams. By
             default 14, and in proportion for under 64 beams.
         jitter: a step aims up to this many beams aside, so that few pilots try either side.
+        steps: it uses at most so many rounds of a block. By default all, but 1 on a table of
+            powers. There a few pilots cannot rank the beams of a level, and measured beams have
+            side peaks, around which later rounds would spend the rest.
         threshold, drop, looks, options: those of `Finding`.
     """
 
@@ -43,6 +46,7 @@ class Hierarchy(Finding):
         looks: int = 12,
         span: float | None = None,
         jitter: float = 0.1,
+        steps: int | None = None,
         **options: float,
     ) -> None:
         super().__init__(radio, threshold, drop, looks, **options)
@@ -51,7 +55,8 @@ class Hierarchy(Finding):
         self._enough, self._jitter = enough if self.noise else np.inf, jitter
         self._levels = [(width, width) for width in self.aim.widths if width <= self._widest]
         if radio.tx.weights is None:
-            self._levels = [(1, 1), (1, 2), (1, 4)]
+            self._levels, steps = [(1, 1), (1, 2), (1, 4)], steps or 1
+        self._steps = min(max(int(steps or radio.rounds), 1), radio.rounds)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         super().reset(start, rng)
@@ -60,7 +65,7 @@ class Hierarchy(Finding):
         self._next_block()
 
     def _next_block(self) -> None:
-        self._left, self._rounds = self.radio.pilots, self.radio.rounds
+        self._left, self._rounds = self.radio.pilots, self._steps
         self._go(self._level)
 
     def _go(self, level: int) -> None:
