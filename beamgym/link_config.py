@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from beamgym.channel.city.world import City
 from beamgym.channel.traces import Traces, load_recording
 from beamgym.channel.traces.recording import on_grid_of
 from beamgym.channel.world import World
-from beamgym.channel.worlds import load_world, make_truth, motion_settings
+from beamgym.channel.worlds import kind_of, load_world, make_truth, motion_settings
 from beamgym.errors import ConfigError
 from beamgym.link.batch import Links
 from beamgym.link.service import Service
@@ -23,25 +24,30 @@ from beamgym.settings.records import RadioSettings, SpaceSettings, WorldSettings
 from beamgym.support import checks
 from beamgym.support.typing import Ints
 
-OBSERVATIONS = ("belief", "samples")
+ACTIONS = {"belief": ("shares", "tilts", "menu"), "samples": ("pairs",), "map": ("scores",)}
+OBSERVATIONS = tuple(ACTIONS)
+IN_THE_CITY = {"blocks": 250, "block_ms": 40.0, "bandwidth_mhz": 100.0}
+BUDGET = {"power_dbm": 20.0, "noise_figure_db": 10.0}
 REWARDS = ("gain", "success", "rate", "expected")
 
 
 @configuration("link")
 class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     """The keywords of a link. None stands for the default that suits the others and the trace, and
-    is filled in here. Only `blocks` may stay None, for whole traces; and `snr_db`, for no noise."""
+    is filled in here. It stays None where a keyword has no part: `blocks` for whole traces, and
+    `snr_db` with no noise or with a link budget."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.trace is not None and self.motion is not None:
             raise ConfigError("trace and motion both give the true channel; drop one of them.")
+        self._fill_city()
         self._fill_radio()
         self._fill_world()
         self._fill_spaces()
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"widths": list(self.widths)}
+        return super().to_dict() | {"widths": list(self.widths), "sensors": list(self.sensors)}
 
     @cached_property
     def recording(self) -> Traces | None:
@@ -52,6 +58,14 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     def world(self) -> World | None:
         """If `motion` is or names one."""
         return None if self.motion is None else load_world(self.motion)
+
+    @property
+    def city(self) -> City | None:
+        return self.world if isinstance(self.world, City) else None
+
+    @property
+    def noisy(self) -> bool:
+        return self.snr_db is not None or self.power_dbm is not None
 
     @property
     def measured(self) -> bool:
@@ -68,9 +82,14 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     @cached_property
     def radio(self) -> Radio:
         rx, tx = self._codebooks
-        snr = float("inf") if self.snr_db is None else 10 ** (self.snr_db / 10)
-        aligned = snr * rx.antennas * tx.antennas
-        return Radio(rx, tx, self.pilots, self.rounds, self.delay, str(self.measurement), aligned)
+        snr_db = float("inf") if self.snr_db is None else self.snr_db
+        if self.city and self.power_dbm is not None:
+            snr_db = self.city.snr_db(self.power_dbm, self.bandwidth_mhz, self.noise_figure_db)
+        return Radio(
+            *(rx, tx, self.pilots, self.rounds, self.delay, str(self.measurement)),
+            10 ** (snr_db / 10) * rx.gain * tx.gain,
+            *(self.rsrp_error_db, self.block_ms, self.bandwidth_mhz, self.sensors),
+        )
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -98,19 +117,35 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             return measured_codebook(1), measured_codebook(beams)
         alone = 1 if traces is not None and traces.one_sided else None
         n_rx, grid_rx = self.n_rx or alone, self.grid_rx or alone
-        return (
-            design.design("rx", n_rx, grid_rx, self.array_rx, self.codebook_rx, self.widths),
-            design.design(
-                "tx", self.n_tx, self.grid_tx, self.array_tx, self.codebook_tx, self.widths
-            ),
-        )
+        rx = n_rx, grid_rx, self.array_rx, self.codebook_rx, self.widths, self.element_rx
+        tx = self.n_tx, self.grid_tx, self.array_tx, self.codebook_tx, self.widths, self.element_tx
+        return design.design("rx", *rx), design.design("tx", *tx)
+
+    def _fill_city(self) -> None:
+        if self.city:
+            for name, default in (IN_THE_CITY | (BUDGET if self.snr_db is None else {})).items():
+                self._fill(name, default)
+            if kind_of(self.motion) == "city":
+                self._set("motion", self.city.settings())
+        elif self.sensors:
+            raise ConfigError("Only the city has sensors. Drop them, or use BeamLinkCity-v0.")
+        for name in BUDGET:
+            if getattr(self, name) is not None and (self.snr_db is not None or not self.city):
+                raise ConfigError(
+                    f"{name} sets the SNR only in the city, without snr_db. Drop one."
+                )
+        if self.bandwidth_mhz and self.world is None:
+            raise ConfigError("This channel's paths have no delays. Drop bandwidth_mhz.")
 
     def _fill_radio(self) -> None:
         self._fill("measurement", "power" if self.measured else "complex")
         if self.measured:
             self._check_table()
-        else:
+        elif not self.city:
             self._fill("snr_db", -16.0)
+        rsrp = self.measurement == "rsrp"
+        if self._fill("rsrp_error_db", float(rsrp and self.city is not None)) and not rsrp:
+            raise ConfigError("rsrp_error_db needs measurement='rsrp'. Give that, or drop it.")
         for end, codebook in zip(("rx", "tx"), self._codebooks, strict=True):
             self._set(f"n_{end}", codebook.narrow if self.measured else codebook.antennas)
             self._set(f"grid_{end}", codebook.narrow)
@@ -121,6 +156,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             **dict.fromkeys(("n_rx", "grid_rx"), (None, 1)),
             **dict.fromkeys(("n_tx", "grid_tx"), (None, beams)),
             **dict.fromkeys(("array_rx", "array_tx", "codebook_rx", "codebook_tx"), (None,)),
+            **dict.fromkeys(("element_rx", "element_tx"), (None,)),
             "measurement": ("power", "rsrp"),
             "widths": ((1,), LinkConfig.widths),
             "vary": (None,),
@@ -148,11 +184,11 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
 
     def _fill_spaces(self) -> None:
         belief = checks.choice("observation", self.observation, OBSERVATIONS) == "belief"
-        actions = ("shares", "tilts", "menu") if belief else ("pairs",)
+        actions = ACTIONS[self.observation]
         name = f"With observation={self.observation!r}, "
         checks.choice(name + "action", self._fill("action", actions[0]), actions)
         checks.choice(name + "reward", self.reward, REWARDS if belief else REWARDS[:-1])
-        if self.reward == "rate" and self.snr_db is None:
+        if self.reward == "rate" and not self.noisy:
             raise ConfigError(
                 "reward='rate' needs an SNR, and a table of powers has none of its own. "
                 "Give snr_db, or use reward='gain'."

@@ -17,6 +17,7 @@ from beamgym_agents.commands import (
     leaderboard,
     plot,
     reproduce,
+    site,
     train,
     watch,
 )
@@ -31,6 +32,7 @@ from beamgym_agents.commands.output import say
         reproduce.reproduce,
         inspect.inspect,
         fit.fit,
+        site.site,
         watch.watch,
         bench.bench,
         leaderboard.leaderboard,

@@ -62,6 +62,8 @@ def _waves(codebook: Codebook) -> Floats | None:
     Shape (levels, 7, grid): a level's antennas n, and the sine and cosine of 1, n and n - 1 times
     half of each beam's phase step.
     """
+    if codebook.element or codebook.panels:
+        return None
     grid, widths = codebook.narrow, np.unique(codebook.widths).tolist()
     linear = dft_codebook(planar_elements(codebook.antennas), widths, (grid, 1))
     if codebook.shape != (grid, 1) or not (

@@ -89,7 +89,7 @@ class TableSounder(Sounder):
 
 
 @inline
-def _noise(key: np.uint64, block: int, first: int, noisy: bool, out: Complexes) -> None:
+def add_noise(key: np.uint64, block: int, first: int, noisy: bool, out: Complexes) -> None:
     if noisy:
         gaussians(skip(stream(key, block, NOISE), first), out)
     else:
@@ -115,7 +115,7 @@ def _sound(
     for row in rows:
         first, end = spans[row, 0], spans[row, 1]
         sent, out = pilots[row, first:end], samples[row, first:end]
-        _noise(keys[row], block[row], first, noisy, out)
+        add_noise(keys[row], block[row], first, noisy, out)
         for path in range(gains.shape[1]):
             gain, at_rx, at_tx = np.sqrt(snr[row]) * gains[row, path], rx[row, path], tx[row, path]
             for m in range(sent.size if gain != 0 else 0):
@@ -192,7 +192,7 @@ def _sound_table(
 ) -> None:
     for row in rows:
         first, end = spans[row, 0], spans[row, 1]
-        _noise(keys[row], block[row], first, noisy, samples[row, first:end])
+        add_noise(keys[row], block[row], first, noisy, samples[row, first:end])
         for m in range(first, end):
             samples[row, m] += np.sqrt(snr[row]) * amplitudes[row, pilots[row, m]]
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from beamgym.channel.sounding import Sounder
 from beamgym.channel.state import Frames
 from beamgym.channel.windows import Windows
-from beamgym.support.typing import Ints
+from beamgym.support.typing import Floats, Ints
 
 
 class Truth(ABC):
@@ -15,6 +15,8 @@ class Truth(ABC):
     sounder: Sounder
     windows: Windows | None = None  # of a recording, whose frames are few and not independent
     takes_start = False  # whether a frame can begin at a given pair
+    sites = 0  # if set, frames whose numbers are so far apart share a site
+    least_snr = 0.0  # a block whose best pair has less has no service, and is not scored
 
     @abstractmethod
     def start(self, rows: Ints, pairs: Ints | None) -> None:
@@ -23,3 +25,11 @@ class Truth(ABC):
     @abstractmethod
     def advance(self, rows: Ints) -> None:
         """Move on to `frames.block`."""
+
+    def readings(self, row: int) -> dict[str, Floats]:
+        """What the radio's sensors give in the current block."""
+        return {}
+
+    def blame(self, row: int, blocks: Ints, served: Ints, best: Ints) -> list[str] | None:
+        """The causes of outages that began in these blocks of the frame, if the world knows them."""
+        return None

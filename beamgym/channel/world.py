@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from beamgym.channel.band import BandSounder, likeness
 from beamgym.channel.sounding import PathSounder, TableSounder
 from beamgym.channel.state import Frames
 from beamgym.channel.truth import Truth
@@ -20,6 +21,7 @@ class Paths(NamedTuple):
     gains: ArrayLike  # (blocks, paths), complex; 0 for no path
     rx: ArrayLike  # (blocks, paths, len(radio.rx)): each beam's response to each path
     tx: ArrayLike  # (blocks, paths, len(radio.tx))
+    delays: ArrayLike | None = None  # (blocks, paths), in seconds; they count with `bandwidth_mhz`
 
 
 class Table(NamedTuple):
@@ -43,7 +45,8 @@ class FrameByFrame(Truth):
         if not all(np.array_equal(first[name], again[name]) for name in first):
             raise self._fault("two frames for one rng. Draw from rng alone, and keep no state.")
         if "gains" in first:
-            self.sounder = PathSounder(self.frames, radio, np.zeros((size, 1), complex))
+            kind = BandSounder if "alike" in first else PathSounder
+            self.sounder = kind(self.frames, radio, np.zeros((size, 1), complex))
         else:
             self.sounder = TableSounder(self.frames, radio)
             if not np.isfinite(radio.aligned_snr):  # there is no noise to measure from
@@ -63,7 +66,8 @@ class FrameByFrame(Truth):
             block = max(self.frames.block[row] - 1, 0)
             for name, values in self._made[row].items():
                 now = getattr(self.sounder, name)[row]
-                now[: values.shape[1]], now[values.shape[1] :] = values[block], 0
+                now[:] = 0
+                now[tuple(map(slice, values.shape[1:]))] = values[block]
 
     def _frame(self, key: int) -> dict[str, NDArray[Any]]:
         blocks, rx, tx = self._blocks, len(self._radio.rx), len(self._radio.tx)
@@ -71,6 +75,8 @@ class FrameByFrame(Truth):
         if not isinstance(made, Table if hasattr(self._world, "beams") else Paths):
             remedy = "Return beamgym.Paths or, if the world has the attribute beams, beamgym.Table."
             raise self._fault(f"a {type(made).__name__}. {remedy}")
+        if self._radio.bandwidth_mhz and getattr(made, "delays", None) is None:
+            raise self._fault("no delays, so bandwidth_mhz would change nothing. Drop it.")
         if isinstance(made, Table):
             powers = self._array("powers", made.powers, "(blocks, beams)", (blocks, tx))
             if powers.imag.any() or (powers.real < 0).any():
@@ -81,7 +87,11 @@ class FrameByFrame(Truth):
         at_rx = self._array("rx", made.rx, "(blocks, paths, len(radio.rx))", (*shape, rx))
         at_tx = self._array("tx", made.tx, "(blocks, paths, len(radio.tx))", (*shape, tx))
         peaks = np.abs(at_tx).max(axis=2, initial=1.0)
-        return {"gains": gains * peaks, "rx": at_rx, "tx": at_tx / peaks[..., None]}
+        arrays = {"gains": gains * peaks, "rx": at_rx, "tx": at_tx / peaks[..., None]}
+        if self._radio.bandwidth_mhz:
+            delays = self._array("delays", made.delays, "(blocks, paths)", shape).real
+            arrays["alike"] = likeness(delays, self._radio.bandwidth_mhz)
+        return arrays
 
     def _array(self, name: str, given: Any, axes: str, shape: tuple[int, ...]) -> NDArray[Any]:
         array = np.asarray(given)

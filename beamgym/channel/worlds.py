@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from beamgym.channel.chain import Markov
+from beamgym.channel.city.walking import Walking
+from beamgym.channel.city.world import City
 from beamgym.channel.drift import DRIFT, Drift
 from beamgym.channel.motion import Moving
 from beamgym.channel.replay import Replay, TableReplay
@@ -20,7 +22,7 @@ from beamgym.support.naming import import_named, read_options
 
 AXES = ("aoa", "aod")
 _BOOLEANS = {"true": True, "false": False}
-KINDS: dict[str, Any] = {"markov": Markov, "drift": Drift}  # each a `Motion` or a `World`
+KINDS: dict[str, Any] = {"markov": Markov, "drift": Drift, "city": City}  # `Motion`s, `World`s
 KEYS = {"markov": AXES, "drift": tuple(DRIFT)}  # of each `Motion`
 
 
@@ -97,6 +99,8 @@ def make_truth(
         keys: Any = dict(world) if isinstance(world, Mapping) else {"kind": world}
         truth = Moving(KINDS[keys.pop("kind")](size, paths, **keys), radio, size, paths)
         truth.takes_start = True
+    elif isinstance(world, City):
+        truth = Walking(world, radio, size, steps or 1)
     else:
         truth = FrameByFrame(world, radio, size, steps or 1)
     truth.frames.steps[:] = steps or 0

@@ -58,12 +58,14 @@ def checked_choices(action: object, shape: tuple[int, ...], sizes: Any, what: st
     return checks.indices("The action", array, sizes, ActionError)
 
 
-def checked_shares(action: object, shape: tuple[int, ...]) -> Floats32:
+def checked_shares(
+    action: object, shape: tuple[int, ...], what: str = "one share for each candidate"
+) -> Floats32:
     usual = type(action) is np.ndarray and action.dtype == _SINGLE and action.flags.carray
     array = _shaped(
         action if usual else checks.reals("The action", action, ActionError),  # type: ignore[arg-type]
         shape,
-        "one share for each candidate",
+        what,
     )
     if not usual:
         return array.clip(-1, 1).astype(np.float32, order="C")

@@ -30,6 +30,15 @@ LINK_IDS: dict[str, dict[str, Any]] = {
         "snr_db": 0.0,
         "pilots": 8,
     },
+    "BeamLinkCity-v0": {
+        "motion": "city",
+        "array_tx": [8, 4],
+        "element_tx": "base",
+        "array_rx": "phone",
+        "measurement": "rsrp",
+        "pilots": 8,
+        "observation": "map",
+    },
 }
 
 

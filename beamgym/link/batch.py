@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.streams import bits, draw_setting, seed_key
+from beamgym.channel.streams import NOISE, bits, draw_setting, gaussians, seed_key, skip, stream
 from beamgym.channel.truth import Truth
 from beamgym.radio.tracker import Radio
 from beamgym.support.compiled import kernel
-from beamgym.support.typing import Ints, Keys
+from beamgym.support.typing import Complexes, Ints, Keys
 
 VARIED = ("snr_db", "beta_aoa", "beta_aod")  # the settings that a frame may draw anew
 
@@ -40,14 +40,14 @@ class Links:
         self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
     ) -> None:
         """Go to block 0 of each row's next frame, or of the frames with these `numbers`."""
-        f, antennas = self.frames, self.radio.rx.antennas * self.radio.tx.antennas
+        f, gain = self.frames, self.radio.rx.gain * self.radio.tx.gain
         if numbers is not None:
             f.numbers[rows] = numbers - 1
         _next_frame(rows, f.seeds, f.numbers, f.keys, f.block)
         for name, ends in self._vary.items():
             values = draw_setting(rows, f.keys, VARIED.index(name), *ends)
             if name == "snr_db":
-                f.snr[rows] = antennas * 10 ** (values / 10)
+                f.snr[rows] = gain * 10 ** (values / 10)
             else:
                 f.betas[rows, int(name == "beta_aod")] = values
         self.truth.start(rows, start)
@@ -61,6 +61,10 @@ class Links:
         """Send each row's next `counts[row]` pilots."""
         _next_round(rows, counts, self.spans)
         self.truth.sounder.sound(rows, self.spans, self.pilots, self.samples)
+        if error_db := self.radio.rsrp_error_db:
+            _mismeasure(
+                rows, self.frames.keys, self.frames.block, self.spans, error_db, self.samples
+            )
 
     def measured(self, samples: np.ndarray) -> np.ndarray:
         """What the radio reports of these complex samples."""
@@ -91,3 +95,16 @@ def _next_block(rows: Ints, block: Ints, spans: Ints) -> None:
 def _next_round(rows: Ints, counts: Ints, spans: Ints) -> None:
     for row in rows:
         spans[row, 0], spans[row, 1] = spans[row, 1], spans[row, 1] + counts[row]
+
+
+@kernel
+def _mismeasure(
+    rows: Ints, keys: Keys, block: Ints, spans: Ints, error_db: float, samples: Complexes
+) -> None:
+    """Scale each new sample's power by a Gaussian number of dB, from far down the noise's stream."""
+    errors = np.empty(samples.shape[1], np.complex128)
+    for row in rows:
+        first, end = spans[row, 0], spans[row, 1]
+        gaussians(skip(stream(keys[row], block[row], NOISE), 2**32 + first), errors[first:end])
+        for m in range(first, end):
+            samples[row, m] *= np.exp(errors[m].real * error_db * np.sqrt(2) * np.log(10) / 20)

@@ -8,8 +8,8 @@ from beamgym.support.typing import Floats, Ints
 
 OUTAGE_DB, MOST_LOSS_DB = 3.0, 40.0
 BLOCK_SYMBOLS = 10_000  # by default; each pilot takes one of them from the data
-# The columns of `Service.scores`. A block with no path has SCORED 0, and no loss and no rate.
-SCORED, LOSS_DB, TOP1, PILOTS, RATE, SWEEP_RATE, BEST_SNR = range(7)
+# The columns of `Service.scores`. A block with no service has SCORED 0, and no loss and no rate.
+SCORED, LOSS_DB, TOP1, PILOTS, RATE, SWEEP_RATE, BEST_SNR, SERVED_SNR = range(8)
 
 
 class Service:
@@ -25,7 +25,7 @@ class Service:
         self._known, self._symbols = known_start, float(block_symbols)
         self.best, self.in_use = np.zeros((size, 2), np.int64), np.zeros((size, 2), np.int64)
         self._narrow = links.radio.rx.narrow, links.radio.tx.narrow
-        self.scores = np.zeros((size, BEST_SNR + 1))
+        self.scores = np.zeros((size, SERVED_SNR + 1))
         self._best_snr, self._served_snr = np.zeros((2, size))
         self._queue = np.zeros(
             (size, links.radio.delay, 2), np.int64
@@ -38,7 +38,8 @@ class Service:
         links = self._links
         links.reset(rows, start, numbers)
         links.truth.sounder.strongest(rows, self.best, self._best_snr)
-        told = np.where(self._known & (self._best_snr[rows, None] > 0), self.best[rows], -1)
+        heard = self._best_snr[rows, None] > links.truth.least_snr
+        told = np.where(self._known & heard, self.best[rows], -1)
         self._queue[rows], self.in_use[rows] = told[:, None], told
         return told
 
@@ -48,7 +49,7 @@ class Service:
         _put_to_use(rows, pairs, links.frames.block, self._queue, self.in_use)
         sounder.strongest(rows, self.best, self._best_snr)
         sounder.snr_of(rows, self.in_use, self._served_snr)
-        snrs = self._served_snr, self._best_snr
+        snrs = self._served_snr, self._best_snr, links.truth.least_snr
         _score(rows, self.in_use, *snrs, rx, tx, links.spans, self._symbols, self.scores)
 
 
@@ -69,6 +70,7 @@ def _score(
     in_use: Ints,
     served_snr: Floats,
     best_snr: Floats,
+    least_snr: float,
     narrow_rx: int,
     narrow_tx: int,
     spans: Ints,
@@ -78,10 +80,12 @@ def _score(
     for row in rows:
         r, t = in_use[row, 0], in_use[row, 1]
         served, best, used = served_snr[row], best_snr[row], spans[row, 1]
+        if best < least_snr:
+            served = best = 0.0
         share = min(max(served / best, 10 ** (-MOST_LOSS_DB / 10)), 1.0) if best > 0 else 1.0
         top1 = best > 0 and share > 1 - 1e-9 and r < narrow_rx and t < narrow_tx
         scores[row, SCORED], scores[row, TOP1], scores[row, PILOTS] = best > 0, top1, used
         scores[row, LOSS_DB] = 0.0 if top1 else abs(10 * np.log10(share))
-        scores[row, BEST_SNR] = best
+        scores[row, BEST_SNR], scores[row, SERVED_SNR] = best, served
         scores[row, RATE] = max(1 - used / symbols, 0) * np.log2(1 + served)
         scores[row, SWEEP_RATE] = max(1 - narrow_rx * narrow_tx / symbols, 0) * np.log2(1 + best)

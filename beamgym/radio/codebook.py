@@ -1,17 +1,27 @@
 """The beams of one end of a link.
 
 A *direction* is a pair of sines: (cos(elevation) sin(azimuth), sin(elevation)), with the azimuth
-taken from the array's broadside. A linear array sees only the first.
+taken from the array's broadside. A linear array sees only the first. With several panels,
+the first number runs through one panel's sines after another's, so that each has its own part.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from beamgym.radio.element import Element
 from beamgym.support.typing import Complexes, Floats, Ints
+
+
+class Panel(NamedTuple):
+    axes: Floats  # (3, 3): its across, up and forward as rows, in those of the whole end
+    antennas: slice  # which are its own
+    first: int  # its places across begin at this one
+    columns: int  # and are so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,8 @@ class Codebook:
         directions: (beams, 2): where each beam points.
         elements: (antennas, 3): across, up and forward, in wavelengths. None without weights.
         shape: how many narrow beams it takes to span all directions, across and up.
+        element: each antenna's pattern; None if it is isotropic.
+        panels: if the antennas face several ways.
     """
 
     weights: Complexes | None
@@ -31,6 +43,8 @@ class Codebook:
     directions: Floats
     elements: Floats | None
     shape: tuple[int, int]
+    element: Element | None = None
+    panels: tuple[Panel, ...] = ()
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -45,6 +59,23 @@ class Codebook:
         return 1 if self.elements is None else len(self.elements)
 
     @cached_property
+    def aperture(self) -> int:
+        """The antennas that a beam can use: all, or with panels the most that any beam does."""
+        if self.panels and self.weights is not None:
+            return int(np.count_nonzero(self.weights, axis=1).max())
+        return self.antennas
+
+    @property
+    def gain(self) -> float:
+        """Of a full narrow beam at the element's peak, over an isotropic antenna."""
+        return self.aperture * (10 ** (self.element.peak_dbi / 10) if self.element else 1)
+
+    @property
+    def resolution(self) -> tuple[int, int]:
+        """How many directions the antennas tell apart, across and up."""
+        return self.shape if self.panels or self.elements is None else resolution(self.elements)
+
+    @cached_property
     def places(self) -> Floats:
         """`directions` in units of beams, (beams, 2). On a linear array beam n is at (n, 0)."""
         return np.asarray(np.round((self.directions + 1) * self.shape / 2 - 0.5, 9))
@@ -52,16 +83,17 @@ class Codebook:
     @cached_property
     def rings(self) -> tuple[bool, bool]:
         """Whether the two ends of each axis look alike, as at half a wavelength's spacing."""
-        if self.elements is None:
-            return False, False
+        if self.elements is None or self.panels:
+            return len(self.panels) > 1, False
         steps = 2 * (self.elements - self.elements[0])[:, :2]
         across, up = (np.abs(steps - np.rint(steps)) < 1e-6).all(axis=0) & steps.any(axis=0)
         return bool(across), bool(up)
 
     def response(self, places: ArrayLike) -> Complexes:
-        """w^H a / sqrt(antennas) of each beam towards `places` (..., 2), shape (..., beams).
+        """w^H a / sqrt(aperture) of each beam towards `places` (..., 2), shape (..., beams).
 
-        Its size is 1 on the axis of a full narrow beam. A pilot on (r, t) gives
+        `a` includes the element's pattern. The size is 1 on the axis of a full narrow beam, at the
+        element's peak. A pilot on (r, t) gives
         `sqrt(aligned_snr) * gain * rx.response(aoa)[r] * conj(tx.response(aod)[t])`, plus noise.
         """
         return self.towards((2 * np.asarray(places, np.float64) + 1) / self.shape - 1)
@@ -69,14 +101,49 @@ class Codebook:
     def at_angles(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complexes:
         """`response`, for degrees from the broadside and above the horizon."""
         across, up = np.radians(np.broadcast_arrays(azimuth, elevation))
-        return self.towards(np.stack([np.cos(up) * np.sin(across), np.sin(up)], axis=-1))
+        flat = np.cos(up)
+        return self.along(np.stack([flat * np.sin(across), np.sin(up), flat * np.cos(across)], -1))
 
     def towards(self, directions: Floats) -> Complexes:
         """`response`, for directions."""
+        return self.along(self.vectors(directions))
+
+    def vectors(self, directions: Floats) -> Floats:
+        """The unit vector (across, up, forward) of each direction, (..., 3)."""
+        if not self.panels:
+            return _in_front(directions)
+        column, vectors = (directions[..., 0] + 1) / 2 * self.shape[0], 0.0
+        for panel in sorted(self.panels, key=lambda panel: panel.first):
+            across = 2 * (column - panel.first) / panel.columns - 1
+            own = _in_front(np.stack([across, directions[..., 1]], -1)) @ panel.axes
+            vectors = np.where(
+                ((column >= panel.first) | (panel.first == 0))[..., None], own, vectors
+            )
+        return np.asarray(vectors)
+
+    def along(self, vectors: NDArray[Any]) -> Complexes:
+        """`response`, for unit vectors (across, up, forward). Single precision stays single."""
         if self.weights is None or self.elements is None:
             raise TypeError("A table of measured powers has no weights, and so no response.")
-        phases = steering(self.elements, directions)
-        return np.asarray(phases @ self.weights.conj().T / np.sqrt(self.antennas))
+        if vectors.dtype == np.float32:  # whose sine is many times faster than a complex exp
+            turns = vectors @ (2 * np.pi * self.elements.T).astype(np.float32)
+            fields = np.empty(turns.shape, np.complex64)
+            fields.real, fields.imag = np.cos(turns), np.sin(turns)
+        else:
+            fields = np.exp(2j * np.pi * (vectors @ self.elements.T))
+        if self.element:
+            for panel in self.panels or [Panel(np.eye(3), slice(None), 0, 0)]:
+                own = vectors @ panel.axes.T.astype(vectors.dtype)
+                fields[..., panel.antennas] *= self.element.amplitude(own)[..., None]
+        if vectors.dtype == np.float32:
+            return np.asarray(fields @ self._single)
+        return np.asarray(fields @ self.weights.conj().T / np.sqrt(self.aperture))
+
+    @cached_property
+    def _single(self) -> NDArray[np.complex64]:
+        """What `along` multiplies by, in single precision."""
+        assert self.weights is not None
+        return np.ascontiguousarray(self.weights.conj().T / self.aperture**0.5, np.complex64)
 
     def near(self, place: ArrayLike, count: int, width: int = 1) -> Ints:
         """The `count` beams of this width that point nearest to `place`, nearest first."""
@@ -100,8 +167,12 @@ class Codebook:
 
 def steering(elements: Floats, directions: Floats) -> Complexes:
     """a: each element's phase towards `directions` (..., 2) in front of it, (..., antennas)."""
+    return np.asarray(np.exp(2j * np.pi * (_in_front(directions) @ elements.T)))
+
+
+def _in_front(directions: Floats) -> Floats:
     forward = np.sqrt(np.maximum(1 - (directions**2).sum(axis=-1, keepdims=True), 0))
-    return np.asarray(np.exp(2j * np.pi * (np.concatenate([directions, forward], -1) @ elements.T)))
+    return np.concatenate([directions, forward], -1)
 
 
 def lattice(columns: int, rows: int = 1) -> Floats:
@@ -146,11 +217,19 @@ def dft_codebook(
     )
 
 
-def own_codebook(weights: Complexes, widths: Ints, elements: Floats) -> Codebook:
-    """The user's weights, scaled to unit norm. Each beam's direction is found at its peak."""
+def own_codebook(
+    weights: Complexes, widths: Ints, elements: Floats, panelled: Codebook | None = None
+) -> Codebook:
+    """The user's weights, scaled to unit norm. Each beam's direction is found at its peak.
+    `panelled` has the built-in beams of the same antennas, if those form panels."""
     weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
-    shape = resolution(elements)
-    codebook = Codebook(weights, widths, np.zeros((len(weights), 2)), elements, shape)
+    shape, directions = (
+        panelled.shape if panelled else resolution(elements),
+        np.zeros((len(weights), 2)),
+    )
+    codebook = Codebook(weights, widths, directions, elements, shape)
+    if panelled:
+        codebook = replace(codebook, element=panelled.element, panels=panelled.panels)
     points = 15 if min(shape) == 1 else 5
     tried = lattice(*(size * points if size > 1 else 1 for size in shape))
     return replace(codebook, directions=tried[np.abs(codebook.towards(tried)).argmax(axis=0)])

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from beamgym.radio.codebook import (
     planar_elements,
     resolution,
 )
+from beamgym.radio.element import element_of
 from beamgym.radio.limits import MAX_BEAMS
+from beamgym.radio.panels import PHONE, panel_codebook, panels_setting
 from beamgym.support import checks
 from beamgym.support.typing import Floats
 
@@ -31,7 +34,18 @@ def widths_setting(widths: object) -> tuple[int, ...]:
 
 
 def array_setting(name: str, array: object) -> Any:
-    """Checked and ready for JSON: [columns, rows], the elements' positions, or a file of those."""
+    """Checked and ready for JSON: [columns, rows], the elements' positions, a file of those,
+    "phone", or panels."""
+    if isinstance(array, Mapping) and "panels" in array:
+        panels = panels_setting(name, array)
+        for n, panel in enumerate(panels):
+            own = array_setting(f"Panel {n} of {name}", panel.get("positions", ()))
+            if not isinstance(own, list):
+                raise ConfigError(f"Panel {n} of {name} needs positions, such as [4, 1]; no file.")
+            panel["positions"] = own
+        antennas = sum(len(_positions(panel["positions"])) for panel in panels)
+        checks.whole(f"The number of antennas of {name}", antennas, 1, MAX_BEAMS)
+        return {"panels": panels}
     if isinstance(array, str) and (match := _PLANAR.fullmatch(array)):
         array = [int(match[1]), int(match[2])]
     if isinstance(array, Mapping):
@@ -60,20 +74,36 @@ def codebook_setting(name: str, codebook: object) -> Any:
     return {"real": weights.real.tolist(), "imag": weights.imag.tolist()}
 
 
+def has_panels(array: Any) -> bool:
+    return array == "phone" or (isinstance(array, dict) and "panels" in array)
+
+
 def design(
-    end: str, antennas: int | None, grid: int | None, array: Any, own: Any, widths: Sequence[int]
+    end: str,
+    antennas: int | None,
+    grid: int | None,
+    array: Any,
+    own: Any,
+    widths: Sequence[int],
+    element: Any = None,
 ) -> Codebook:
     """The codebook of the end "rx" or "tx", from its checked keywords. None is not given."""
-    elements = None
-    if isinstance(array, str | dict):
+    elements, panelled = None, None
+    pattern = element_of(element or ("device" if has_panels(array) else "isotropic"))
+    if has_panels(array):
+        panels = (PHONE if array == "phone" else array)["panels"]
+        parts = [_positions(panel["positions"]) for panel in panels]
+        panelled = replace(panel_codebook(parts, panels, widths), element=pattern)
+        elements = panelled.elements
+    elif isinstance(array, str | dict):
         file = stored.Stored(array, "positions", ())
         elements = _elements(file.path, stored.positions_of(file), file)
     elif array is not None:
-        elements = planar_elements(*array) if np.ndim(array) == 1 else np.array(array)
+        elements = _positions(array)
     if own is not None:
-        codebook = _from_weights(f"codebook_{end}", own, elements, antennas, grid)
+        codebook = _from_weights(f"codebook_{end}", own, elements, antennas, grid, panelled)
     elif elements is not None:
-        codebook = dft_codebook(elements, widths)
+        codebook = panelled or dft_codebook(elements, widths)
     else:
         antennas, grid = antennas or 64, grid or 64
         if antennas > grid:
@@ -81,12 +111,16 @@ def design(
                 f"grid_{end}={grid} is less than n_{end}={antennas}. "
                 f"Raise grid_{end} or lower n_{end}."
             )
-        return dft_codebook(planar_elements(antennas), widths, (grid, 1))
+        codebook = dft_codebook(planar_elements(antennas), widths, (grid, 1))
     for name, given, has in (("n", antennas, codebook.antennas), ("grid", grid, codebook.narrow)):
         if given not in (None, has):
             source = f"{'array' if own is None else 'codebook'}_{end}"
             raise ConfigError(f"{name}_{end} is {given}, but {source} makes it {has}. Drop it.")
-    return codebook
+    return replace(codebook, element=pattern)
+
+
+def _positions(array: list[Any]) -> Floats:
+    return planar_elements(*array) if np.ndim(array) == 1 else np.array(array)
 
 
 def _elements(name: str, given: Floats, file: stored.Stored | None = None) -> Floats:
@@ -125,7 +159,12 @@ def _weights(name: str, given: object) -> np.ndarray:
 
 
 def _from_weights(
-    name: str, own: Any, elements: Floats | None, count: int | None, grid: int | None
+    name: str,
+    own: Any,
+    elements: Floats | None,
+    count: int | None,
+    grid: int | None,
+    panelled: Codebook | None,
 ) -> Codebook:
     """`count` antennas and `grid` narrow beams are expected, where they are not None."""
     arrays = {}
@@ -149,4 +188,4 @@ def _from_weights(
     widths = checks.indices(f"{name}: widths", arrays.get("widths", [1] * beams), MAX_BEAMS + 1)
     if widths.shape != (beams,) or widths[0] != 1 or (np.diff(widths) < 0).any():
         raise ConfigError(f"{name}: give a width for each beam, from 1 upwards, in rising order.")
-    return own_codebook(weights, widths, elements)
+    return own_codebook(weights, widths, elements, panelled)

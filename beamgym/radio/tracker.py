@@ -10,6 +10,7 @@ from beamgym.radio.codebook import Codebook
 from beamgym.support.typing import Ints
 
 MEASUREMENTS = ("complex", "power", "rsrp")
+SENSORS = ("position", "orientation")
 RSRP_RANGE_DB, RSRP_FLOOR_DB = 96, -20  # the floor is against the noise power
 
 
@@ -24,7 +25,11 @@ class Radio:
         delay: the pair that is served takes effect this many blocks later.
         measurement: what a sample is: "complex", "power" (linear) or "rsrp" (whole dB).
         aligned_snr: the mean SNR of one pilot on a perfectly aligned narrow pair, as a ratio. The
-            noise power is 1. It is infinite for measured powers to which no noise is added.
+            noise power is 1. It is infinite for measured powers to which no noise is added. In the
+            city it is only nominal, and the true one varies by tens of dB.
+        rsrp_error_db: the standard deviation of a Gaussian error in each RSRP, before rounding.
+        block_ms, bandwidth_mhz: the length of a block and the width of the band, where they are set.
+        sensors: the keys of what `sense` is given.
     """
 
     rx: Codebook
@@ -34,6 +39,10 @@ class Radio:
     delay: int = 0
     measurement: str = "complex"
     aligned_snr: float = 100.0
+    rsrp_error_db: float = 0.0
+    block_ms: float | None = None
+    bandwidth_mhz: float | None = None
+    sensors: tuple[str, ...] = ()
 
     def power(self, samples: ArrayLike) -> NDArray[np.float64]:
         """Samples as linear powers, whatever the measurement."""
@@ -48,6 +57,9 @@ class Tracker(Protocol):
 
     In each block `probe` and `observe` take turns, up to `radio.rounds` times, and then `serve` is
     called once. A pair is always (rx, tx): a beam of `radio.rx` and a beam of `radio.tx`.
+
+    With `radio.sensors`, a tracker that has the method `sense(readings)` is given a dict of their
+    readings before each block.
     """
 
     def __init__(self, radio: Radio) -> None: ...

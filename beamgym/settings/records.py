@@ -7,8 +7,9 @@ from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.errors import ConfigError
 from beamgym.link.service import BLOCK_SYMBOLS
 from beamgym.radio import design
+from beamgym.radio.element import element_setting
 from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_PATHS, MAX_PILOTS
-from beamgym.radio.tracker import MEASUREMENTS
+from beamgym.radio.tracker import MEASUREMENTS, SENSORS
 from beamgym.receiver.motion_model import model_setting
 from beamgym.settings.keyword import DECLARED, Settings, declare
 from beamgym.support import checks
@@ -25,7 +26,7 @@ class Keys(NamedTuple):
 
 
 MAPPINGS = {
-    "motion": Keys("kind", ()),
+    "motion": Keys("kind", ("sites",)),
     "trace": Keys("file", ("names", "part", "link", "missing")),
     "vary": Keys("", tuple(RANGES)),
 }
@@ -49,6 +50,13 @@ def _ranges(name: str, vary: object) -> dict[str, list[float]] | None:
     return ranges or None
 
 
+def _sensors(name: str, sensors: Any) -> tuple[str, ...]:
+    given = [own.strip() for own in sensors.split(",")] if isinstance(sensors, str) else sensors
+    given = given if isinstance(given, list | tuple | set) else [given]
+    chosen = {checks.choice(f"Each of {name}", own, SENSORS) for own in given if own}
+    return tuple(own for own in SENSORS if own in chosen)
+
+
 class RadioSettings(Settings):
     """What both ends know: their antennas and beams, and the rules of a block."""
 
@@ -63,9 +71,15 @@ class RadioSettings(Settings):
     )
     grid_rx: int = declare(BEAMS, "Narrow receive beams, likewise.", frame=64, link=None)
     array_tx: Any = declare(
-        design.array_setting, "Such as 8x4, or positions, or their file.", link=None
+        design.array_setting, "Such as 8x4, phone, panels, positions, or their file.", link=None
     )
     array_rx: Any = declare(design.array_setting, "The same for the receiver.", link=None)
+    element_tx: Any = declare(
+        element_setting,
+        "An antenna's pattern: isotropic, base, device (the default on panels), or a mapping.",
+        link=None,
+    )
+    element_rx: Any = declare(element_setting, "The same for the receiver.", link=None)
     codebook_tx: Any = declare(
         design.codebook_setting, "Your own weights, or their file.", link=None
     )
@@ -77,6 +91,18 @@ class RadioSettings(Settings):
     rounds: int = declare(PILOTS, "How often in a block a tracker may probe.", link=1)
     delay: int = declare((0, 1000), "Blocks until the served pair takes effect.", link=0)
     measurement: str = declare(MEASUREMENTS, "By default complex, but power on a table.", link=None)
+    rsrp_error_db: Any = declare(
+        (0.0, 30.0), "A Gaussian error in each RSRP; by default 0, but 1 in the city.", link=None
+    )
+    sensors: Any = declare(_sensors, "In the city: position, orientation, or both.", link=())
+    block_ms: Any = declare((0.01, 1e4), "The length of a block; in the city 40.", link=None)
+    bandwidth_mhz: Any = declare(
+        (0.001, 1e4), "The band, for a world with delays; in the city 100.", link=None
+    )
+    power_dbm: Any = declare(
+        (-100.0, 100.0), "In the city, the base station's: 20, unless snr_db is given.", link=None
+    )
+    noise_figure_db: Any = declare((0.0, 50.0), "Likewise, the device's: 10.", link=None)
     start: str = declare(
         ("unknown", "known"), "Whether trackers are told the first pair.", link="unknown"
     )
@@ -89,11 +115,15 @@ class WorldSettings(Settings):
     """What is true. No agent is told it, but for the SNR and, on the paper's frame, the chain."""
 
     blocks: Any = declare(
-        (1, MAX_BLOCKS), "Blocks a frame; a link: 300 or a trace.", frame=10, link=None
+        (1, MAX_BLOCKS),
+        "Blocks a frame; a link: 300, a trace, or in the city 250.",
+        frame=10,
+        link=None,
     )
     snr_db: float = declare(
         RANGES["snr_db"],
-        "The SNR before beamforming; on a link -16, but no noise on a table.",
+        "The SNR before beamforming; on a link -16, but no noise on a table, and in the city what "
+        "power_dbm gives.",
         frame=-16.0,
         link=None,
     )
@@ -107,7 +137,7 @@ class WorldSettings(Settings):
     )
     motion: Any = declare(
         None,
-        "markov, drift (a link's default), a world as module:Class, or a mapping with such a kind.",
+        "markov, drift (a link's default), city, module:Class, or a mapping with such a kind.",
         frame="markov",
         link=None,
     )
@@ -127,9 +157,11 @@ class SpaceSettings(Settings):
     """The receiver in a Gymnasium environment, and its observation, action and reward."""
 
     observation: str = declare(
-        None, "belief, estimate, detection; a link: belief, samples.", both="belief"
+        None, "belief, estimate, detection; a link: belief, samples, map.", both="belief"
     )
-    action: str = declare(None, "shares, menu, pairs; on a link also tilts.", frame="", link=None)
+    action: str = declare(
+        None, "shares, menu, pairs; on a link also tilts, scores.", frame="", link=None
+    )
     reward: str = declare(
         None,
         "success, gain, expected, expected-linear; on a link rate in place of the last.",

@@ -19,12 +19,15 @@ _ROW = np.zeros(1, np.int64)
 
 def frame_config(link: LinkConfig, track: str) -> Config:
     """The setting that such an agent is told. Off the paper's chain, a belief gets velocities."""
-    if link.measured or any((link.array_rx, link.array_tx, link.codebook_rx, link.codebook_tx)):
+    own = link.array_rx, link.array_tx, link.codebook_rx, link.codebook_tx
+    if link.measured or any(own) or link.radio.rx.element or link.radio.tx.element:
         raise AgentError("its receiver knows only the built-in beams of linear arrays.")
     if link.measurement != "complex" and (link.n_rx, link.n_tx) != (link.grid_rx, link.grid_tx):
         raise AgentError("with overlapping beams its receiver needs complex samples.")
     names = ("n_rx", "n_tx", "grid_rx", "grid_tx", "pilots", "snr_db", "beta_aoa", "beta_aod")
     keywords: dict[str, Any] = {name: getattr(link, name) for name in names}
+    if link.snr_db is None:  # a link budget
+        keywords["snr_db"] = float(10 * np.log10(link.radio.aligned_snr / link.n_rx / link.n_tx))
     if track == "belief":
         chain = link.channel_kind == "markov"
         keywords["motion_model"] = link.motion_model or (None if chain else "velocity")

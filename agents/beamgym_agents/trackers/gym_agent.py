@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym.envs.link.samples import SamplesView
-from beamgym.envs.link.view import View
+from beamgym.envs.link.view import Direct, View
 from beamgym.errors import ActionError
-from beamgym.support.typing import Ints
+from beamgym.support.typing import Floats, Ints
 from beamgym_agents.agent import Agent
 
 _ROW = np.zeros(1, np.int64)
@@ -18,7 +17,7 @@ class GymAgent:
     """The agent meets the observations that the environment would give it, in the same order."""
 
     def __init__(self, view: View, agent: Agent) -> None:
-        self._view, self._agent, self._raw = view, agent, isinstance(view, SamplesView)
+        self._view, self._agent, self._raw = view, agent, isinstance(view, Direct)
         kind = np.complex128 if view.radio.measurement == "complex" else np.float64
         self._samples = np.zeros(view.pilots.shape, kind)
 
@@ -26,6 +25,9 @@ class GymAgent:
         self._view.start(_ROW, np.array([start or (-1, -1)], np.int64))
         self._state, self._first = None, True
         self._chosen = self._raw  # the next round's pilots
+
+    def sense(self, readings: dict[str, Floats]) -> None:
+        self._view.sense(0, readings)
 
     def _act(self) -> NDArray[Any]:
         view = self._view
@@ -56,9 +58,9 @@ class GymAgent:
             self.probe()
             self._chosen = False
             view.observe(_ROW, self._samples)
-        if self._raw:
+        if isinstance(view, Direct):
             action = self._act()
-            view.served[0] = action[0, -2:]
+            view.served[:] = view.to_serve(action)
         pair: Ints = view.served[0].copy()
         view.next_block(_ROW)
         if self._raw:

@@ -1,24 +1,30 @@
 """Links, their scores and a view of them, joined into a `Game`. A step is a round."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from beamgym.channel.city.walking import ROOM
 from beamgym.envs.game import check_rows
 from beamgym.envs.link.belief import BeliefView
+from beamgym.envs.link.map import MapView
 from beamgym.envs.link.samples import SamplesView
-from beamgym.envs.link.view import View
+from beamgym.envs.link.view import Direct, View
 from beamgym.link import service
 from beamgym.link_config import LinkConfig
+from beamgym.radio.tracker import Radio
 from beamgym.receiver import plan
 from beamgym.support.typing import Bools, Floats, Ints
 
+DIRECT: dict[str, Callable[[Radio, int], Direct]] = {"samples": SamplesView, "map": MapView}
 
-def make_view(config: LinkConfig, size: int) -> BeliefView | SamplesView:
-    if config.observation == "samples":
-        return SamplesView(config.radio, size)
+
+def make_view(config: LinkConfig, size: int) -> BeliefView | Direct:
+    if config.observation in DIRECT:
+        return DIRECT[config.observation](config.radio, size)
     assert config.candidates and config.action
     return BeliefView(config.radio, size, config.candidates, config.action, config.model())
 
@@ -27,9 +33,12 @@ def make_game(config: LinkConfig, size: int) -> "LinkGame":
     radio = config.radio
     belief = 3 * radio.rx.narrow * radio.tx.narrow + 8000 + 9 * (config.candidates or 0)
     cells = 16 * (len(radio.rx) + len(radio.tx) + radio.pilots) + 2 * radio.delay
-    check_rows(size, cells + belief * (config.observation == "belief"))
+    cells += {"belief": belief, "map": 4 * radio.rx.narrow * radio.tx.narrow}.get(
+        config.observation, 0
+    )
+    check_rows(size, cells + (ROOM + 24 * config.blocks if config.city else 0))
     view = make_view(config, size)
-    return BeliefGame(config, view) if isinstance(view, BeliefView) else SamplesGame(config, view)
+    return BeliefGame(config, view) if isinstance(view, BeliefView) else DirectGame(config, view)
 
 
 class LinkGame(ABC):
@@ -124,24 +133,31 @@ class BeliefGame(LinkGame):
         return np.asarray(summary[plan.REAL] * summary[plan.SURE])
 
 
-class SamplesGame(LinkGame):
+class DirectGame(LinkGame):
     """The first round is played by `reset`, so that each action can serve the block whose samples
     it has seen, and then probe the next."""
+
+    view: Direct
 
     def reset(
         self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
     ) -> None:
         super().reset(rows, start, numbers)
-        self.links.advance(rows)
+        self._advance(rows)
         self._send(rows)
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
         due = rows[self.view.round[rows] == self.config.rounds]
-        self.view.served[due] = actions[due, -2:]
+        self.view.served[due] = self.view.to_serve(actions[due])
         done, rewards = self._serve(rows)
         going, done = rows[~self._ended[rows]], done[~self._ended[done]]
         self.view.next_block(done)
-        self.links.advance(done)
+        self._advance(done)
         self.view.choose(going, actions)
         self._send(going)
         return rewards
+
+    def _advance(self, rows: Ints) -> None:
+        self.links.advance(rows)
+        for row in rows.tolist() if self.config.sensors else ():
+            self.view.sense(row, self.links.truth.readings(row))

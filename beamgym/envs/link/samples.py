@@ -7,7 +7,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from beamgym.envs.inputs import checked_choices
-from beamgym.envs.link.view import View
+from beamgym.envs.link.view import Direct
 from beamgym.radio.tracker import Radio
 from beamgym.support.compiled import kernel, log, power, squash
 from beamgym.support.typing import Complexes, Floats32, Ints
@@ -16,7 +16,7 @@ FIELDS, CONTEXT = 9, 6  # entries for each pilot, and after them
 LEVEL_SCALE, LEAD_SCALE = 30.0, 3.0  # dB
 
 
-class SamplesView(View):
+class SamplesView(Direct):
     """An action is (rx, tx) for each pilot and then for the pair to serve. A pilot whose rx is
     `len(radio.rx)` is not sent."""
 
@@ -25,31 +25,19 @@ class SamplesView(View):
         beams = [len(radio.rx), len(radio.tx)]
         self._sizes = np.array([beams[0] + 1, beams[1]] * radio.pilots + beams, np.int64)
         self.action_space = spaces.MultiDiscrete(self._sizes)
-        self._first = -(-radio.pilots // radio.rounds)
-        rx, tx = (end.cover(end.widths[-1]) for end in (radio.rx, radio.tx))
-        everywhere = (rx[:, None] * len(radio.tx) + tx).ravel()
-        self._spread = everywhere[
-            (2 * np.arange(self._first) + 1) * everywhere.size // (2 * self._first)
-        ]
 
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
         return checked_choices(action, shape, self._sizes, "(rx, tx) for each pilot and to serve")
 
-    def start(self, rows: Ints, told: Ints) -> None:
-        """Also chooses the frame's first round: around a known pair, or else spread evenly."""
-        super().start(rows, told)
-        self.served[rows], self.counts[rows] = told, self._first
-        self.pilots[rows, : self._first] = self._spread
-        rx, tx = self.radio.rx, self.radio.tx
-        for row in rows[told[:, 0] >= 0]:
-            r, t = self.served[row]
-            at_rx, at_tx = (
-                ((end.places[: end.narrow] - end.places[beam]) ** 2).sum(axis=1)
-                for end, beam in ((rx, r), (tx, t))
-            )
-            near = np.argsort(at_rx[:, None] + at_tx, axis=None, kind="stable")[: self._first]
-            pairs = near // tx.narrow * len(tx) + near % tx.narrow
-            self.pilots[row, : self._first] = np.resize(pairs, self._first)
+    def first_round(self) -> Ints:
+        """The widest beams."""
+        rx, tx = (end.cover(end.widths[-1]) for end in (self.radio.rx, self.radio.tx))
+        everywhere = (rx[:, None] * len(self.radio.tx) + tx).ravel()
+        places = (2 * np.arange(self._first) + 1) * everywhere.size // (2 * self._first)
+        return np.asarray(everywhere[places])
+
+    def to_serve(self, actions: NDArray[Any]) -> Ints:
+        return actions[:, -2:]
 
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
         beams_rx, beams_tx = len(self._rx), len(self._tx)

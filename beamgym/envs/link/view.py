@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from beamgym.radio.codebook import Codebook
 from beamgym.radio.tracker import Radio
-from beamgym.support.typing import Floats32, Ints
+from beamgym.support.typing import Floats, Floats32, Ints
 
 
 class View(ABC):
@@ -43,6 +43,9 @@ class View(ABC):
         self.used[rows] = self.round[rows] = 0
         self.block[rows] += 1
 
+    def sense(self, row: int, readings: dict[str, Floats]) -> None:  # noqa: B027
+        """Take the sensors' readings, before a block."""
+
     @abstractmethod
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]: ...
 
@@ -53,6 +56,39 @@ class View(ABC):
     @abstractmethod
     def observe(self, rows: Ints, samples: NDArray[Any]) -> None:
         """End the round. `samples` has the shape of `pilots`."""
+
+
+class Direct(View):
+    """The agent itself serves the block whose samples it has seen, and probes the next."""
+
+    def __init__(self, radio: Radio, size: int, entries: int) -> None:
+        super().__init__(radio, size, entries)
+        self._first = -(-radio.pilots // radio.rounds)
+        self._spread = self.first_round()
+
+    @abstractmethod
+    def first_round(self) -> Ints:
+        """The pair numbers of a frame's first pilots, from an unknown start."""
+
+    @abstractmethod
+    def to_serve(self, actions: NDArray[Any]) -> Ints:
+        """The pair that each action serves."""
+
+    def start(self, rows: Ints, told: Ints) -> None:
+        """Also chooses the frame's first round: around a known pair, or else spread evenly."""
+        super().start(rows, told)
+        self.served[rows], self.counts[rows] = told, self._first
+        self.pilots[rows, : self._first] = self._spread
+        rx, tx = self.radio.rx, self.radio.tx
+        for row in rows[told[:, 0] >= 0]:
+            r, t = self.served[row]
+            at_rx, at_tx = (
+                ((end.places[: end.narrow] - end.places[beam]) ** 2).sum(axis=1)
+                for end, beam in ((rx, r), (tx, t))
+            )
+            near = np.argsort(at_rx[:, None] + at_tx, axis=None, kind="stable")[: self._first]
+            pairs = near // tx.narrow * len(tx) + near % tx.narrow
+            self.pilots[row, : self._first] = np.resize(pairs, self._first)
 
 
 def _features(codebook: Codebook) -> Floats32:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym.radio.codebook import Codebook, lattice, resolution
+from beamgym.radio.codebook import Codebook, lattice
 from beamgym.radio.tracker import Radio
 from beamgym.support.typing import Floats, Ints
 
@@ -43,7 +43,7 @@ class Cells(NamedTuple):
 
 def make_end(codebook: Codebook, points: int = POINTS) -> End:
     assert codebook.weights is not None and codebook.elements is not None
-    shape, resolved = np.array(codebook.shape), np.array(resolution(codebook.elements))
+    shape, resolved = np.array(codebook.shape), np.array(codebook.resolution)
     while True:
         fine = np.where(resolved > 1, np.ceil(points * resolved / shape) // 2 * 2 + 1, 1)
         sizes = np.where(resolved > 1, shape * fine, 1).astype(np.int64)

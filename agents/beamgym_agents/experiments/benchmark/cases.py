@@ -33,7 +33,7 @@ def _actions(space: gymnasium.Space[Any], count: int, link: bool) -> Iterator[An
 
 def _single(env_id: str) -> Play:
     env = gymnasium.make(env_id)
-    actions = _actions(env.action_space, 1000, "Link" in env_id)
+    actions = _actions(env.action_space, 1000, "Link" in env_id and "City" not in env_id)
     env.reset(seed=0)
 
     def play() -> int:
@@ -48,14 +48,16 @@ def _single(env_id: str) -> Play:
 
 def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> Play:
     env, link = gymnasium.make_vec(env_id, rows, **keywords), "Link" in env_id
-    actions = _actions(env.action_space, 23, link)
+    city = "City" in env_id
+    actions = _actions(env.action_space, 23, link and not city)
     env.reset(seed=0)
 
     def play() -> int:
-        steps = [env.step(action) for action in itertools.islice(actions, 10)]
-        return 10 * rows - sum(int(step[2].sum()) for step in steps)  # one call a frame only resets
+        calls = env.unwrapped.config.blocks + 1 if city else 10  # the city's work comes in bursts
+        ends = sum(int(env.step(action)[2].sum()) for action in itertools.islice(actions, calls))
+        return calls * rows - ends  # one call a frame only resets
 
-    for _ in range(3 * link):  # past the first search
+    for _ in range(3 * (link and not city)):  # past the first search
         play()
     return play
 

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from beamgym_agents.experiments.benchmark.measure import Row, row, timed
 
-COMMANDS: tuple[list[str], ...] = ([], ["--env", "BeamLink-v0"])
+CITY = "BeamLinkCity-v0"  # which another checkout may lack
+COMMANDS: tuple[list[str], ...] = ([], ["--env", "BeamLink-v0"], ["--env", CITY])
 _RANKS = re.compile(rb"^\* |^So far.*\d, ")  # a table's best row, or a ranking on the way
 _START = """import gymnasium
 env = gymnasium.make("beamgym:BeamTrack-v0")
@@ -36,6 +37,8 @@ def environment(checkout: Path | None) -> dict[str, str]:
 def compare(against: Path | None) -> Iterator[Row]:
     """Each of `COMMANDS` with an empty cache, and then once more."""
     for flags, checkout in itertools.product(COMMANDS, [None, *[against] * bool(against)]):
+        if checkout and CITY in flags:
+            continue
         name, whose = " ".join(["compare", *flags]), ", the other checkout" * bool(checkout)
         with tempfile.TemporaryDirectory() as folder:
             (first, whole), (_, again) = (_compare(flags, checkout, folder) for _ in range(2))

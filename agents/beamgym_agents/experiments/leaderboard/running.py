@@ -163,7 +163,10 @@ class Leaderboard:
         for own, count, others in parts:
             model = {"motion_model": self._fitted(board, own, others)} if entry.fit else {}
             runs += plan({entry.agent: source}, board.env, own | model, count, seed, purpose)
-        if runs[0].config.snr_db is None and "spectral_efficiency" in (board.score, entry.score):
+        if not getattr(runs[0].config, "noisy", True) and "spectral_efficiency" in (
+            board.score,
+            entry.score,
+        ):
             raise ConfigError(f"{board.name}: with no noise there is no efficiency. Give snr_db.")
         return runs
 

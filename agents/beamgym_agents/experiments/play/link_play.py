@@ -12,6 +12,7 @@ from beamgym_agents import tracking
 from beamgym_agents.experiments.play.referee import Referee, make_tracker
 from beamgym_agents.experiments.play.run import (
     CAUSES,
+    CITY_CAUSES,
     GROUPS,
     SCORES,
     Run,
@@ -20,12 +21,14 @@ from beamgym_agents.experiments.play.run import (
     worst_of,
 )
 from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.scoring.statistics import FEWEST_GROUPS
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.references import jumped
 
 CHUNK = 512  # blocks that are kept at a time
 BY_BLOCK = 300  # the first blocks of a frame, which are also tallied one by one
 BINS_A_DB = 100  # of the histogram of the loss; bin n has the losses up to n / BINS_A_DB
+SNRS_DB = np.linspace(-60, 140, 2001)  # the bins of the served SNR's histogram
 FADE = 0.1  # the best pair has less than this share of the aligned SNR
 
 
@@ -42,6 +45,9 @@ class LinkPlayer:
         self._factory = tracking.factory(run.source, run.config)
         self._scores = np.zeros((CHUNK, self._referee.service.scores.shape[1]))
         self._best = np.zeros((CHUNK + 1, 2), np.int64)  # from the block before the chunk
+        self._served = np.zeros((CHUNK + 1, 2), np.int64)  # likewise
+        sites = self._referee.links.truth.sites
+        self._groups = sites if sites >= FEWEST_GROUPS else GROUPS
         self._built_in = None
         if isinstance(run.source, str | Policy):  # it remembers nothing from frame to frame
             self._built_in = make_tracker(run.agent, self._factory, run.config.radio)
@@ -52,17 +58,19 @@ class LinkPlayer:
         `beat` is told each share of a frame that has been played."""
         run, referee = self._run, self._referee
         tracker = self._built_in or make_tracker(run.agent, self._factory, run.config.radio)
-        size = self._recorded.step_stretch.max() + 1 if self._recorded else GROUPS
+        size = self._recorded.step_stretch.max() + 1 if self._recorded else self._groups
         losses = np.zeros(int(service.MOST_LOSS_DB) * BINS_A_DB + 1)
         tally = Tally(np.zeros((len(SCORES), size)), np.zeros((BY_BLOCK, 3)), 0.0, losses)
+        tally.snrs, in_use = np.zeros(SNRS_DB.size), referee.service.in_use[0]
         scores, best, referee.seconds = referee.service.scores[0], referee.service.best[0], 0.0
         for frame in range(first, end):
             blocks, totals = referee.play(tracker, frame), np.zeros(len(SCORES))
             next(blocks)
             self._best[0], self._age, steps = best, 0, int(referee.links.frames.steps[0])
+            self._served[0], self._begun = in_use, False
             for block in blocks:
                 n = (block - 1) % CHUNK
-                self._scores[n], self._best[n + 1] = scores, best
+                self._scores[n], self._best[n + 1], self._served[n + 1] = scores, best, in_use
                 if n == CHUNK - 1 or block == steps:
                     totals += self._add(tally, frame, np.arange(block - n - 1, block))
                     beat((n + 1) / steps)
@@ -76,10 +84,13 @@ class LinkPlayer:
         served, recorded = self._scores[: blocks.size], self._recorded
         scored, loss = served[:, service.SCORED], served[:, service.LOSS_DB]
         ages, causes = self._outages(blocks, scored > 0, loss > service.OUTAGE_DB)
-        by_cause = {name: causes == n for n, name in enumerate(CAUSES)}
+        by_cause = {name: causes == name for name in CAUSES + CITY_CAUSES}
+        before, after = self._served[: blocks.size], self._served[1 : blocks.size + 1]
+        switches = (before != after).any(axis=1) & (before[:, 0] >= 0)
+        self._best[0], self._served[0] = self._best[blocks.size], after[-1]
         # Over a whole outage, the ages add up as the times to its end do.
-        rows = block_scores(served, outages=ages == 1, waits=ages, **by_cause)
-        groups = np.full(blocks.size, frame % GROUPS)
+        rows = block_scores(served, outages=ages == 1, waits=ages, switches=switches, **by_cause)
+        groups = np.full(blocks.size, frame % self._groups)
         if recorded:
             groups = recorded.step_stretch[recorded.step[0] + blocks - blocks[-1]]
         np.add.at(tally.sums.T, groups, rows.T)
@@ -90,23 +101,34 @@ class LinkPlayer:
         tally.block_errors[blocks[early]] += rows[by_block].T[early]
         bins = np.minimum(np.ceil(loss * BINS_A_DB - 1e-6), tally.losses.size - 1).astype(np.int64)
         tally.losses += np.bincount(bins, scored, tally.losses.size)
+        snrs_db = 10 * np.log10(np.maximum(served[:, service.SERVED_SNR], 1e-30))
+        bins = np.rint(np.interp(snrs_db, SNRS_DB, np.arange(SNRS_DB.size))).astype(np.int64)
+        tally.snrs += np.bincount(bins, scored, SNRS_DB.size)
         return np.asarray(rows.sum(axis=1))
 
-    def _outages(self, blocks: Ints, scored: np.ndarray, outage: np.ndarray) -> tuple[Floats, Ints]:
-        """Each block's number within its outage, or 0; and its cause, or -1. An outage is put down
-        to what happened in its first block. A block with no path neither ends nor prolongs one."""
-        config, best = self._run.config, self._best[: blocks.size + 1]
-        radio = config.radio
-        faded = self._scores[: blocks.size, service.BEST_SNR] < FADE * radio.aligned_snr
-        unknown = (blocks == 0) & (config.start == "unknown")
-        reasons = [unknown, jumped(radio, best[:-1], best[1:]), faded & self._referee.links.noisy]
-        reason = np.select(reasons, range(len(reasons)), len(reasons))
-        ages, causes = np.zeros(blocks.size), np.full(blocks.size, -1)
+    def _outages(
+        self, blocks: Ints, scored: np.ndarray, outage: np.ndarray
+    ) -> tuple[Floats, np.ndarray]:
+        """Each block's number within its outage, or 0; and its cause, or None. An outage is put down
+        to what happened in its first block. An unscored block neither ends nor prolongs one."""
+        ages, causes = np.zeros(blocks.size), np.full(blocks.size, None)
         for n in np.flatnonzero(scored).tolist():
-            self._age = self._age + 1 if outage[n] else 0
-            if self._age == 1:
-                self._cause = reason[n]
-            if self._age:
-                ages[n], causes[n] = self._age, self._cause
-        self._best[0] = best[-1]
+            ages[n] = self._age = self._age + 1 if outage[n] else 0
+        first = np.flatnonzero(ages == 1)
+        reasons = dict(zip(first.tolist(), self._causes(blocks, first, scored), strict=True))
+        for n in np.flatnonzero(ages).tolist():
+            causes[n] = self._cause = reasons[n] if n in reasons else self._cause
+        self._begun |= bool(scored.any())
         return ages, causes
+
+    def _causes(self, blocks: Ints, first: Ints, scored: np.ndarray) -> list[str]:
+        """Of the outages that begin at the places `first` of this chunk."""
+        config, links = self._run.config, self._referee.links
+        before, best, served = self._best[first], self._best[first + 1], self._served[first + 1]
+        if (blamed := links.truth.blame(0, blocks[first] + 1, served, best)) is not None:
+            unknown = (first == scored.argmax()) & (not self._begun) & (config.start == "unknown")
+            return list(np.where(unknown | (served[:, 0] < 0), "acquisition", blamed))
+        faded = self._scores[first, service.BEST_SNR] < FADE * config.radio.aligned_snr
+        unknown = (blocks[first] == 0) & (config.start == "unknown")
+        reasons = [unknown, jumped(config.radio, before, best), faded & links.noisy]
+        return list(np.select(reasons, CAUSES[:-1], CAUSES[-1]))

@@ -85,7 +85,10 @@ def plan(
 
 def _swept(given: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The numbers that were given as lists, in the order in which they were given."""
-    if isinstance(motion := given.get("motion"), Mapping) and motion.get("kind") == "drift":
+    if isinstance(motion := given.get("motion"), Mapping) and motion.get("kind") in (
+        "drift",
+        "city",
+    ):
         given = {f"motion.{key}": own for key, own in motion.items()} | dict(given)
     swept = {
         name: np.asarray(own, object).tolist() for name, own in given.items() if is_curve(name, own)
@@ -136,16 +139,22 @@ def _link_runs(
 ) -> list[Run]:
     keywords = keywords | {"block_symbols": blank.block_symbols}
     config = make_config(blank.env, **keywords | held_out(blank.env, keywords, blank.purpose))
-    recorded, _ = config.make_links(1)[0].truth.windows, config.model()
+    truth, _ = config.make_links(1)[0].truth, config.model()
     frames = max(blocks // frame_blocks(config), 8)
-    if recorded:  # each window equally often; other noise on the same one soon says nothing new
+    if truth.sites:  # each equally often
+        frames = truth.sites * -(-frames // truth.sites)
+    if (
+        recorded := truth.windows
+    ):  # each window equally often; other noise on the same one soon says nothing new
         size = recorded.windows.size
-        frames = size * (1 if config.snr_db is None else min(-(-frames // size), 8))
+        frames = size * (min(-(-frames // size), 8) if config.noisy else 1)
     frames = blank.frames or frames
     _warn_if_weak(config.radio.aligned_snr, config)
     top = RSRP_FLOOR_DB + RSRP_RANGE_DB
     if config.measurement == "rsrp" and 10 ** (top / 10) < config.radio.aligned_snr < np.inf:
-        warn(f"RSRP ends at {top} dB, so at this SNR strong pairs look alike. Lower snr_db.")
+        warn(
+            f"RSRP ends at {top} dB, so at this SNR strong pairs look alike. Lower {_level(config)}."
+        )
     runs, left_out = [], []
     for name, source in named.items():
         try:
@@ -173,12 +182,18 @@ def _with_left_out(runs: list[Run], left_out: list[dict[str, str]], asked: bool)
 
 def _warn_if_weak(aligned_snr: float, config: Any) -> None:
     if aligned_snr < LEAST_SNR:
-        decibels = 10 * np.log10(aligned_snr)
+        decibels, name = 10 * np.log10(aligned_snr), _level(config)
+        now = getattr(config, name)
         warn(
-            f"At snr_db={config.snr_db:g} the aligned SNR, that of a pilot on the right pair, is "
+            f"At {name}={now:g} the aligned SNR, that of a pilot on the right pair, is "
             f"only {decibels:.0f} dB: too low to track well. With these antennas, "
-            f"--snr-db {config.snr_db + 20 - decibels:.0f} gives the usual 20 dB."
+            f"--{name.replace('_', '-')} {now + 20 - decibels:.0f} gives the usual 20 dB."
         )
+
+
+def _level(config: Any) -> str:
+    """The keyword that sets the SNR."""
+    return "power_dbm" if config.snr_db is None else "snr_db"
 
 
 def _configs(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:

@@ -47,6 +47,7 @@ class Referee:
         # The tracker's generator is seeded by a digest, from which the link's seed cannot be read.
         digest = hashlib.sha256(f"{self._seed} {frame}".encode()).digest()
         rng, told = np.random.default_rng(int.from_bytes(digest)), isinstance(tracker, Told)
+        sense = getattr(tracker, "sense", None) if self.radio.sensors else None
         try:
             tracker.reset(None if rx < 0 else (rx, tx), rng)
             yield 0
@@ -54,6 +55,10 @@ class Referee:
                 links.advance(rows)
                 if told:
                     tracker.tell(links, service.best[0])  # type: ignore[attr-defined]
+                if sense:
+                    readings, began = links.truth.readings(0), time.perf_counter()
+                    sense(readings)
+                    self.seconds += time.perf_counter() - began
                 self._rounds(tracker)
                 began = time.perf_counter()
                 pair = tracker.serve()

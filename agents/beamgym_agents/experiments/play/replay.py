@@ -36,8 +36,8 @@ def _config(result: Result, given: dict[str, Any]) -> dict[str, Any]:
         raise BeamGymError(f"The result only names its world, {kind}. Pass that again as motion=.")
     if isinstance(given.get("motion"), type) and isinstance(motion, dict):
         given = given | {"motion": motion | {"kind": given["motion"]}}
-    if (config["reward"], config["snr_db"]) == ("rate", None):  # as 0.2.0 could store it
-        config["reward"] = "gain"
+    if (config["reward"], config["snr_db"], config.get("power_dbm")) == ("rate", None, None):
+        config["reward"] = "gain"  # 0.2.0 could store a rate with no noise
     return config | given
 
 

@@ -12,10 +12,12 @@ from beamgym.link import service
 from beamgym.support.typing import Floats
 
 CAUSES = ("acquisition", "jump", "fade", "other")  # of an outage
+CITY_CAUSES = ("acquisition", "rotation", "blockage", "path_end", "other")
 SCORES = (
     *("scored", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency"),
     "astray",  # on the paper's frame: `truth` is not the best pair
     *("within_1db", "pilots", "played", "outages", *CAUSES, "waits"),
+    *("switches", "rotation", "blockage", "path_end"),
 )
 GROUPS = 1024  # frames are dealt into this many groups, so memory does not grow with them
 WORST = 10  # frames that a result names
@@ -57,6 +59,7 @@ class Tally:
     seconds: float  # in the agent
     losses: Floats = field(default_factory=lambda: np.zeros(0))  # a link's histogram of the loss
     worst: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # score and number of frames
+    snrs: Floats = field(default_factory=lambda: np.zeros(0))  # a histogram of the served SNR
 
     def of(self, score: str) -> Floats:
         return np.asarray(self.sums[SCORES.index(score)])
@@ -68,6 +71,7 @@ class Tally:
             self.seconds + other.seconds,
             _padded_sum(self.losses, other.losses),
             worst_of(np.vstack([self.worst, other.worst])),
+            _padded_sum(self.snrs, other.snrs),
         )
 
 

@@ -31,9 +31,19 @@ def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {"file": settings} if isinstance(settings, str) else settings
 
 
+def _city(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The keys of `motion`, if that names the city."""
+    motion = keywords_of(env, keywords).get("motion")
+    if kind_of(motion) != "city":
+        return None
+    return dict(motion) if isinstance(motion, Mapping) else {}
+
+
 def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
     """Whether the frames can be told apart from those of a test."""
-    trace = _trace(env, keywords)
+    trace, sites = _trace(env, keywords), (_city(env, keywords) or {}).get("sites")
+    if "test" in (sites if isinstance(sites, list | tuple) else [sites]):
+        return False
     if "split" in trace and trace["split"] != "all":
         return bool(trace["split"] == "train")
     shipped = trace.get("file") in SHIPPED and "split" not in trace
@@ -41,8 +51,13 @@ def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
 
 
 def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
-    """The keyword that tests the shipped drives on their test routes, unless a split was named."""
-    trace = _trace(env, keywords)
+    """The keyword that tests the shipped drives on their test routes, or the city on the sites for
+    this purpose, unless others were named."""
+    trace, city = _trace(env, keywords), _city(env, keywords)
+    if city is not None and purpose == "tuning" and not can_tune(env, keywords):
+        raise ConfigError('Tuning does not play the test sites. Drop sites, or give "tuning".')
+    if city is not None and "sites" not in city:
+        return {"motion.sites": "train" if purpose == "training" else purpose}
     if purpose == "tuning" and not can_tune(env, keywords):
         raise ConfigError(
             "Tuning on this trace would play the steps that a test plays. Split it: tune on "

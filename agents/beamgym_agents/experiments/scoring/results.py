@@ -10,8 +10,8 @@ from beamgym.channel.worlds import named
 from beamgym.errors import FormatError
 from beamgym.link.service import MOST_LOSS_DB
 from beamgym.support import files
-from beamgym_agents.experiments.play.link_play import BINS_A_DB, frame_blocks
-from beamgym_agents.experiments.play.run import CAUSES, Run, Tally
+from beamgym_agents.experiments.play.link_play import BINS_A_DB, SNRS_DB, frame_blocks
+from beamgym_agents.experiments.play.run import CAUSES, CITY_CAUSES, Run, Tally
 from beamgym_agents.experiments.scoring.floor import floor
 from beamgym_agents.experiments.scoring.statistics import (
     FEWEST_GROUPS,
@@ -123,8 +123,13 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         notes.append(
             "The trace has beam numbers alone, so the loss comes from a simulated pattern."
         )
+    lack = "no service (the best pair is under 0 dB)" if config.city else "no path"
     if blocked := int(played.sum() - total):
-        notes.append(f"{blocked:,} of {played.sum():,.0f} blocks have no path, and are not scored.")
+        notes.append(f"{blocked:,} of {played.sum():,.0f} blocks have {lack}, and are not scored.")
+    if config.city and len(config.city.sites) < FEWEST_GROUPS:
+        notes.append("With so few sites the intervals are over routes, and hold for these sites.")
+    causes = CITY_CAUSES if config.city else CAUSES
+    waits = _duration("wait_blocks", tally.of("waits"), tally.of("outage"), longest)
     return {
         "measured": config.measured,
         "reference": run.facts.get("reference", False),
@@ -139,8 +144,10 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         "pilots_used_ci": _positive_interval(tally.of("pilots"), played, radio.pilots),
         "pilots_saved": float(1 - pilots / (radio.rx.narrow * radio.tx.narrow)),
         **_duration("recovery_blocks", tally.of("outage"), outages, longest),
-        **_duration("wait_blocks", tally.of("waits"), tally.of("outage"), longest),
-        "outage_by_cause": {cause: float(tally.of(cause).sum() / total) for cause in CAUSES},
+        **waits,
+        **_timed(tally, waits, config.block_ms),
+        "snr_percentiles": _snr_percentiles(tally) if config.noisy else None,
+        "outage_by_cause": {cause: float(tally.of(cause).sum() / total) for cause in causes},
         "outage_by_block": (in_outage / np.maximum(counts, 1)).round(5).tolist(),
         "atep_by_block": (errors / np.maximum(counts, 1)).round(5).tolist(),
         "atep_by_block_margin": None,
@@ -149,7 +156,27 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         "floor": None,
         "decision_us": 1e6 * tally.seconds / played.sum(),
         "notes": notes,
-    } | dict.fromkeys(RATES if config.snr_db is None else ())  # a table's unit is no SNR
+    } | dict.fromkeys(() if config.noisy else RATES)  # a table's unit is no SNR
+
+
+def _timed(tally: Tally, waits: Result, block_ms: float | None) -> Result:
+    """The scores that need the length of a block."""
+    if block_ms is None:
+        return {}
+    seconds, wait = tally.of("played") * block_ms / 1000, waits["wait_blocks"]
+    return {
+        "wait_ms": wait and wait * block_ms,
+        "wait_ms_ci": wait and [end * block_ms for end in waits["wait_blocks_ci"]],
+        **_duration("switches_per_s", tally.of("switches"), seconds, 1000 / block_ms),
+    }
+
+
+def _snr_percentiles(tally: Tally) -> Result | None:
+    """Of the served pair, in dB, over the blocks that are scored."""
+    if not tally.snrs.any():  # a tally of an earlier release
+        return None
+    below = np.cumsum(tally.snrs) / tally.snrs.sum()
+    return {str(p): round(float(SNRS_DB[np.argmax(below >= p / 100)]), 1) for p in (5, 50)}
 
 
 def _duration(key: str, sums: np.ndarray, counts: np.ndarray, longest: float) -> Result:

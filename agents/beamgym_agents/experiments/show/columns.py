@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from beamgym_agents.experiments.play.run import CITY_CAUSES
 from beamgym_agents.experiments.scoring.results import Result, has_intervals
 
 
@@ -14,6 +15,12 @@ class Column(NamedTuple):
 
 
 PERCENTILES = {f"loss_db_p{percent}": percent for percent in ("50", "90", "99")}
+NESTED = {  # columns whose value lies in a mapping of the result
+    **{key: ("loss_percentiles", percent) for key, percent in PERCENTILES.items()},
+    **{f"snr_db_p{percent}": ("snr_percentiles", percent) for percent in ("50", "5")},
+    **{f"outage_{cause}": ("outage_by_cause", cause) for cause in CITY_CAUSES},
+}
+CITY = ("snr_db_p50", "snr_db_p5", *(f"outage_{cause}" for cause in CITY_CAUSES))
 COLUMNS = {
     "atep": Column(
         "ATEP",
@@ -40,6 +47,22 @@ COLUMNS = {
     "pilots_used": Column("pilots", "Pilots: a block's mean.", ".1f", "Pilots used a block"),
     "pilots_saved": Column("saved", "Saved: of a full sweep's pilots.", ".1%"),
     "wait_blocks": Column("wait", "Wait: from a block in outage to the outage's end.", ".1f"),
+    "wait_ms": Column("wait, ms", "Wait: from a block in outage to the outage's end.", ".0f"),
+    "switches_per_s": Column("switches", "Switches: of the served pair, in a second.", ".1f"),
+    **{
+        f"snr_db_p{percent}": Column(
+            title, "SNR, 5%: the served pair's median and 5th percentile, in dB.", ".1f"
+        )
+        for percent, title in (("50", "SNR"), ("5", "5%"))
+    },
+    **{
+        f"outage_{cause}": Column(
+            title, "The rest: the outage by its cause. Start is the first search for the path."
+        )
+        for cause, title in zip(
+            CITY_CAUSES, ("start", "rotation", "blockage", "path's end", "other"), strict=True
+        )
+    },
     "versus_kkt": Column("minus kkt", "Minus kkt: in ATEP, on the same frames."),
 }
 
@@ -50,7 +73,13 @@ def titles(keys: Iterable[str]) -> list[str]:
 
 def value_of(result: Result, key: str) -> Any:
     """None for a score that the result lacks, as one of an earlier release may."""
-    return result["loss_percentiles"][PERCENTILES[key]] if key in PERCENTILES else result.get(key)
+    return (
+        (result.get(NESTED[key][0]) or {}).get(NESTED[key][1]) if key in NESTED else result.get(key)
+    )
+
+
+def in_the_city(result: Result) -> bool:
+    return "rotation" in (result.get("outage_by_cause") or ())
 
 
 def cell(result: Result, key: str) -> str:
@@ -65,7 +94,7 @@ def cell(result: Result, key: str) -> str:
     margin = max(interval[1] - value, value - interval[0]) if interval else 0
     if not has_intervals(result) or margin <= 0.05 * (key == "pilots_used") or key == "gain":
         return f"{value:{form}}"
-    if key == "wait_blocks" and interval and not interval[0]:  # it rests on few outages
+    if key.startswith("wait") and interval and not interval[0]:  # it rests on few outages
         return f"{value:{form}} (few)"
     return f"{value:{form}} ±{margin:{form}}"
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from beamgym.channel.traces import SHIPPED
 from beamgym.channel.worlds import KEYS, kind_of
+from beamgym.support import files
 from beamgym_agents.experiments.scoring.results import Result
-from beamgym_agents.experiments.show.columns import PERCENTILES, value_of
+from beamgym_agents.experiments.show.columns import CITY, PERCENTILES, in_the_city, value_of
 from beamgym_agents.experiments.show.style import plain
 
 # The columns of results.csv, which keep their places.
@@ -24,6 +25,14 @@ def setting_name(result: Result) -> str:
     file = trace.get("file", "arrays") if isinstance(trace, dict) else trace
     if file not in (None, *SHIPPED):
         return f"{result['env']} on {plain(Path(file).name)}"
+    if kind == "city":
+        sites = result["config"]["motion"]["sites"]
+        sites = (
+            f"the {sites} sites"
+            if isinstance(sites, str)
+            else files.listed((Path(own).name for own in sites), 3)
+        )
+        return f"{result['env']} at {sites}"
     return str(result["env"]) + f" in {plain(kind)}" * (kind not in KEYS)
 
 
@@ -50,6 +59,8 @@ def results_csv(results: Sequence[Result]) -> str:
     """Tidy: a row for each result, and a column for each score and each setting that varies."""
     link, swept = results[0]["track"] == "link", results[0].get("swept", ())
     bounded = ("atep", "outage", *["loss_db"] * link)
+    further = ["wait_ms", "switches_per_s"] * ("wait_ms" in results[0])
+    further += CITY * in_the_city(results[0])
     rows = [
         {key: result[key] for key in CSV + LINK_CSV * link}
         | {
@@ -58,7 +69,7 @@ def results_csv(results: Sequence[Result]) -> str:
             for n, end in enumerate(("low", "high"))
         }
         | {name: setting_of(result, name) for name in swept}
-        | {key: value_of(result, key) for key in [*PERCENTILES, "wait_blocks"] * link}
+        | {key: value_of(result, key) for key in [*PERCENTILES, "wait_blocks", *further] * link}
         for result in results
     ]
     return to_csv(list(rows[0]), [list(row.values()) for row in rows])

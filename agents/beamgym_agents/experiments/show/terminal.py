@@ -5,7 +5,15 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 
 from beamgym_agents.experiments.scoring.results import Result, has_intervals, headline
-from beamgym_agents.experiments.show.columns import COLUMNS, PERCENTILES, cell, decimals, titles
+from beamgym_agents.experiments.show.columns import (
+    CITY,
+    COLUMNS,
+    PERCENTILES,
+    cell,
+    decimals,
+    in_the_city,
+    titles,
+)
 from beamgym_agents.experiments.show.style import plain
 from beamgym_agents.experiments.show.tables import is_real, setting_name, setting_of
 
@@ -24,7 +32,9 @@ def table(results: Sequence[Result], details: bool = False) -> str:
     first = results[0]
     swept, score, link = first.get("swept", []), headline(first), first["track"] == "link"
     if link:
-        keys = ["outage", "loss_db", *["pilots_used", "wait_blocks"] * (not swept)]
+        timed = ["wait_ms", "switches_per_s"] if "wait_ms" in first else ["wait_blocks"]
+        pilots = ["pilots_used"] * ("wait_ms" not in first or first["config"]["rounds"] > 1)
+        keys = ["outage", "loss_db", *(pilots + timed) * (not swept)]
     else:
         real = is_real(first) and first["outage"] is not None
         keys = list(dict.fromkeys([score, *["atep", "outage"] * real]))
@@ -37,13 +47,14 @@ def table(results: Sequence[Result], details: bool = False) -> str:
         lines.append(f"  Floor, if the previous pair were known: {floor:.{decimals(floor)}f}")
     told = "r: a reference that is told the truth, and no competitor."
     lines += _legend(MARKS, keys, told * any(result.get("reference", 0) for result in results))
-    if (
-        link
-        and not swept
-        and (details or first["config"]["measurement"] == "rsrp" or first["measured"])
-    ):
-        lines += ["", *_scores(results, DETAILS, lambda own: "r" * own["reference"])]
-        lines += _legend("", DETAILS, "")
+    if link and not swept:
+        city, powers = in_the_city(first), first["config"]["measurement"] == "rsrp"
+        further = [CITY] * city + [DETAILS] * (
+            details or ((powers or first["measured"]) and not city)
+        )
+        for keys in map(list, further):
+            lines += ["", *_scores(results, keys, lambda own: "r" * own["reference"])]
+            lines += _legend("", keys, "")
     notes = [line for note in _notes(results) for line in _wrapped(note)]
     return "\n".join([*lines, *[""] * bool(notes), *notes])
 
@@ -58,7 +69,10 @@ def standing(results: Sequence[Result], latest: Result) -> str:
 def title(result: Result) -> str:
     config, swept = result["config"], result.get("swept", [])
     parts = {
-        "snr_db": "no noise added" if config["snr_db"] is None else f"SNR {config['snr_db']:g} dB",
+        "snr_db": f"SNR {config['snr_db']:g} dB"
+        if config["snr_db"] is not None
+        else "no noise added" * (config.get("power_dbm") is None),
+        "power_dbm": "" if config.get("power_dbm") is None else f"{config['power_dbm']:g} dBm",
         "pilots": f"{config['pilots']} pilots a block",
         "n_tx": f"{config['grid_tx']} beams"
         if result.get("measured")
@@ -71,6 +85,7 @@ def title(result: Result) -> str:
         "start": f"{config['start']} start" if "start" in config else "",
         "frames": f"{result['frames']:,} frame{'s' * (result['frames'] > 1)}",
         "blocks": f"{config['blocks']:,} blocks each" if config["blocks"] else "whole traces",
+        "block_ms": f"{config['block_ms']:g} ms a block" if config.get("block_ms") else "",
     }
     shown = [text for name, text in parts.items() if text and name not in swept]
     return f"{setting_name(result)}: {', '.join(shown)}"

@@ -1,0 +1,86 @@
+"""`observation="map"`: each narrow pair's last reading and its freshness. The action scores them."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from beamgym.envs.inputs import checked_shares
+from beamgym.envs.link.view import Direct
+from beamgym.radio.tracker import RSRP_FLOOR_DB, RSRP_RANGE_DB, Radio
+from beamgym.support.typing import Floats, Ints
+
+HALF_FRESH = 8.0  # blocks, after which a reading's freshness is a half
+METRES = 100.0  # the position that is given as 1
+SENSED = {"position": 2, "orientation": 4}  # entries
+
+
+class MapView(Direct):
+    """The observation is every pair's level, then every pair's freshness, then what was sensed. An
+    action is every pair's score for probing, then for serving."""
+
+    def __init__(self, radio: Radio, size: int) -> None:
+        self._pairs = pairs = radio.rx.narrow * radio.tx.narrow
+        super().__init__(radio, size, 2 * pairs + sum(SENSED[name] for name in radio.sensors))
+        self.action_space = spaces.Box(-1.0, 1.0, (2 * pairs,), np.float32)
+        self._middle_db = np.full(size, RSRP_FLOOR_DB + RSRP_RANGE_DB / 2)  # the level 0
+
+    def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
+        what = "a score for each narrow pair to probe, and then one for each to serve"
+        return checked_shares(action, shape, what).clip(-1, 1)
+
+    def start(self, rows: Ints, told: Ints) -> None:
+        super().start(rows, told)
+        self.observation[rows], self.observation[rows, : self._pairs] = 0.0, -1.0
+
+    def first_round(self) -> Ints:
+        """Steps of the golden ratio through the narrow pairs, so that both ends are covered."""
+        shares = (0.5 + np.arange(self._first) * (np.sqrt(5) - 1) / 2) % 1
+        rx = np.arange(self._first) * self.radio.rx.narrow // self._first
+        return np.asarray(rx * len(self.radio.tx) + (shares * self.radio.tx.narrow).astype(int))
+
+    def to_serve(self, actions: NDArray[Any]) -> Ints:
+        best = actions[:, self._pairs :].argmax(axis=1)
+        return np.column_stack(np.divmod(best, self.radio.tx.narrow))
+
+    def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
+        """A round takes an equal share of the pilots that are left. Of pairs with equal scores, the
+        one with the older reading comes first."""
+        radio, pairs = self.radio, self._pairs
+        counts = -((self.used[rows] - radio.pilots) // (radio.rounds - self.round[rows]))
+        self.counts[rows], most = counts, int(counts.max(initial=1))
+        fresh = self.observation[rows, pairs : 2 * pairs]
+        keys = fresh.astype(np.float64) * 1e-9 - actions[rows, :pairs] + np.arange(pairs) * 1e-15
+        best = np.argpartition(keys, min(most, pairs) - 1, axis=1)[:, :most]
+        best = np.take_along_axis(best, np.take_along_axis(keys, best, 1).argsort(axis=1), 1)
+        own, place = np.nonzero(np.arange(most) < counts[:, None])
+        rx, tx = np.divmod(best[own, place % pairs], radio.tx.narrow)
+        self.pilots[rows[own], self.used[rows[own]] + place] = rx * len(radio.tx) + tx
+
+    def sense(self, row: int, readings: dict[str, Floats]) -> None:
+        entries = []
+        if "position" in readings:
+            entries += list(readings["position"][:2] / METRES)
+        if "orientation" in readings:
+            yaw, pitch, roll = np.radians(readings["orientation"])
+            entries += [np.cos(yaw), np.sin(yaw), np.sin(pitch), np.sin(roll)]
+        self.observation[row, 2 * self._pairs :] = np.clip(entries, -1, 1)
+
+    def observe(self, rows: Ints, samples: NDArray[Any]) -> None:
+        pairs, sent = self._pairs, np.arange(self.radio.pilots) - self.used[rows, None]
+        own, place = np.nonzero((sent >= 0) & (sent < self.counts[rows, None]))
+        own, older = rows[own], rows[self.round[rows] == 0]
+        fresh = self.observation[older, pairs : 2 * pairs]
+        self.observation[older, pairs : 2 * pairs] = fresh / (1 + fresh / HALF_FRESH)
+        decibels = 10 * np.log10(self.radio.power(samples[own, place]) + 1e-300)
+        if not np.isfinite(self.radio.aligned_snr):  # a table's unit may be any
+            for row in older[self.block[older] == 0]:
+                heard = decibels[(own == row) & (decibels > -300)]
+                self._middle_db[row] = heard.max() if heard.size else 0.0
+        rx, tx = np.divmod(self.pilots[own, place], len(self.radio.tx))
+        pair, level = rx * self.radio.tx.narrow + tx, decibels - self._middle_db[own]
+        self.observation[own, pair] = (level / (RSRP_RANGE_DB / 2)).clip(-1, 1)
+        self.observation[own, pairs + pair] = 1.0
+        self.used[rows] += self.counts[rows]
+        self.round[rows] += 1
