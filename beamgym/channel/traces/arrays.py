@@ -7,13 +7,12 @@ import numpy as np
 
 from beamgym.channel.traces import grid, words
 from beamgym.channel.traces.columns import MAX_ROWS, Reading
-from beamgym.channel.traces.headings import ANGLES, COLUMNS, GAINS, heading
+from beamgym.channel.traces.headings import ANGLES, COLUMNS, GAINS, POWER, leaf
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.errors import FormatError
 from beamgym.support import files
 
 Arrays = dict[str, np.ndarray]
-POWER = ("power", "power_db")
 
 
 def checked_column(name: str, cells: object) -> np.ndarray:
@@ -44,7 +43,7 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
     named = [name for name, own in arrays.items() if roles[name] in POWER and own.ndim != 1]
     if chosen is None and angles and not named:
         chosen = _one_of(angles[:1] if len({*map(_home, angles)}) == 1 else angles, reading, True)
-    chosen = chosen or _choose(arrays, named, reading)
+    chosen = chosen or _choose(arrays, roles, named, reading)
     table, beside = arrays[chosen], {n: a for n, a in arrays.items() if _home(n) == _home(chosen)}
     if table.dtype.kind in "US" and table.ndim == 2:  # a cell array, with headings
         _leave_out(given, [chosen], reading)
@@ -69,8 +68,8 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
         reading.tell(f"{ids} is read as the beam of each value of {chosen}.")
         kept.append(ids)
     for name, own in flat.items():
-        ours = _leaf(name) in (("trace", "step") if matrix is not None else COLUMNS)
-        if ours and len(checked_column(_leaf(name), own)) != rows:
+        ours = leaf(name) in (("trace", "step") if matrix is not None else COLUMNS)
+        if ours and len(checked_column(leaf(name), own)) != rows:
             reading.refuse("the arrays differ in length. Give one value for each row.")
         if own.shape == (rows,) and own.dtype.kind in "iufbUSM":
             data = own if own.dtype.kind in "iuf" else "\0".join(own.astype(str).tolist())
@@ -87,10 +86,6 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
     )
 
 
-def _leaf(name: str) -> str:
-    return heading(name.rpartition(".")[2])
-
-
 def _home(name: str) -> str:
     return name.rpartition(".")[0]
 
@@ -98,8 +93,8 @@ def _home(name: str) -> str:
 def _roles(arrays: Arrays, reading: Reading) -> dict[str, str]:
     """Each array's name in our words."""
     given = reading.settings.get("headings", {})
-    ours = {_leaf(key): role for role, key in given.items() if isinstance(key, str)}
-    return {name: ours.get(_leaf(name), _leaf(name)) for name in arrays}
+    ours = {leaf(key): role for role, key in given.items() if isinstance(key, str)}
+    return {name: ours.get(leaf(name), leaf(name)) for name in arrays}
 
 
 def _within_variable(arrays: Arrays, reading: Reading) -> tuple[Arrays, str | None]:
@@ -119,11 +114,10 @@ def _tables(arrays: Arrays) -> list[str]:
     return [name for name, own in arrays.items() if own.ndim > 1 or (own.ndim and own.dtype == "O")]
 
 
-def _choose(arrays: Arrays, named: list[str], reading: Reading) -> str:
+def _choose(arrays: Arrays, roles: dict[str, str], named: list[str], reading: Reading) -> str:
     """The array of powers: by our name for it, by a name like it, or as the only table."""
     tables = _tables(arrays)
     planes = [name for name in tables if arrays[name].ndim < 3]
-    roles = _roles(arrays, reading)
     like = [name for name in arrays if words.is_power(roles[name])]
     logs = [  # flat arrays of beams and of powers
         name
@@ -178,14 +172,14 @@ def _two_sided(name: str, array: np.ndarray) -> str:
 def _refuse_paths(chosen: str, arrays: Arrays, reading: Reading) -> None:
     """Powers with angles or delays of the same shape beside them belong to paths."""
     alike = [name for name, own in arrays.items() if own.shape == arrays[chosen].shape]
-    signs = [name for name in alike if words.OF_PATHS.search(_leaf(name)) and name != chosen]
+    signs = [name for name in alike if words.OF_PATHS.search(leaf(name)) and name != chosen]
     if signs and "transpose" not in reading.settings:
         ends = {
-            end: [n for n in signs if end in _leaf(n) and "el" not in _leaf(n)]
+            end: [n for n in signs if end in leaf(n) and "el" not in leaf(n)]
             for end in ("aod", "aoa")
         }
         keys = {f"{end}_deg": found[0] for end, found in ends.items() if found}
-        keys |= {"phase_deg": "phase"} if "phase" in map(_leaf, alike) else {}
+        keys |= {"phase_deg": "phase"} if "phase" in map(leaf, alike) else {}
         paths = {
             "paths, in dB and in degrees from broadside": {"headings": keys | {"gain_db": chosen}}
         }
@@ -198,16 +192,10 @@ def _refuse_paths(chosen: str, arrays: Arrays, reading: Reading) -> None:
 def _beam_numbers(chosen: str, arrays: Arrays) -> str | None:
     """An array of the powers' shape that names their beams, as in a report of the strongest."""
     for name, own in arrays.items():
-        leaf = _leaf(name)
-        named = words.BEAM.search(leaf) and not words.ABOUT_BEAMS.search(leaf)
+        named = words.BEAM.search(leaf(name)) and not words.ABOUT_BEAMS.search(leaf(name))
         alike = name != chosen and own.shape == arrays[chosen].shape and own.dtype.kind in "iuf"
-        if (
-            named
-            and alike
-            and own.ndim == 2
-            and not (np.nan_to_num(own, posinf=0, neginf=0) % 1).any()
-        ):
-            return None if words.is_power(leaf) else name
+        if named and alike and own.ndim == 2 and not (own[np.isfinite(own)] % 1).any():
+            return None if words.is_power(leaf(name)) else name
     return None
 
 
@@ -220,7 +208,7 @@ def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Ar
         _refuse_unknown({name: table}, reading)
     pieces = list(table) if table.dtype == "O" else [table]
     turned = reading.settings.get("transpose")
-    clocks = [n for n in others if words.TIME.search(_leaf(n)) or _leaf(n) in ("trace", "step")]
+    clocks = [n for n in others if words.TIME.search(leaf(n)) or leaf(n) in ("trace", "step")]
     if turned is None and table.ndim == 2 and len(table) != table.shape[1]:
         turned = bool(clocks) and all(others[n].shape == table.shape[1:] for n in clocks)
         if turned:

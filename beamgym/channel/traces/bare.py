@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import cells, steps
+from beamgym.channel.traces import steps
 from beamgym.channel.traces.columns import Columns
-from beamgym.channel.traces.headings import heading
+from beamgym.channel.traces.headings import POWER, leaf
 from beamgym.channel.traces.power_table import read_power_table
 from beamgym.channel.traces.powers import SENTINELS
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.support import files
-from beamgym.support.typing import Floats
 
 FEWEST_BEAMS = 4  # that make text with no headings a table of powers
 FEWEST_ROWS = 8  # before a pattern in a column is taken as a sign
@@ -28,7 +27,7 @@ def read_bare(sheet: Sheet, free: list[Column]) -> Columns:
     numeric = [own for own in free if own not in texts]
     clock = next((own for own in texts if ":" in own.texts()[0]), None)
     clock = clock if sheet.given("step") is None else None
-    if heading((sheet.array or "").rpartition(".")[2]) in ("power", "power_db"):
+    if leaf(sheet.array or "") in POWER:
         return read_power_table(sheet, numeric)
     sure = reading.settings.get("transpose") is False
     if not sure and len(numeric) > 1:
@@ -51,19 +50,14 @@ def read_bare(sheet: Sheet, free: list[Column]) -> Columns:
     return read_power_table(sheet, numeric, clock)
 
 
-def _known(column: Column) -> Floats:
-    values = column.parsed.values
-    return values[np.isfinite(values)]
-
-
 def _is_faint(column: Column) -> bool:
-    values = _known(column)
+    values = column.finite()
     values = values[~np.isin(values, SENTINELS)]
     return bool(values.size and np.median(values) < FAINT_DB)
 
 
 def _is_index(column: Column) -> bool:
-    values = _known(column)
+    values = column.finite()
     return bool(values.size and (values % 1 == 0).all() and values.min() >= 0 and values.any())
 
 
@@ -72,7 +66,7 @@ def _is_clock(sheet: Sheet, column: Column, others: list[Column]) -> bool:
     time = column.parsed.values
     if len(time) < 3 or not (np.isfinite(time).all() and time[0] >= 0 and time[-1] > time[0]):
         return False
-    gaps, rest = np.diff(time), np.concatenate([_known(own) for own in others])
+    gaps, rest = np.diff(time), np.concatenate([own.finite() for own in others])
     if (gaps < 0).any() or (gaps > 0).mean() < 0.25 or not rest.size:
         return False
     if time[0] in (0, 1) and (gaps == 1).all():
@@ -93,9 +87,7 @@ def _refuse_a_log(sheet: Sheet, numeric: list[Column], clock: Column | None) -> 
     if len(numeric) > WIDEST_LOG or len(sheet) < FEWEST_ROWS:
         return
     timed = [*(sheet.given("step") or ()), *filter(None, [clock]), *numeric]
-    codes = {
-        own: cells.numbered(own.labels())[1] for own in timed if 1 < own.distinct <= len(sheet) / 2
-    }
+    codes = {own: own.codes() for own in timed if 1 < own.distinct <= len(sheet) / 2}
     for time, beam in itertools.permutations(codes, 2):
         runs = np.count_nonzero(np.diff(codes[time])) + 1
         if runs > 1.1 * time.distinct or beam not in numeric or not _is_index(beam):
@@ -120,7 +112,7 @@ def _refuse_a_log(sheet: Sheet, numeric: list[Column], clock: Column | None) -> 
 
 def _tell_of_strangers(sheet: Sheet, numeric: list[Column]) -> None:
     """Labels, places and times stand out: as whole numbers, as even ramps, or by their size."""
-    known = {own: values for own in numeric if len(values := _known(own)) >= FEWEST_ROWS}
+    known = {own: values for own in numeric if len(values := own.finite()) >= FEWEST_ROWS}
     if len(known) < FEWEST_BEAMS:
         return
     middle = np.median([np.median(values) for values in known.values()])
@@ -146,15 +138,14 @@ def _refuse_other_columns(sheet: Sheet, numeric: list[Column], clock: Column | N
     odd = [
         own
         for own in numeric
-        if (_known(own) >= 0).all() and not np.isin(_known(own), SENTINELS).all()
+        if (own.finite() >= 0).all() and not np.isin(own.finite(), SENTINELS).all()
     ]
-    odd += [own for own in numeric if own not in odd and {*_known(own)} == {0, 1}]
     rest = [own for own in numeric if own not in odd]
     if not odd or not faint or 2 * len(faint) < len(rest):
         _tell_of_strangers(sheet, numeric)
         return
     steady = [
-        own for own in odd if (np.diff(_known(own)) >= 0).all() or _known(own).min() > LOUD_DB
+        own for own in odd if (np.diff(own.finite()) >= 0).all() or own.finite().min() > LOUD_DB
     ]
     time: dict[str, Any] = {} if clock is None else {"step": clock.place}
     power, index = [own.place for own in rest], [own.place for own in odd if _is_index(own)]

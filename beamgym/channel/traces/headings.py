@@ -16,7 +16,8 @@ ANGLES = tuple(f"{a}{part}_{unit}" for a in AXES for part in ("", "_el") for uni
 GAINS = ("gain_re", "gain_im", "gain_db", "phase_rad", "phase_deg")
 MEASURES = ("aod_beam", "aoa_beam", "path", *ANGLES, *GAINS)
 ALIASES = {"gain_real": "gain_re", "gain_imag": "gain_im"}
-COLUMNS = ("trace", "step", *MEASURES, "beam", "power", "power_db", *ALIASES)
+POWER = ("power", "power_db")
+COLUMNS = ("trace", "step", *MEASURES, "beam", *POWER, *ALIASES)
 # Headings that settle what a file is, whatever else it has: beam numbers, paths, and DeepSense.
 LAYOUTS = (
     ("trace", "step", "aod_beam"),
@@ -32,6 +33,11 @@ def heading(text: str) -> str:
     """A column's name, whatever its letter case, spaces and brackets: "AoA (deg)" is aoa_deg."""
     name = re.sub(r"[\W_]+", "_", text.lower()).strip("_")
     return ALIASES.get(name, name)
+
+
+def leaf(name: str) -> str:
+    """The `heading` of an array, without the structs that it lies in."""
+    return heading(name.rpartition(".")[2])
 
 
 def needed(names: set[str]) -> list[str]:

@@ -49,17 +49,17 @@ def lists_beams(sheet: Sheet, pairs: Pairs) -> bool:
     """Whether times come again and again, each time with another beam."""
     if len(pairs.beams) != 1 or not pairs.powers:
         return False
-    beam = cells.numbered(pairs.beams[0].labels())[1]
+    beam = pairs.beams[0].codes()
     return any(
         own.distinct <= len(sheet) / 2
-        and steps.distinct_rows(cells.numbered(own.labels())[1], beam) > 0.9 * len(sheet)
+        and steps.distinct_rows(own.codes(), beam) > 0.9 * len(sheet)
         and steps.distinct_rows(beam) * own.distinct < 2 * len(sheet)
         for own in steps.clocks(sheet, counters=True)
     )
 
 
 def holds_ids(column: Column) -> bool:
-    values = column.parsed.values[np.isfinite(column.parsed.values)]
+    values = column.finite()
     return bool((values % 1 == 0).all() and np.isin(values[values < 0], (-1, -999, -9999)).all())
 
 
@@ -263,8 +263,7 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
         return _sweeps(trace, beam[:, 0]) if single else steps.ranks(trace, np.arange(len(sheet)))
 
     def fitness(column: Column) -> tuple[int, int]:
-        time = cells.numbered(column.labels())[1]
-        apart = steps.distinct_rows(trace, time, beam[:, 0] + 1)
+        apart = steps.distinct_rows(trace, column.codes(), beam[:, 0] + 1)
         return -min(apart, round(0.9 * len(sheet))), column.distinct if single else 0
 
     clock = min(clocks, key=fitness) if len(clocks) > 1 else clocks[0]
@@ -287,7 +286,7 @@ def _doubt_the_sweeps(sheet: Sheet, trace: Ints, beam: Ints) -> None:
     sweep, offers = _sweeps(trace, beam), dict[str, dict[str, Any]]()
     count = steps.distinct_rows(trace, sweep)
     for own in steps.separating(sheet, trace, beam + 1):
-        code = cells.numbered(own.labels())[1]
+        code = own.codes()
         if steps.distinct_rows(trace, sweep, code) == count == steps.distinct_rows(trace, code):
             return
         offers[f"each {own.label} is a step"] = {"headings": {"step": sheet.key(own)}}

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamgym.channel.traces import cells, words
 from beamgym.channel.traces.columns import Reading
-from beamgym.channel.traces.headings import heading
+from beamgym.channel.traces.headings import heading, leaf
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.errors import FormatError
 from beamgym.support import files
@@ -36,7 +36,7 @@ def powers_of(sheet: Sheet, columns: Sequence[Column]) -> tuple[Floats, str]:
         reading.refuse(
             f"its powers are in {files.listed(sorted(units))}. Convert them to one unit."
         )
-    name = heading((sheet.array or "").rpartition(".")[2])
+    name = leaf(sheet.array or "")
     names = " ".join(own.title for own in columns) + " " + name
     if "qdb" in names.lower():
         reading.tell(

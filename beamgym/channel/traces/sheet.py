@@ -38,11 +38,18 @@ class Column:
     def labels(self) -> list[str]:
         return cells.trace_names(self.texts())
 
+    def codes(self) -> Ints:
+        """Each cell's place among the distinct labels."""
+        return cells.numbered(self.labels())[1]
+
     @cached_property
     def parsed(self) -> cells.Parsed:
         if isinstance(self.data, str):
             return cells.parse(self.texts())
         return cells.Parsed(self.data.astype(np.float64))
+
+    def finite(self) -> Floats:
+        return self.parsed.values[np.isfinite(self.parsed.values)]
 
     @cached_property
     def distinct(self) -> int:

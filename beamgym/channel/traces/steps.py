@@ -202,7 +202,7 @@ def doubt_the_traces(
     for column in sheet.free():
         if not 1 < column.distinct <= len(rows) / 4 or "" in column.labels():
             continue
-        code = cells.numbered(column.labels())[1][rows]
+        code = column.codes()[rows]
         if len(np.unique(code)) < column.distinct:  # it changes within a step
             continue
         apart = column in (splitting or ())
@@ -222,9 +222,7 @@ def doubt_the_traces(
 def separating(sheet: Sheet, *keys: Ints) -> list[Column]:
     """The unused columns of few values that would tell apart the rows whose keys are equal."""
     few = [own for own in sheet.free() if 1 < own.distinct <= len(sheet) / 4]
-    return [
-        own for own in few if distinct_rows(*keys, cells.numbered(own.labels())[1]) == len(sheet)
-    ]
+    return [own for own in few if distinct_rows(*keys, own.codes()) == len(sheet)]
 
 
 def as_trace(sheet: Sheet, column: Column) -> dict[str, dict[str, object]]:
