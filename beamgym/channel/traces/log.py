@@ -116,10 +116,10 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
             return Pairs(beams, powers)
         if matched := _matched(beams, powers):
             return Pairs(beams, matched)
-        offers["they are pairs, in this order"] = _naming(sheet, Pairs(beams, powers))
+        offers["they are pairs, in this order"] = sheet.offer(beam=beams, power=powers)
     for beam in beams[:4]:
         for power in powers[:4]:
-            keys = {"headings": {"beam": sheet.key(beam), "power": sheet.key(power)}}
+            keys = sheet.offer(beam=beam, power=power)
             best = len(powers) == 1  # as for the beams of two ends
             meaning = f"{'the best ' * best}{power.label} of each {beam.label}"
             offers[meaning] = keys | ({"duplicates": "max"} if best else {})
@@ -128,11 +128,6 @@ def _settled(sheet: Sheet, pairs: Pairs) -> Pairs:
         f"{files.listed(own.label for own in powers)}. Only the beams of one end can be played.",
         offers,
     )
-
-
-def _naming(sheet: Sheet, pairs: Pairs) -> dict[str, Any]:
-    beam, power = ([*map(sheet.key, own)] for own in pairs)
-    return {"headings": {"beam": beam, "power": power}}
 
 
 def _matched(beams: list[Column], others: list[Column]) -> list[Column] | None:
@@ -161,17 +156,16 @@ def _doubt_the_powers(sheet: Sheet, pairs: Pairs, powers: Floats, table: Floats)
         if loud or re.search(r"diff|delta", own.name):
             sheet.reading.refuse(
                 f"{own.label} seems to be relative to {columns[0].label}. Convert it to powers.",
-                {"they are powers already": _naming(sheet, pairs)},
+                {"they are powers already": sheet.offer(beam=pairs.beams, power=columns)},
             )
     if len(columns) == 1:
         name = columns[0].label
         offers = {
-            f"{own.label} is the power": {"headings": {"power": sheet.key(own)}}
-            for own in _quantities(sheet)[:4]
+            f"{own.label} is the power": sheet.offer(power=own) for own in _quantities(sheet)[:4]
         }
         heard = table > 0
         if heard.sum(axis=1).max() > 1 and (table == table.max(axis=1)[:, None])[heard].all():
-            as_is = {f"{name} is the power": {"headings": {"power": sheet.key(columns[0])}}}
+            as_is = {f"{name} is the power": sheet.offer(power=columns[0])}
             sheet.reading.refuse(f"{name} is the same for all beams of a step.", offers | as_is)
         if offers and "rsrp" not in columns[0].name:
             sheet.reading.tell(f"{name} is read as the power.", offers)
@@ -229,11 +223,7 @@ def _cells(sheet: Sheet, beams: list[Column]) -> tuple[list[str], Ints]:
         if len(found) == pairs > 1:
             columns = _matched(beams, found) or found
         elif varying:
-            joined = {
-                "the beams of all cells lie side by side": {
-                    "headings": {"cell": sheet.key(varying[0])}
-                }
-            }
+            joined = {"the beams of all cells lie side by side": sheet.offer(cell=varying[0])}
             sheet.reading.refuse(
                 f"{varying[0].label} names {varying[0].distinct} cells, each with its own beams.",
                 steps.as_trace(sheet, varying[0]) | joined,
@@ -274,7 +264,7 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
     if lonely and steps.distinct_rows(trace, _sweeps(trace, beam[:, 0])) < count / 1.9:
         sheet.reading.refuse(
             f"the beams take turns, and few share a {clock.label}.",
-            _BY_SWEEP | {f"each {clock.label} is a step": {"headings": {"step": sheet.key(clock)}}},
+            _BY_SWEEP | {f"each {clock.label} is a step": sheet.offer(step=clock)},
         )
     in_file = steps.runs(trace, step)
     together = steps.distinct_rows(trace, in_file) == count  # are the rows of each time
@@ -289,7 +279,7 @@ def _doubt_the_sweeps(sheet: Sheet, trace: Ints, beam: Ints) -> None:
         code = own.codes()
         if steps.distinct_rows(trace, sweep, code) == count == steps.distinct_rows(trace, code):
             return
-        offers[f"each {own.label} is a step"] = {"headings": {"step": sheet.key(own)}}
+        offers[f"each {own.label} is a step"] = sheet.offer(step=own)
     if offers or count > len(sheet) / 2:
         cause = "it has no times, and its rows may not be in sweeps. Add a column of times."
         sheet.reading.refuse(cause, offers | _BY_SWEEP)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -90,6 +90,14 @@ class Sheet:
         """What the key `headings` calls this column."""
         alone = column.title and sum(own.title == column.title for own in self.columns) == 1
         return column.title if alone else column.place
+
+    def offer(self, **roles: Column | list[Column]) -> dict[str, Any]:
+        """The keys of the trace mapping that give these columns these roles."""
+        keys = {
+            role: [*map(self.key, own)] if isinstance(own, list) else self.key(own)
+            for role, own in roles.items()
+        }
+        return {"headings": keys}
 
     def given(self, role: str) -> list[Column] | None:
         """The columns that the key `headings` names for a role; None if it is silent."""

@@ -187,7 +187,7 @@ def keeps_its_order(sheet: Sheet, clock: Column, trace: Ints, time: Ints) -> boo
     sheet.reading.tell(
         f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}, but the "
         "file's order is kept. For separate runs, add a column trace.",
-        {"to sort by it": {"headings": {"step": sheet.key(clock)}}},
+        {"to sort by it": sheet.offer(step=clock)},
     )
     return True
 
@@ -230,5 +230,5 @@ def as_trace(sheet: Sheet, column: Column) -> dict[str, dict[str, object]]:
     named = sheet.given("trace")
     if named is None:
         named = [own for own in sheet.columns if own in sheet.used and words.TRACE.search(own.name)]
-    keys = [sheet.key(own) for own in (*named, column)]
-    return {f"each {column.label} is a trace": {"headings": {"trace": keys if named else keys[0]}}}
+    keys = sheet.offer(trace=[*named, column] if named else column)
+    return {f"each {column.label} is a trace": keys}

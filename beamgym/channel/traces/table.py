@@ -98,8 +98,7 @@ def _doubt_the_family(sheet: Sheet, family: list[Column]) -> None:
                 {"each column is a beam": {"transpose": False}},
             )
         if not words.OTHER_QUANTITY.search(theirs.name):
-            keys = {"power": [*map(sheet.key, partners)]}
-            offer = {f"if {theirs.label} and its like are": {"headings": keys}}
+            offer = {f"if {theirs.label} and its like are": sheet.offer(power=partners)}
             sheet.reading.tell(f"{ours.label} and its like are read as the beams.", offer)
 
 
@@ -166,13 +165,11 @@ def _refuse_unknown(sheet: Sheet, beams: list[Column]) -> NoReturn:
     ids = [own for own in ids if own in rest or own.name == "sec"]  # a second, or a sector
     for beam in beams[:2] or ids[: 4 * bool(likely)]:
         for power in (faint or powers or numeric)[:3]:
-            keys = {"beam": sheet.key(beam), "power": sheet.key(power)}
             if 1 < beam.distinct <= len(sheet) / 2:
-                offers[f"{power.label} is the power of {beam.label}"] = {"headings": keys}
+                meaning = f"{power.label} is the power of {beam.label}"
+                offers[meaning] = sheet.offer(beam=beam, power=power)
     if beams and not faint:
-        offers[f"{beams[0].label} is the best beam, from 0"] = {
-            "headings": {"aod_beam": sheet.key(beams[0])}
-        }
+        offers[f"{beams[0].label} is the best beam, from 0"] = sheet.offer(aod_beam=beams[0])
     if len(faint) > 1 and not beams:
-        offers["a column for each beam"] = {"headings": {"power": [*map(sheet.key, faint)]}}
+        offers["a column for each beam"] = sheet.offer(power=faint)
     sheet.reading.refuse(f"{cause}. {EXPECTED}", offers)
