@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
+from statistics import mode
 
 import numpy as np
 
@@ -48,19 +48,16 @@ def sheet_of(
     names = names[1:] if delimiter == " " and names[:1] in (["#"], ["%"]) else names
     above = [own for n, own in enumerate(head[:first]) if n != header]
     _account_for(above, head[header or 0][0] if names else None, reading, unit)
-    lengths = Counter(map(len, top[first:])).most_common(1)
-    width = lengths[0][0] if lengths else 0
+    width = mode(map(len, top[first:])) if top[first:] else 0
     if len(names) == width - 1 and top[first][-1].strip() and words.family(names):
         names = ["", *names]  # the row labels have no heading
-    width = max(len(names), width if not names else 0)
+    width = len(names) or width
     data = _data(itertools.chain(head[first:], rest), names, width, reading, unit)
     texts, lines, sizes = _by_column(data, width)
     if not lines:
         reading.refuse("it has no rows of data. Check the file.")
-    titles = itertools.chain(names, itertools.repeat(""))
-    columns = [
-        Column(name, n, text) for n, (text, name) in enumerate(zip(texts, titles, strict=False))
-    ]
+    titled = itertools.zip_longest(names, texts, fillvalue="")
+    columns = [Column(name, n, text) for n, (name, text) in enumerate(titled)]
     while len(columns) > 1 and not columns[-1].title and columns[-1].is_empty:
         columns.pop()
     return Sheet(
@@ -122,7 +119,7 @@ def _is_turned(rows: list[list[str]], reading: Reading) -> bool:
 
 def _transposed(rows: list[Row], reading: Reading) -> tuple[str, list[Row]]:
     """The title, and the other rows as columns."""
-    width = Counter(len(row) for _, row in rows).most_common(1)[0][0]
+    width = mode(len(row) for _, row in rows)
     wide = (len(row) >= width - 1 and "".join(row[2:]).strip() for _, row in rows)
     first = next((n for n, own in enumerate(wide) if own), 0)
     _account_for(rows[:first], None, reading, "line")
@@ -148,7 +145,7 @@ def _find_header(rows: list[list[str]], reading: Reading) -> tuple[int | None, i
             return n, n + 1 + any(map(_is_units, rows[n + 1 : n + 2]))
     counts = list(map(_count, rows))
     full = [n for n, count in enumerate(counts) if count >= min(2, max(counts))]
-    width = Counter(len(rows[n]) for n in full).most_common(1)[0][0]
+    width = mode(len(rows[n]) for n in full)
     full = [n for n in full if len(rows[n]) >= width - 1]
     body = list(itertools.zip_longest(*(rows[n] for n in full), fillvalue=""))
     numeric = [c for c, own in enumerate(body) if sum(map(is_text, own)) <= _count(list(own))]
@@ -207,13 +204,10 @@ def _are_beam_numbers(row: list[str], below: list[list[str]], reading: Reading) 
         return False
     unlike = (data < 0).mean() > 0.95 or (rising and len(ids) > 3 and (data % 1 > 0).mean() > 0.7)
     if (whole and unlike) or angles:
+        places = [n for n, cell in enumerate(row) if is_number(cell)]
+        offer = {"if it is a step": {"headings": {"power": places}}}
         reading.tell(
-            f"the first row ({files.listed(given, 4)}) is read as the beams' names.",
-            {
-                "if it is a step": {
-                    "headings": {"power": [n for n, c in enumerate(row) if is_number(c)]}
-                }
-            },
+            f"the first row ({files.listed(given, 4)}) is read as the beams' names.", offer
         )
         return True
     return False

@@ -119,11 +119,10 @@ def complex_gains(table: Columns, reading: Reading) -> np.ndarray | None:
         raise FormatError(
             f"{table.source} has only {parts[0]}. Give gain_re and gain_im, or neither."
         )
-    phases = [name for name in ("phase_rad", "phase_deg") if name in numbers]
     if "gain_db" not in numbers:
         return None
     table.refuse(numbers["gain_db"] > 2000, "gain_db", "gains must be below 2,000 dB")
-    if not phases:
+    if not numbers.keys() & {"phase_rad", "phase_deg"}:
         reading.tell("it has gain_db but no phase_rad or phase_deg, so all phases are 0.")
     phase = numbers.get("phase_rad", np.radians(numbers.get("phase_deg", 0.0)))
     return np.asarray(10 ** (numbers["gain_db"] / 20) * np.exp(1j * phase))

@@ -1,6 +1,7 @@
 """Logs: rows that name their beams, one each or the strongest few as pairs of columns."""
 
 import re
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -286,14 +287,12 @@ def _doubt_the_sweeps(sheet: Sheet, trace: Ints, beam: Ints) -> None:
 
 
 def _sweeps(trace: Ints, beam: Ints) -> Ints:
-    step = []
-    counts: dict[int, int] = {}
-    seen: dict[int, set[int]] = {}
+    step, counts, seen = [], Counter[int](), defaultdict[int, set[int]](set)
     for own, number in zip(trace.tolist(), beam.tolist(), strict=True):
-        if number >= 0 and number in seen.setdefault(own, set()):
-            counts[own], seen[own] = counts.get(own, 0) + 1, set()
-        seen.setdefault(own, set()).add(number)
-        step.append(counts.get(own, 0))
+        if number >= 0 and number in seen[own]:
+            counts[own], seen[own] = counts[own] + 1, set()
+        seen[own].add(number)
+        step.append(counts[own])
     return np.array(step, np.int64)
 
 

@@ -67,14 +67,12 @@ def _choose(
     if link is None and len(records) > 1:
         reading.tell(f"using the first link; set link to choose another. {listed}")
     reading.note("link", str(wanted))
-    found = [
-        found for found, name in zip(records, names, strict=True) if name[: len(wanted)] == wanted
-    ]
+    found = [n for n, name in enumerate(names) if name[: len(wanted)] == wanted]
     if len(found) != 1:
         raise FormatError(
             f"{source} has {len(found)} links that match {wanted}; name one. {listed}"
         )
-    return found[0]
+    return records[found[0]]
 
 
 def _step(record: dict[str, Any], keys: Sequence[str], step: int, where: str) -> Floats:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import NoReturn
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def powers_of(sheet: Sheet, columns: Sequence[Column]) -> tuple[Floats, str]:
     )
     labels = [in_cells + " dB" * bool(sheet.given("power_db")), names, f"{sheet.title} {corner}"]
     others = " ".join(own.title for own in sheet.columns)
-    default = "linear" if name == "power" else next(iter(_said([others])), None)
+    default = "linear" if name == "power" else _said([others])
     return linear_powers(values, labels, reading, sheet.fail, bool(loss), default)
 
 
@@ -78,19 +77,17 @@ def linear_powers(
     default: str | None = None,
 ) -> tuple[Floats, str]:
     """The first of the `labels` that names a unit decides it. `loss`: a label says path loss."""
-    said = reading.settings.get("unit") or next(iter(_said(labels)), None)
+    said = reading.settings.get("unit") or _said(labels)
     values = _without_sentinels(values, reading, said or default, loss)
     if "loss" in reading.settings:
         loss = reading.settings["loss"]
     elif loss:
         loss = not (values < 0).any() and bool((values > 1).any())
-        how = (
-            "a path loss: the smallest is the best"
-            if loss
-            else "a gain, though it is called a loss"
-        )
-        other = {"if it is " + ("a power" if loss else "a loss"): {"loss": not loss}}
-        reading.tell(f"each value is read as {how}.", other)
+        if loss:
+            how, other = "a path loss: the smallest is the best", "a power"
+        else:
+            how, other = "a gain, though it is called a loss", "a loss"
+        reading.tell(f"each value is read as {how}.", {f"if it is {other}": {"loss": not loss}})
     unit = said or _unit(values, reading, default, loss)
     if unit == "dB":
         values = -values if loss else values
@@ -103,9 +100,9 @@ def linear_powers(
         fail(int(row), f'{cause} Mend it, or set "unit" or "missing" in the trace mapping.')
     high = unit == "dB" and (values > LOSS_DB).any() and not (values <= LOSS_DB).any()
     if high and "loss" not in reading.settings:
-        other = {"if they are path losses": {"loss": True}, "if not": {"loss": False}}
+        offers = {"if they are path losses": {"loss": True}, "if not": {"loss": False}}
         reading.tell(
-            f"all values are over {LOSS_DB:g} dB. The largest is taken as the best.", other
+            f"all values are over {LOSS_DB:g} dB. The largest is taken as the best.", offers
         )
     if unit == "linear" and loss:
         values = np.divide(1, values, out=np.zeros_like(values), where=values > 1e-100)
@@ -114,9 +111,9 @@ def linear_powers(
     return np.where(powers > 1e-100, powers, 0.0), unit
 
 
-def _said(labels: Sequence[str]) -> list[str]:
+def _said(labels: Sequence[str]) -> str | None:
     found = [[unit for unit, own in _SAYS.items() if own.search(label)] for label in labels]
-    return [units[0] for units in found if len(units) == 1]
+    return next((units[0] for units in found if len(units) == 1), None)
 
 
 def _unit(values: Floats, reading: Reading, default: str | None, loss: bool) -> str:
@@ -124,10 +121,8 @@ def _unit(values: Floats, reading: Reading, default: str | None, loss: bool) -> 
         return "dB"
     if not (values > FLAT_DB).any() or (values > MOST_DB).any():
         return "linear"
-    return "dB" if loss else default or _ask_for_unit(reading)
-
-
-def _ask_for_unit(reading: Reading) -> NoReturn:
+    if unit := "dB" if loss else default:
+        return unit
     reading.refuse(
         "nothing tells whether its powers are in dB or linear.",
         {
