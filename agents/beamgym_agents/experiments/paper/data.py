@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamgym_agents.experiments.paper.figures import Curve, Figure
+from beamgym_agents.experiments.paper.figures import Figure
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.run import Progress, Run, Tally
 from beamgym_agents.experiments.play.store import stored_tallies
@@ -35,53 +35,36 @@ class Data:
         progress: Progress | None,
     ) -> None:
         self.figures = {figure.name: figure for figure in figures}
-        runs = {}
+        runs, self._keys = {}, {}
         for figure in figures:
             for curve, value in itertools.product(figure.curves, figure.values):
-                setting = figure.env, figure.config(curve, value), frames, seed, figure.purpose
-                runs[self._key(figure, curve, value)] = Run(curve.agent, curve.agent, *setting)
+                config, agent = figure.config(curve, value), curve.agent
+                key = json.dumps([agent, config.to_dict(), figure.purpose])
+                runs[key] = Run(agent, agent, figure.env, config, frames, seed, figure.purpose)
+                self._keys[figure.name, curve.label, value] = key
         tallies = stored_tallies(list(runs.values()), folder, workers, progress)
         self._tallies = dict(zip(runs, tallies, strict=True))
         self.results = {key: summarise(runs[key], tally) for key, tally in self._tallies.items()}
 
-    @staticmethod
-    def _key(figure: Figure, curve: Curve, value: float) -> str:
-        return json.dumps([curve.agent, figure.config(curve, value).to_dict(), figure.purpose])
+    def result(self, name: str, label: str, value: float) -> Result:
+        return self.results[self._keys[name, label, value]]
 
-    def _find(self, name: str, label: str, value: float) -> str:
-        figure = self.figures[name]
-        return self._key(
-            figure, next(curve for curve in figure.curves if curve.label == label), value
-        )
-
-    def result(self, name: str, label: str, value: float = 0) -> Result:
-        return self.results[self._find(name, label, value)]
-
-    def tally(self, name: str, label: str, value: float = 0) -> Tally:
-        return self._tallies[self._find(name, label, value)]
+    def tally(self, name: str, label: str, value: float) -> Tally:
+        return self._tallies[self._keys[name, label, value]]
 
     def points(self, name: str, label: str) -> list[Point]:
         figure = self.figures[name]
+        return [self._point(figure, label, x) for x in figure.values]
+
+    def _point(self, figure: Figure, label: str, x: float) -> Point:
+        result = self.result(figure.name, figure.curves[0].label if label == "floor" else label, x)
         if label == "floor":
-            floors = (self.result(name, figure.curves[0].label, x)["floor"] for x in figure.values)
-            return [
-                Point(x, floor, floor, floor)
-                for x, floor in zip(figure.values, floors, strict=True)
-            ]
+            return Point(x, result["floor"], result["floor"], result["floor"])
         if figure.axis == "block":
-            result = self.result(name, label)
-            blocks = zip(
-                figure.values, result["atep_by_block"], result["atep_by_block_margin"], strict=True
-            )
-            return [
-                Point(x, value, max(value - margin, 0), min(value + margin, 1))
-                for x, value, margin in blocks
-            ]
-        results = (self.result(name, label, x) for x in figure.values)
-        return [
-            Point(x, r[figure.score], *r[f"{figure.score}_ci"])
-            for x, r in zip(figure.values, results, strict=True)
-        ]
+            block = figure.values.index(x)
+            value, margin = result["atep_by_block"][block], result["atep_by_block_margin"][block]
+            return Point(x, value, max(value - margin, 0), min(value + margin, 1))
+        return Point(x, result[figure.score], *result[f"{figure.score}_ci"])
 
     def labels(self, name: str) -> list[str]:
         figure = self.figures[name]

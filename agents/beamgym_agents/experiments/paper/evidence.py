@@ -1,6 +1,8 @@
 """Differences between a figure's numbers, each with its 95% interval."""
 
+import math
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ class Evidence:
 
     def __init__(self, data: Data, name: str) -> None:
         self._data, self._name = data, name
+        self.labels, self.points = data.labels(name), partial(data.points, name)
         figure = data.figures[name]
         self.values = figure.values[:1] if figure.axis == "block" else figure.values
         self._score = "gain" if figure.score == "gain" else "error"
@@ -56,43 +59,35 @@ class Evidence:
             for a, b in ((one, other), (other, one))
         ]
 
-    def change(self, label: str, start: float, end: float) -> Test:
-        return self.combine(
-            f"({label}){self._at(end)} minus{self._at(start)}", (1, label, end), (-1, label, start)
-        )
+    def change(self, labels: Iterable[str], start: float, end: float) -> list[Test]:
+        what = f"{self._at(end)} minus{self._at(start)}"
+        return [self.combine(f"({own}){what}", (1, own, end), (-1, own, start)) for own in labels]
 
-    def narrowing(self, upper: str, lower: str) -> Test:
+    def _gaps(self, upper: str, lower: str) -> list[Term]:
         first, last = self.values[0], self.values[-1]
-        terms = (1, upper, first), (-1, lower, first), (-1, upper, last), (1, lower, last)
-        return self.combine(f"the gap{self._at(first)} minus{self._at(last)}", *terms)
+        return [(1, upper, first), (-1, lower, first), (-1, upper, last), (1, lower, last)]
 
-    def ratio_narrowing(self, upper: str, lower: str) -> Test:
+    def narrowing(self, upper: str, lower: str) -> list[Test]:
+        what = f"the gap{self._at(self.values[0])} minus{self._at(self.values[-1])}"
+        return [self.combine(what, *self._gaps(upper, lower))]
+
+    def ratio_narrowing(self, upper: str, lower: str) -> list[Test]:
         """The same on a logarithmic axis, by the delta method."""
-        ends = [
-            (sign * side, label, x)
-            for sign, x in ((1, self.values[0]), (-1, self.values[-1]))
-            for side, label in ((1, upper), (-1, lower))
-        ]
+        ends = self._gaps(upper, lower)
         means = [max(self._data.result(self._name, label, x)["atep"], 1e-9) for _, label, x in ends]
-        spread = self.combine(
-            "",
-            *((sign / mean, label, x) for (sign, label, x), mean in zip(ends, means, strict=True)),
-        )
+        terms = [(sign / mean, own, x) for (sign, own, x), mean in zip(ends, means, strict=True)]
+        spread = self.combine("", *terms)
         value = float(np.dot([sign for sign, _, _ in ends], np.log(means)))
         half = spread.high - spread.value
-        return Test("the fall in the log of the ratio", value, value - half, value + half)
+        return [Test("the fall in the log of the ratio", value, value - half, value + half)]
 
     def growth(self, what: str, *terms: tuple[float, float, str]) -> Test:
         """A sum of curves' first and last blocks, with a weight for each, taken as independent."""
         points = [
-            (weight, self._data.points(self._name, label)[end])
-            for *weights, label in terms
-            for weight, end in zip(weights, (0, -1), strict=True)
+            (weight, self.points(label)[end])
+            for first, last, label in terms
+            for weight, end in ((first, 0), (last, -1))
         ]
-        value = sum(float(weight) * point.value for weight, point in points)
-        half = float(
-            np.hypot.reduce(
-                [float(weight) * (point.high - point.value) for weight, point in points]
-            )
-        )
+        value = sum(weight * point.value for weight, point in points)
+        half = math.hypot(*(weight * (point.high - point.value) for weight, point in points))
         return Test(what, value, value - half, value + half)
