@@ -47,7 +47,8 @@ class _PackageCache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def _compile(function: F, **options: Any) -> F:
+def kernel(function: F, **options: Any) -> F:
+    """Compile on first use and keep the result on disk. Division by zero follows NumPy."""
     if not COMPILING:
         return np.errstate(all="ignore")(function)
     # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
@@ -68,14 +69,9 @@ def _compile(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
-def kernel(function: F) -> F:
-    """Compile on first use and keep the result on disk. Division by zero follows NumPy."""
-    return _compile(function)
-
-
 def inline(function: F) -> F:
     """Like `kernel`, for a small function that must dissolve into its caller's loop."""
-    return _compile(function, forceinline=True)
+    return kernel(function, forceinline=True)
 
 
 def record(fields: list[Any]) -> np.dtype[Any]:

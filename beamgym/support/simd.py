@@ -22,6 +22,7 @@ from beamgym.support.typing import Floats
 
 WIDTH = 8
 Lanes = Any  # in annotations
+operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic  # with types
 _DOUBLES, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
@@ -56,35 +57,27 @@ def aligned_empty(size: int) -> Floats:
     return buffer[skip : skip + size]
 
 
-def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba's `intrinsic`, with types."""
-    result: Callable[..., Any] = intrinsic(typer)
-    return result
-
-
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _spread(builder: Any, value: Any, width: int = WIDTH) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, width), None)
-    return _shuffle(builder, builder.insert_element(empty, value, _INT(0)), empty, [0] * width)
+def _spread(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), None)
+    return _shuffle(builder, builder.insert_element(empty, value, _INT(0)), empty, [0] * WIDTH)
 
 
 def _lanewise(compute: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
-    """The signature and code of an operation on lanes, on numbers, or on a mix of them."""
-    result = _LANES if _LANES in kinds else types.float64
+    """The signature and code of an operation on lanes, or on a mix of lanes and numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = []
         for value, kind in zip(args, signature.args, strict=True):
             if kind != _LANES:
-                value = context.cast(builder, value, kind, types.float64)
-                value = _spread(builder, value) if result == _LANES else value
+                value = _spread(builder, context.cast(builder, value, kind, types.float64))
             values.append(value)
         return compute(builder, *values)
 
-    return result(*kinds), emit
+    return _LANES(*kinds), emit
 
 
 def _define_operator(instruction: str, *symbols: Any) -> None:
@@ -99,12 +92,10 @@ _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fmul", operator.mul, operator.imul)
 
 
-def _llvm(builder: Any, name: str, *args: Any) -> Any:
-    kind = args[0].type
-    suffix = f"v{WIDTH}f64" if kind == _DOUBLES else "f64"
-    signature = ir.FunctionType(kind, [kind] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, args)
+def _fmuladd(builder: Any, *args: Any) -> Any:
+    signature = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
+    name = f"llvm.fmuladd.v{WIDTH}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
 @operation
@@ -115,20 +106,19 @@ def splat(_: Any, value: Any) -> Any:
 @operation
 def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in that order."""
-    return _lanewise(lambda builder, *args: _llvm(builder, "fmuladd", *args), a, b, c)
-
-
-def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    for half in (4, 2, 1):
-        lanes = combine(lanes, _shuffle(builder, lanes, lanes, [n ^ half for n in range(WIDTH)]))
-    return builder.extract_element(lanes, _INT(0))
+    return _lanewise(_fmuladd, a, b, c)
 
 
 @operation
 def sum_lanes(_: Any, lanes: Any) -> Any:
-    return types.float64(_LANES), lambda _c, builder, _s, args: _fold(
-        builder, args[0], builder.fadd
-    )
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        sums = args[0]
+        for half in (4, 2, 1):
+            partners = [n ^ half for n in range(WIDTH)]
+            sums = builder.fadd(sums, _shuffle(builder, sums, sums, partners))
+        return builder.extract_element(sums, _INT(0))
+
+    return types.float64(_LANES), emit
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any = _DOUBLES) -> Any:

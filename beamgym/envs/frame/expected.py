@@ -58,13 +58,12 @@ def _orthogonal(
                 probed[probes.aoa[row, m] * grid_tx + probes.aod[row, m]] = True
             unprobed = _best_unprobed(priors[row, path], probed, candidates.pairs[row, path])
             if rule == MAP:
-                errors[i] += map_error(prior, counts, unprobed, snr[row]) / paths
+                error = map_error(prior, counts, unprobed, snr[row])
             elif rule == DETECTION:
-                errors[i] += (
-                    _detection_error(prior, counts, unprobed, snr[row], false_alarm) / paths
-                )
+                error = _detection_error(prior, counts, unprobed, snr[row], false_alarm)
             else:
-                errors[i] += _strongest_error(prior, counts, snr[row], rule == ML) / paths
+                error = _strongest_error(prior, counts, snr[row], rule == ML)
+            errors[i] += error / paths
         for m in range(size):
             probed[probes.aoa[row, m] * grid_tx + probes.aod[row, m]] = False
     return errors

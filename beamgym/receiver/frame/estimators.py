@@ -80,19 +80,19 @@ def cancel_successively(
                     aoa, aod = probes.aoa[row, slot], probes.aod[row, slot]
                     if n >= own:
                         aoa, aod = divmod(candidates.pairs[row, path, n - own], grid_tx)
-                    score, energy = power(residual[slot]), probes.counts[row, slot]
+                    total, energy = residual[slot], probes.counts[row, slot]
                     if matched:
-                        score, energy = correlate(probes, row, residual, rx, tx, aoa, aod)
-                    score /= max(energy, 1e-300) if normalise else 1.0
+                        total, energy = correlate(probes, row, residual, rx, tx, aoa, aod)
+                    score = power(total) / (max(energy, 1e-300) if normalise else 1.0)
                     if score >= top:
                         prior = _prior_of(candidates, row, path, aoa * grid_tx + aod)
                         if score > top or prior > expected:
                             winner, best, top, expected = path, aoa * grid_tx + aod, score, prior
-            strength, energy = correlate(
+            total, energy = correlate(
                 probes, row, residual, rx, tx, best // grid_tx, best % grid_tx
             )
             spread = 1 + snr[row] * energy
-            support = np.log((expected + 1e-12) / spread) + snr[row] * strength / spread
+            support = np.log((expected + 1e-12) / spread) + snr[row] * power(total) / spread
             for pair in found:
                 shared = np.log(_prior_of(candidates, row, winner, pair))
                 if shared > support:

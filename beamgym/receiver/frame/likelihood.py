@@ -38,8 +38,8 @@ def locate_paths(
             scores[:] = -np.inf
             for m in range(probes.size[row]):
                 aoa, aod = probes.aoa[row, m], probes.aod[row, m]
-                strength, energy = correlate(probes, row, residual, rx, tx, aoa, aod)
-                ratio = _log_ratio(strength, energy, snr[row])
+                total, energy = correlate(probes, row, residual, rx, tx, aoa, aod)
+                ratio = _log_ratio(power(total), energy, snr[row])
                 for path in range(paths):
                     score = ratio + log(priors[row, path, aoa, aod] + 1e-300)
                     if not placed[path] and score > scores[path]:

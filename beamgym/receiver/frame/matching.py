@@ -7,21 +7,21 @@ the *energy* is e = sum of lambda_m g_m^2. `rx` and `tx` are tables from `patter
 import numpy as np
 
 from beamgym.receiver.frame.probes import Probes
-from beamgym.support.compiled import kernel, power
+from beamgym.support.compiled import kernel
 from beamgym.support.typing import Complexes, Floats
 
 
 @kernel
 def correlate(
     probes: Probes, row: int, sums: Complexes, rx: Floats, tx: Floats, aoa: int, aod: int
-) -> tuple[float, float]:
-    """The strength and the energy of one pair."""
+) -> tuple[complex, float]:
+    """c and e of one pair."""
     total, energy = 0j, 0.0
     for m in range(probes.size[row]):
         response = rx[probes.aoa[row, m], aoa] * tx[probes.aod[row, m], aod]
         total += response * sums[m]
         energy += response * response * probes.counts[row, m]
-    return power(total), energy
+    return total, energy
 
 
 @kernel
@@ -29,14 +29,10 @@ def cancel(
     probes: Probes, row: int, sums: Complexes, rx: Floats, tx: Floats, aoa: int, aod: int
 ) -> None:
     """Take the least-squares fit of a path at this pair out of `sums`."""
-    total, energy = 0j, 1e-300
+    total, energy = correlate(probes, row, sums, rx, tx, aoa, aod)
     for m in range(probes.size[row]):
         response = rx[probes.aoa[row, m], aoa] * tx[probes.aod[row, m], aod]
-        total += response * sums[m]
-        energy += response * response * probes.counts[row, m]
-    for m in range(probes.size[row]):
-        response = rx[probes.aoa[row, m], aoa] * tx[probes.aod[row, m], aod]
-        sums[m] -= total * (response * probes.counts[row, m] / energy)
+        sums[m] -= total * (response * probes.counts[row, m] / (energy + 1e-300))
 
 
 @kernel
