@@ -39,9 +39,9 @@ class AxisModel(NamedTuple):
 STILL = AxisModel(np.ones(1), np.ones((1, 1)), np.ones((1, 1)))
 
 
-def velocity_axis(speeds: tuple[float, ...] = SPEEDS) -> AxisModel:
+def velocity_axis() -> AxisModel:
     """Velocities that persist, each spreading its moves more widely the faster it is."""
-    velocities = np.concatenate([-np.array(speeds[::-1]), [0.0], speeds])
+    velocities = np.concatenate([-np.array(SPEEDS[::-1]), [0.0], SPEEDS])
     states, steps = np.arange(velocities.size), np.arange(-REACH, REACH + 1)
     nearest = np.maximum(1 - abs(steps - velocities[:, None]), 0)
     spread = np.minimum(0.06 + 0.1 * abs(velocities), 0.6)[:, None, None]
@@ -79,25 +79,13 @@ class MotionModel:
         files.write_atomic(path, json.dumps(self.to_dict()) + "\n")
 
     def to_dict(self) -> dict[str, Any]:
-        axes = {
-            name: {key: table.tolist() for key, table in axis._asdict().items()}
-            for name, axis in (("aoa", self.aoa), ("aod", self.aod))
-        }
-        tables: dict[str, Any] = {}
+        stored = {"format": FORMAT, "version": 1, "grid": list(self.grid), "jump": self.jump}
+        stored |= {"aoa": _as_lists(self.aoa), "aod": _as_lists(self.aod)}
         if self.occupancy is not None:
-            tables["occupancy"] = self.occupancy.tolist()
+            stored |= {"version": VERSION, "occupancy": self.occupancy.tolist()}
         if self.profile is not None:
-            tables["profile"] = {key: own.tolist() for key, own in self.profile._asdict().items()}
-        return (
-            {
-                "format": FORMAT,
-                "version": VERSION if tables else 1,
-                "grid": list(self.grid),
-                "jump": self.jump,
-            }
-            | axes
-            | tables
-        )
+            stored |= {"version": VERSION, "profile": _as_lists(self.profile)}
+        return stored
 
     @classmethod
     def from_dict(cls, stored: object, source: files.PathLike) -> "MotionModel":
@@ -115,6 +103,10 @@ class MotionModel:
                 f"{source} is damaged: {error} Make it anew with `beamgym fit`."
             ) from None
         return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])), occupancy, profile)
+
+
+def _as_lists(tables: AxisModel | Profile) -> dict[str, Any]:
+    return {key: table.tolist() for key, table in tables._asdict().items()}
 
 
 def _occupancy(stored: object) -> Floats | None:

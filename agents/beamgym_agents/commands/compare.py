@@ -117,11 +117,9 @@ def _plan(
 def _next_step(result: Result, out: Path | None) -> str:
     if not is_link(result["env"]):
         return "Next, a link that runs on and gets lost: beamgym compare --env BeamLink-v0"
+    if "swept" in result and out:
+        return f"Next, to draw it again: beamgym plot {out}/results.json"
     if "swept" in result:
-        return (
-            f"Next, to draw it again: beamgym plot {out}/results.json"
-            if out
-            else "Next, for a figure: add --out out"
-        )
+        return "Next, for a figure: add --out out"
     curve = "--pilots 2,4,8" if result["measured"] else "--snr-db -25:-10:5"
     return f"Next, for a curve: add {curve} --out out"

@@ -92,11 +92,6 @@ def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
     policies = ",".join(str(folder / "policy.npz") for folder in folders)
     dqn = options.get("algo") == "dqn" and not is_link(env)
     rival = "search," if is_link(env) else "kkt," * (not dqn)
-    return shlex.join(
-        [
-            *words,
-            *["--action", "menu"] * (dqn and "action" not in options),
-            "--agents",
-            rival + policies,
-        ]
-    )
+    if dqn and "action" not in options:
+        words += ["--action", "menu"]
+    return shlex.join([*words, "--agents", rival + policies])

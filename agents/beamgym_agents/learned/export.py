@@ -64,10 +64,8 @@ def _layers(modules: list[nn.Module]) -> Weights:
     """Linear layers with a ReLU between each two. A clip at the end becomes one more layer."""
     modules = [module for module in modules if not isinstance(module, nn.Sequential)]
     clip = modules.pop() if isinstance(modules[-1], nn.Hardtanh) else None
-    plain = [type(module) for module in modules] == [nn.Linear, nn.ReLU] * (len(modules) // 2) + [
-        nn.Linear
-    ]
-    _require(plain, "its activations are not ReLUs")
+    plain = [nn.Linear, nn.ReLU] * (len(modules) // 2) + [nn.Linear]
+    _require(list(map(type, modules)) == plain, "its activations are not ReLUs")
     layers = [(own["weight"], own["bias"]) for own in map(_arrays, modules[::2])]
     if isinstance(clip, nn.Hardtanh):  # low + relu(x - low) - relu(x - high)
         (weight, bias), low, high = layers.pop(), clip.min_val, clip.max_val

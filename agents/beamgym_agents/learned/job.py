@@ -40,7 +40,8 @@ def make_job(
         )
     config = make_config(env, **_recipe_keywords(chosen, env, keywords) | keywords)
     _check_fit(chosen, config)
-    if not isinstance(config.motion, str | None) and not _is_plain(config.motion):
+    world = config.motion["kind"] if isinstance(config.motion, dict) else config.motion
+    if not isinstance(world, str | None):
         raise BeamGymError('A checkpoint must find its world again. Give it as "module:Class".')
     if steps is None:
         steps = old["recipe"]["steps"] if old else chosen.steps
@@ -59,10 +60,6 @@ def make_job(
             "Resume without changing it, or choose another folder."
         )
     return job
-
-
-def _is_plain(motion: Any) -> bool:
-    return isinstance(motion, dict) and isinstance(motion["kind"], str)
 
 
 def _recipe_keywords(recipe: Recipe, env: str, given: dict[str, Any]) -> dict[str, Any]:

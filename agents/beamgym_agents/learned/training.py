@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -78,20 +78,14 @@ def train(
         torch.set_num_threads(threads)
 
 
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
+def _alone_in(folder: Path) -> AbstractContextManager[Any]:
     """The system frees the lock when its process ends, however that happens."""
-    lock = FileLock(files.make_folder(folder) / ".lock")
     try:
-        lock.acquire(timeout=0)
+        return FileLock(files.make_folder(folder) / ".lock").acquire(timeout=0)
     except Timeout:
         raise BeamGymError(
             f"Another run is training into {folder}. Wait for it, or choose another folder."
         ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _checkpoint(folder: Path, resume: bool) -> dict[str, Any] | None:
@@ -152,7 +146,10 @@ class _Run(BaseCallback):
         learner.logger.close()
         if self._stop:
             raise KeyboardInterrupt
-        references = self._references()
+        if self._on_link:
+            references = self._tuning(REFERENCES["link"])
+        else:
+            references = self._tuning(REFERENCES[self._env.config.observation], action="shares")
         plot_learning_curve(
             self._state["curve"], recipe.algo, references, self._folder / "curve.png"
         )
@@ -169,12 +166,6 @@ class _Run(BaseCallback):
 
         if updates and self._recipe.network == "lstm" and config.measured and config.trace:
             teach(self._learner.policy, config, updates, self._job["seed"], tick)
-
-    def _references(self) -> list[dict[str, Any]]:
-        config = self._env.config
-        if self._on_link:
-            return self._tuning(REFERENCES["link"])
-        return self._tuning(REFERENCES[config.observation], action="shares")
 
     def _between(self, ends: list[float]) -> float:
         return float(np.interp(self._learner.num_timesteps, [0, self._recipe.steps], ends))

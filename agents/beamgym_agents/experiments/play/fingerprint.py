@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import load_recording
+from beamgym.channel.traces import load_recording, trace_file
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
-from beamgym.support.compiled import source_digest
 from beamgym_agents.experiments.play.user_code import of_object
 from beamgym_agents.learned.policy import Policy
 
@@ -24,10 +23,6 @@ def fingerprint(*parts: Any) -> str:
 
 def _of_array(array: np.ndarray) -> list[Any]:
     return [array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()]
-
-
-def of_code() -> list[str]:
-    return [source_digest("beamgym"), source_digest("beamgym_agents")]
 
 
 def of_config(config: Any) -> dict[str, Any]:
@@ -45,7 +40,7 @@ def of_config(config: Any) -> dict[str, Any]:
             config.trace, MAX_BEAMS, MAX_BEAMS
         )
         read = {f.name: getattr(traces, f.name) for f in dataclasses.fields(traces)}
-        file = config.trace.get("file") if isinstance(config.trace, dict) else config.trace
+        file = trace_file(config.trace)
         raw = files.read_bytes(file) if file and Path(file).is_file() else b""
         keywords["trace"] = fingerprint(config.trace, read, hashlib.sha256(raw).hexdigest())
     return keywords

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from beamgym.errors import FormatError
 from beamgym.support import files
+from beamgym.support.compiled import source_digest
 from beamgym_agents.experiments.play.evaluation import evaluate
-from beamgym_agents.experiments.play.fingerprint import fingerprint, of_agent, of_code, of_config
+from beamgym_agents.experiments.play.fingerprint import fingerprint, of_agent, of_config
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.run import Progress, Run, Tally
 from beamgym_agents.learned import shipped
@@ -38,7 +39,8 @@ def stored_tallies(
 def tally_name(run: Run) -> str:
     agents = [of_agent(run.source), *map(of_agent, shipped.policies_behind(run.source))]
     frames = run.frames, run.seed, run.purpose, run.block_symbols, run.reward
-    return fingerprint(of_code(), run.on_link, of_config(run.config), frames, agents)
+    code = [source_digest("beamgym"), source_digest("beamgym_agents")]
+    return fingerprint(code, run.on_link, of_config(run.config), frames, agents)
 
 
 def load_tally(path: Path) -> Tally:
