@@ -149,11 +149,8 @@ def _draw_paths(figure: "Figure", traces: Traces, steps: Ints) -> list[Any]:
     if traces.gains is not None:
         levels = 20 * np.log10(np.maximum(np.abs(traces.gains[paths]), 10 ** (-SHOWN_DB / 20)))
         order = np.argsort(levels)  # the strongest on top
-        paths, place, colours = (
-            paths[order],
-            place[order],
-            {"c": levels[order], "cmap": "viridis_r"},
-        )
+        paths, place = paths[order], place[order]
+        colours = {"c": levels[order], "cmap": "viridis_r"}
     directions = _directions(traces, paths)
     axes = list(figure.subplots(len(directions), sharex=True, squeeze=False)[:, 0])
     for own, (name, values) in zip(axes, directions.items(), strict=True):

@@ -22,18 +22,14 @@ def export(policy: Any) -> tuple[str, Weights]:
         _require(not squashed, "the shared network cannot squash its output")
         return "shared", _arrays(policy.mlp_extractor.forward_actor)
     if isinstance(policy, ActorCriticPolicy):
-        features, parts = (
-            policy.pi_features_extractor,
-            [policy.mlp_extractor.policy_net, policy.action_net],
-        )
+        features = policy.pi_features_extractor
+        parts = [policy.mlp_extractor.policy_net, policy.action_net]
     elif hasattr(policy, "q_net"):
         features, parts = policy.q_net.features_extractor, [policy.q_net.q_net]
     else:  # SAC's actor has a trunk and a head; TD3's is one piece, which ends in its tanh
         trunk, head = getattr(policy.actor, "latent_pi", None), policy.actor.mu
-        features, parts = (
-            policy.actor.features_extractor,
-            [head[:-1]] if trunk is None else [trunk, head],
-        )
+        features = policy.actor.features_extractor
+        parts = [head[:-1]] if trunk is None else [trunk, head]
     weights = _layers([own for part in parts for own in part.modules() if not list(own.children())])
     if lstm := getattr(policy, "lstm_actor", None):
         _require(

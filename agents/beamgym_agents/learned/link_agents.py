@@ -47,11 +47,8 @@ class LinkPolicyAgent:
 
     def __init__(self, policy: Policy, view: View) -> None:
         self.policy, self._space, self._rounds = policy, view.action_space, view.radio.rounds
-        self._size, trained, here = (
-            view.observation.shape[1],
-            policy.metadata["interface"],
-            link_interface(view),
-        )
+        self._size = view.observation.shape[1]
+        trained, here = policy.metadata["interface"], link_interface(view)
         self._spread = (trained["action"], here["action"]) == ("tilts", "shares")
         free = {"observation_size", "action_size", *["action"] * self._spread}  # they follow
         check_fit(trained, {key: own for key, own in here.items() if key not in free})
@@ -115,10 +112,8 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
     if not hasattr(agent, "action_space"):
         return config
     action = action_kind(agent.action_space)
-    observation, size = (
-        "samples" if action == "pairs" else "belief",
-        agent.observation_space.shape[0],
-    )
+    observation = "samples" if action == "pairs" else "belief"
+    size = agent.observation_space.shape[0]
     if (observation, action) != (config.observation, config.action):
         config = replace(config, observation=observation, action=action, reward="gain")
     view = make_view(config, 1)

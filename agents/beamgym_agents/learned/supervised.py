@@ -38,11 +38,8 @@ def teach(
     policy: Any, config: LinkConfig, updates: int, seed: int, tick: Callable[[], bool]
 ) -> None:
     """`tick` is called after each update, and ends the teaching by returning False."""
-    rng, view, rows = (
-        np.random.default_rng(seed),
-        SamplesView(config.radio, BATCH),
-        np.arange(BATCH),
-    )
+    rng = np.random.default_rng(seed)
+    view, rows = SamplesView(config.radio, BATCH), np.arange(BATCH)
     pilots, beams, sizes = config.pilots, len(config.radio.tx), policy.action_space.nvec.tolist()
     offsets = (
         torch.tensor(np.arange(pilots) - (pilots - 1) / 2) * 2 * FLANK / max(pilots / 2, 1) ** 0.5

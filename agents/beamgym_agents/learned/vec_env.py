@@ -65,10 +65,8 @@ class BeamTrackVecEnv(VecEnv):
             fresh, info = self._env.reset(options={"reset_mask": ended})
             started = self._split(info)
             for row in np.flatnonzero(ended):
-                infos[row]["terminal_observation"], self.reset_infos[row] = (
-                    observations[row],
-                    started[row],
-                )
+                infos[row]["terminal_observation"] = observations[row]
+                self.reset_infos[row] = started[row]
             observations = fresh
         return observations, rewards.astype(np.float32), ended, infos
 

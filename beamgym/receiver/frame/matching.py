@@ -51,11 +51,8 @@ def _group(
     groups = max(groups, 1)
     left, right = np.zeros((groups, rx.shape[1])), np.zeros((3, groups, tx.shape[1]))
     for m in range(probes.size[row]):
-        own, at_rx, at_tx = (
-            group_of[probes.aoa[row, m]],
-            rx[probes.aoa[row, m]],
-            tx[probes.aod[row, m]],
-        )
+        aoa, aod = probes.aoa[row, m], probes.aod[row, m]
+        own, at_rx, at_tx = group_of[aoa], rx[aoa], tx[aod]
         real, imag, count = sums[m].real, sums[m].imag, probes.counts[row, m]
         for k in range(at_rx.size):
             left[own, k] = at_rx[k]
