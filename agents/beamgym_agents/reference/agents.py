@@ -119,25 +119,20 @@ def _exhaustive(ratios: bytes, pilots: int, snr: float) -> Ints:
 def omp_bound(config: Config) -> Rule:
     """The rivals reach beyond the candidates, so the whole prior is rebuilt from the estimate."""
     link, (aoa, aod, *_) = config.link, config.assumption()
-    fixed = {
-        name: getattr(config, name)
-        for name in ("beta_aoa", "beta_aod")
-        if name not in (config.vary or {})
-    }
+    varied = [name in (config.vary or {}) for name in ("beta_aoa", "beta_aod")]
 
     @lru_cache(maxsize=2**19 // config.candidates)
     def solve(setting: tuple[float, ...], pairs: bytes, pilots: int) -> Ints:
-        last_aoa, last_aod, beta_aoa, beta_aod, snr = setting
-        betas = np.array([[fixed.get("beta_aoa", beta_aoa), fixed.get("beta_aod", beta_aod)]])
-        prior = priors_around(
-            betas, aoa, aod, link[2:], np.array([[[last_aoa, last_aod]]], np.int64)
-        )
+        last_aoa, last_aod, *betas, snr = setting
+        estimate = np.array([[[last_aoa, last_aod]]], np.int64)
+        prior = priors_around(np.array([betas]), aoa, aod, link[2:], estimate)
         allowed = np.frombuffer(pairs, np.int64)
         counts = reference.omp_bound(prior[0, 0], pilots, snr, link.n_rx, link.n_tx, allowed)
         return counts.ravel()[allowed]
 
     def rule(seen: Observation, path: int, pilots: int) -> Ints:
-        settings = np.column_stack([seen.estimate[:, path], seen.betas, seen.aligned_snr]).tolist()
+        betas = np.where(varied, seen.betas, [config.beta_aoa, config.beta_aod])
+        settings = np.column_stack([seen.estimate[:, path], betas, seen.aligned_snr]).tolist()
         return np.array(
             [
                 solve(tuple(own), pairs.tobytes(), pilots)

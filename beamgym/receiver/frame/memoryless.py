@@ -29,7 +29,7 @@ class Memoryless:
         estimator: str,
     ) -> None:
         """Path l owns the pilots `edges[l]` to `edges[l + 1] - 1`."""
-        self._grid, self._edges, self._assumed = link[2:], edges, assumed
+        self._edges, self._motion = edges, (assumed.aoa, assumed.aod, link[2:])
         self.estimates = np.zeros((rows, len(edges) - 1, 2), np.int64)
         self._matched = estimator != "power" and not link.orthogonal
         self._normalise = estimator == "ml"
@@ -37,8 +37,7 @@ class Memoryless:
         self.candidates = empty_candidates(rows, len(edges) - 1, candidates)
         # A ranking depends only on the estimate and the betas, so recent ones are kept.
         slots = min(link.pairs, max(1024 * rows // candidates, 1))
-        self._kept = empty_candidates(slots, 1, candidates)
-        self._kept_for = np.full((slots, 3), -1.0)
+        self._kept = np.full((slots, 3), -1.0), empty_candidates(slots, 1, candidates)
 
     def start(self, rows: Ints, pairs: Ints) -> None:
         self.estimates[rows] = pairs[rows]
@@ -65,23 +64,11 @@ class Memoryless:
             estimators.strongest_probed(rows, probes, normalise, estimates)
 
     def predict(self, rows: Ints, betas: Floats) -> None:
-        aoa, aod, grid = self._assumed.aoa, self._assumed.aod, self._grid
         with _KEEPING:
-            _rank_around(
-                rows,
-                betas,
-                aoa,
-                aod,
-                grid,
-                self.estimates,
-                self._kept_for,
-                self._kept,
-                self.candidates,
-            )
+            _rank_around(rows, betas, *self._motion, self.estimates, *self._kept, self.candidates)
 
     def prior(self, rows: Ints, betas: Floats) -> Floats:
-        aoa, aod = self._assumed.aoa, self._assumed.aod
-        return priors_around(betas[rows], aoa, aod, self._grid, self.estimates[rows])
+        return priors_around(betas[rows], *self._motion, self.estimates[rows])
 
 
 @inline
