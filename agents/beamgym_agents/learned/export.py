@@ -22,18 +22,14 @@ def export(policy: Any) -> tuple[str, Weights]:
         _require(not squashed, "the shared network cannot squash its output")
         return "shared", _arrays(policy.mlp_extractor.forward_actor)
     if isinstance(policy, ActorCriticPolicy):
-        features, parts = (
-            policy.pi_features_extractor,
-            [policy.mlp_extractor.policy_net, policy.action_net],
-        )
+        features = policy.pi_features_extractor
+        parts = [policy.mlp_extractor.policy_net, policy.action_net]
     elif hasattr(policy, "q_net"):
         features, parts = policy.q_net.features_extractor, [policy.q_net.q_net]
     else:  # SAC's actor has a trunk and a head; TD3's is one piece, which ends in its tanh
         trunk, head = getattr(policy.actor, "latent_pi", None), policy.actor.mu
-        features, parts = (
-            policy.actor.features_extractor,
-            [head[:-1]] if trunk is None else [trunk, head],
-        )
+        features = policy.actor.features_extractor
+        parts = [head[:-1]] if trunk is None else [trunk, head]
     weights = _layers([own for part in parts for own in part.modules() if not list(own.children())])
     if lstm := getattr(policy, "lstm_actor", None):
         _require(
@@ -64,10 +60,8 @@ def _layers(modules: list[nn.Module]) -> Weights:
     """Linear layers with a ReLU between each two. A clip at the end becomes one more layer."""
     modules = [module for module in modules if not isinstance(module, nn.Sequential)]
     clip = modules.pop() if isinstance(modules[-1], nn.Hardtanh) else None
-    plain = [type(module) for module in modules] == [nn.Linear, nn.ReLU] * (len(modules) // 2) + [
-        nn.Linear
-    ]
-    _require(plain, "its activations are not ReLUs")
+    plain = [nn.Linear, nn.ReLU] * (len(modules) // 2) + [nn.Linear]
+    _require(list(map(type, modules)) == plain, "its activations are not ReLUs")
     layers = [(own["weight"], own["bias"]) for own in map(_arrays, modules[::2])]
     if isinstance(clip, nn.Hardtanh):  # low + relu(x - low) - relu(x - high)
         (weight, bias), low, high = layers.pop(), clip.min_val, clip.max_val
