@@ -31,5 +31,5 @@ class Truth(ABC):
         return {}
 
     def blame(self, row: int, blocks: Ints, served: Ints, best: Ints) -> list[str] | None:
-        """The causes of outages that began in these blocks of the frame, if the world knows them."""
+        """The causes of outages that began in these blocks of the frame, if the world can say."""
         return None

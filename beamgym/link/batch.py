@@ -101,7 +101,7 @@ def _next_round(rows: Ints, counts: Ints, spans: Ints) -> None:
 def _mismeasure(
     rows: Ints, keys: Keys, block: Ints, spans: Ints, error_db: float, samples: Complexes
 ) -> None:
-    """Scale each new sample's power by a Gaussian number of dB, from far down the noise's stream."""
+    """Scale each new sample by a Gaussian number of dB, from far down the noise's stream."""
     errors = np.empty(samples.shape[1], np.complex128)
     for row in rows:
         first, end = spans[row, 0], spans[row, 1]

@@ -112,7 +112,7 @@ class Codebook:
         """The unit vector (across, up, forward) of each direction, (..., 3)."""
         if not self.panels:
             return _in_front(directions)
-        column, vectors = (directions[..., 0] + 1) / 2 * self.shape[0], 0.0
+        column, vectors = (directions[..., 0] + 1) / 2 * self.shape[0], np.zeros(3)
         for panel in sorted(self.panels, key=lambda panel: panel.first):
             across = 2 * (column - panel.first) / panel.columns - 1
             own = _in_front(np.stack([across, directions[..., 1]], -1)) @ panel.axes

@@ -119,7 +119,7 @@ def design(
     return replace(codebook, element=pattern)
 
 
-def _positions(array: list[Any]) -> Floats:
+def _positions(array: Any) -> Floats:
     return planar_elements(*array) if np.ndim(array) == 1 else np.array(array)
 
 

@@ -28,7 +28,7 @@ class Radio:
             noise power is 1. It is infinite for measured powers to which no noise is added. In the
             city it is only nominal, and the true one varies by tens of dB.
         rsrp_error_db: the standard deviation of a Gaussian error in each RSRP, before rounding.
-        block_ms, bandwidth_mhz: the length of a block and the width of the band, where they are set.
+        block_ms, bandwidth_mhz: of a block and of the band, where they are set.
         sensors: the keys of what `sense` is given.
     """
 

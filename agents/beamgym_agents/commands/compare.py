@@ -21,6 +21,7 @@ from beamgym_agents.experiments.play.store import tally_name
 from beamgym_agents.experiments.scoring import results
 from beamgym_agents.experiments.scoring.results import Result
 from beamgym_agents.experiments.show import terminal
+from beamgym_agents.experiments.show.columns import in_the_city
 from beamgym_agents.experiments.show.report import Report
 from beamgym_agents.tracking import NAMES
 
@@ -122,4 +123,5 @@ def _next_step(result: Result, out: Path | None) -> str:
     if "swept" in result:
         return "Next, for a figure: add --out out"
     curve = "--pilots 2,4,8" if result["measured"] else "--snr-db -25:-10:5"
+    curve = "--motion.rotation 0,27,100" if in_the_city(result) else curve
     return f"Next, for a curve: add {curve} --out out"

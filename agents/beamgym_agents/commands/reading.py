@@ -24,7 +24,7 @@ def describe_inputs(config: Config | LinkConfig) -> list[str]:
     if isinstance(config, LinkConfig):
         for end, title in (("rx", "Receiver"), ("tx", "Transmitter")):
             array, weights = getattr(config, f"array_{end}"), getattr(config, f"codebook_{end}")
-            if weights is not None or (array is not None and np.ndim(array) != 1):
+            if weights is not None or (array not in (None, "phone") and np.ndim(array) != 1):
                 given = [
                     own.get("file") if isinstance(own, dict) else own for own in (weights, array)
                 ]

@@ -5,6 +5,7 @@ from typing import Any
 
 from beamgym import BeamGymError, Config, LinkConfig, make_config
 from beamgym.channel.worlds import named
+from beamgym.envs.registration import is_link
 from beamgym.errors import warn
 from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.experiments.play.splits import default_env
@@ -64,7 +65,7 @@ def make_job(
 
 def _recipe_keywords(recipe: Recipe, env: str, given: dict[str, Any]) -> dict[str, Any]:
     if not recipe.orthogonal:
-        return recipe.keywords
+        return ({"observation": "belief"} if is_link(env) else {}) | recipe.keywords
     asked = make_config(env, **given)
     sizes = {f"n_{end}": getattr(asked, f"grid_{end}") for end in ("rx", "tx")}
     if other := [

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from beamgym import LinkConfig
 from beamgym.envs.link.belief import CONTEXT, FIELDS, TILTS, BeliefView, shares_of_tilts
 from beamgym.envs.link.games import make_view
+from beamgym.envs.link.map import MapView
 from beamgym.envs.link.view import View
 from beamgym.errors import AgentError
+from beamgym.link_config import ACTIONS
 from beamgym_agents.agent import Agent, checked_observation
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import Policy, action_size, check_fit
@@ -28,6 +30,8 @@ def action_kind(space: spaces.Space[Any]) -> str:
 
 def link_interface(view: View, network: str = "") -> dict[str, Any]:
     """All that must agree between a policy and a link. A "context" network fits any radio."""
+    if isinstance(view, MapView):
+        raise AgentError("No policy file plays on observation='map'. Give observation='belief'.")
     belief, size = isinstance(view, BeliefView), view.observation.shape[1]
     return {
         "observation": "belief" if belief else "samples",
@@ -111,15 +115,16 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
     """The form of the environment that a model was made for, as far as its spaces tell."""
     if not hasattr(agent, "action_space"):
         return config
-    action = action_kind(agent.action_space)
-    observation = "samples" if action == "pairs" else "belief"
-    size = agent.observation_space.shape[0]
+    action, size = action_kind(agent.action_space), agent.observation_space.shape[0]
+    if action in ("shares", "tilts") and size - action_size(agent.action_space) < CONTEXT:
+        action = "scores"  # a map's observation is hardly longer than its action
+    observation = next(name for name, own in ACTIONS.items() if action in own)
     if (observation, action) != (config.observation, config.action):
         config = replace(config, observation=observation, action=action, reward="gain")
     view = make_view(config, 1)
     if size != view.observation.shape[1] or agent.action_space != view.action_space:
         raise AgentError(
             "the model's spaces are not those of this link. Pass the keywords that it was trained "
-            "with, such as pilots, rounds and candidates. Stacked frames are not played."
+            "with, such as pilots, rounds, candidates and sensors. Stacked frames are not played."
         )
     return config

@@ -78,7 +78,7 @@ def default_recipe(algo: str, config: Config | LinkConfig, observation: str | No
             return f"{algo}-link"
         if observation == "samples" or (config.measured and observation is None):
             return "ppo-recurrent"
-        charged = config.rounds > 1 and config.snr_db is not None  # by the rate, which needs noise
+        charged = config.rounds > 1 and config.noisy  # by the rate, which needs noise
         return "ppo-link-rounds" if charged else "ppo-link"
     setting = nearest_id(config).removeprefix("BeamTrack").removesuffix("-v0").lower()
     track = "estimate" if config.observation == "estimate" else ""

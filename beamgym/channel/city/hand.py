@@ -11,7 +11,7 @@ SWAY = np.radians([45.0, 15.0, 15.0])  # the standard deviations of yaw, pitch a
 SWAY_STEPS = (
     8  # of the curve that those follow, over which it is smoothed; a step is about 4 degrees
 )
-# The standard deviations of a sensor's errors: one part wanders, and the other is new in each block.
+# The standard deviations of a sensor's errors: one part wanders, and one is new in each block.
 WANDER = {"position": (3.0, 3.0, 5.0), "orientation": (5.0, 1.0, 1.0)}  # metres, degrees
 JITTER = {"position": 0.1, "orientation": 0.2}
 WANDER_SECONDS = 5

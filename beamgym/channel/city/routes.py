@@ -28,7 +28,7 @@ class Routes:
     def draw(self, rng: np.random.Generator, times: Floats) -> tuple[Floats, Floats]:
         """The position (times, 3) and the heading in radians, at these seconds from the start."""
         place, heading, room = self._start(rng) or self._spare  # type: ignore[misc]
-        corners, headings, lengths = [place], [], [0.0]
+        corners, headings, lengths = [place], list[float](), [0.0]
         while True:
             weights = (room >= self.leg) * (room + CELL)
             weights = np.cumsum(weights * np.exp(STRAIGHTNESS * np.cos(TURNS) * bool(headings)))

@@ -61,7 +61,8 @@ class Site:
     def _file(self) -> bytes:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         header = json.dumps({"format": FORMAT, "version": VERSION} | self.header).encode()
-        np.savez_compressed(out := BytesIO(), **arrays | {"header": np.bytes_(header)})
+        arrays["header"] = np.bytes_(header)
+        np.savez_compressed(out := BytesIO(), **arrays)
         return out.getvalue()
 
     @cached_property
@@ -80,7 +81,7 @@ class Site:
     @property
     def in_sight(self) -> Bools:
         """For each point, whether it has the direct path."""
-        direct = ~self.mirrors.any(axis=(1, 2))
+        direct = np.asarray(~self.mirrors.any(axis=(1, 2)))
         return np.asarray((direct[self.chains] & (self.chains >= 0)).any(axis=1))
 
     @property
@@ -112,7 +113,7 @@ class Site:
         """The point of the grid whose square holds each position, or -1."""
         x, y = np.rint((positions[:, :2] - self.header["corner"]) / (CELL * GRID)).astype(int).T
         squares = self._squares
-        return squares[x.clip(0, len(squares) - 1), y.clip(0, squares.shape[1] - 1)]
+        return np.asarray(squares[x.clip(0, len(squares) - 1), y.clip(0, squares.shape[1] - 1)])
 
     @cached_property
     def walkable(self) -> Bools:
@@ -129,7 +130,7 @@ class Site:
 
     def rays(self, positions: Floats, points: Ints) -> Rays:
         """The paths of these points of the grid, each moved to its position."""
-        chains, (images, turns) = self.chains[points], self._images
+        chains, (images, turns) = self.chains[points].astype(np.int64), self._images
         ways = images[chains] - positions[:, None]
         lengths, traced = _lengths(ways), _lengths(images[chains] - self.positions[points, None])
         arrivals = ways / lengths[..., None]

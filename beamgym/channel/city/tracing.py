@@ -129,7 +129,7 @@ class Tracer:
         if not any(rays.gains.any() for rays, _ in parts):
             raise ConfigError(
                 "No path reaches open ground. The base station may be inside a building, under "
-                f"the ground (which is at z = {floor:.1f}), or facing a wall; check base and facing."
+                f"the ground (at z = {floor:.1f}), or facing a wall; check base and facing."
             )
         rays = Rays(*map(np.concatenate, zip(*(rays for rays, _ in parts), strict=True)))
         mirrors, chains = _chains(place, positions, rays, np.concatenate([own for _, own in parts]))
@@ -138,7 +138,7 @@ class Tracer:
         )
 
     def paths(self, base: Floats, positions: Floats, count: int) -> tuple[Rays, Floats]:
-        """The strongest paths to each position, and their planes: (positions, count, bounces, 4)."""
+        """Each position's strongest paths, and their planes: (positions, count, bounces, 4)."""
         rt, scene, size = self._rt, self._scene, len(positions)
         for name in [*scene.transmitters, *scene.receivers]:
             scene.remove(name)
@@ -150,7 +150,8 @@ class Tracer:
         )
         if not found.tau.shape[-1]:
             nothing = np.zeros((size, count, 3))
-            rays = Rays(0j * nothing[..., 0], nothing[..., 0], nothing, nothing, nothing[..., 0])
+            none = np.zeros((size, count), np.int64)
+            rays = Rays(none.astype(complex), none.astype(float), nothing, nothing, none)
             return rays, np.zeros((size, count, self.plan.bounces, 4))
         gains = found.cir(normalize_delays=False, out_type="numpy")[0].reshape(size, -1)
         order = np.argsort(-np.abs(gains), kind="stable")[:, np.arange(count) % gains.shape[1]]

@@ -28,6 +28,7 @@ class Walk:
         positions: in the scene's metres.
         headings: of the route, in radians from the x axis.
         angles: the device's yaw (from the x axis), pitch and roll, in radians.
+        mast: as `device`, for the base station; it has no entry for each block.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Walk:
         self.points = site.nearest(positions)
         self.fades = blockage.Fades(*np.zeros((4, 0)))
         self.readings: dict[str, Floats] = {}
-        self._mast = axes_of(site.header["facing"], tilt)[:, [2, 0, 1]].T  # from x, y and z
+        self.mast = axes_of(site.header["facing"], tilt)[:, [2, 0, 1]].T
 
     def meet_passers_by(self, rng: np.random.Generator, rate: float) -> None:
         times = blockage.passing_times(rng, self.times[-1], rate)
@@ -98,7 +99,7 @@ class Walk:
         return [CAUSES[own.argmax() if own.max() >= EXPLAINED_DB else 0] for own in saved]
 
     @cached_property
-    def _devices(self) -> Floats:
+    def device(self) -> Floats:
         """For each block, the matrix from x, y and z to the device's across, up and forward."""
         from scipy.spatial.transform import Rotation
 
@@ -110,8 +111,8 @@ class Walk:
         rays = self.site.rays(self.positions[moved], self.points[traced])
         nominal = self.site.wavelength / (4 * np.pi * NOMINAL_METRES)
         left = np.exp(self.loss_db(blocked, rays.arrivals) * (-np.log(10) / 20))
-        rx = radio.rx.along((rays.arrivals @ self._devices[turned]).astype(np.float32))
-        tx = radio.tx.along((rays.departures @ self._mast).astype(np.float32))
+        rx = radio.rx.along((rays.arrivals @ self.device[turned]).astype(np.float32))
+        tx = radio.tx.along((rays.departures @ self.mast).astype(np.float32))
         return Paths(rays.gains * (left / nominal), rx, tx, rays.lengths / LIGHT)
 
 

@@ -1,4 +1,4 @@
-"""A batch of frames in the city. Each is worked out some blocks at a time, so it needs little room."""
+"""A batch of frames in the city. Each is worked out some blocks at a time, to save room."""
 
 import numpy as np
 

@@ -80,7 +80,7 @@ class City:
     ) -> Walk:
         """Each part has its own random numbers, so that changing one option moves no other."""
         route, turning, passing, *sensing = rng.spawn(3 + len(SENSORS) * bool(radio.sensors))
-        times = _block_seconds(radio) * np.arange(blocks + 1)
+        times = _block_seconds(radio) * np.arange(blocks + 1, dtype=np.float64)
         positions, headings = routes.draw(route, times)
         angles = hand.sway(turning, times, self.rotation)
         angles[:, 0] += headings

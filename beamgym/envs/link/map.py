@@ -1,4 +1,4 @@
-"""`observation="map"`: each narrow pair's last reading and its freshness. The action scores them."""
+"""`observation="map"`: each narrow pair's last reading and its freshness. An action scores them."""
 
 from typing import Any
 

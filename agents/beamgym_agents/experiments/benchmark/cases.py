@@ -53,7 +53,7 @@ def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> 
     env.reset(seed=0)
 
     def play() -> int:
-        calls = env.unwrapped.config.blocks + 1 if city else 10  # the city's work comes in bursts
+        calls = 251 if city else 10  # a whole frame, since the city's work comes in bursts
         ends = sum(int(env.step(action)[2].sum()) for action in itertools.islice(actions, calls))
         return calls * rows - ends  # one call a frame only resets
 

@@ -7,15 +7,16 @@ from statistics import fmean
 from typing import Any
 
 from beamgym_agents.experiments.play.planning import TRACKS
-from beamgym_agents.experiments.play.run import CAUSES
 from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, Result, headline
 from beamgym_agents.experiments.scoring.statistics import seed_margin
 from beamgym_agents.experiments.show import plots
 from beamgym_agents.experiments.show.columns import (
+    CITY,
     COLUMNS,
     cell,
     decimals,
     difference,
+    in_the_city,
     titles,
     with_margin,
 )
@@ -23,9 +24,10 @@ from beamgym_agents.experiments.show.tables import is_real, markdown
 
 INTRODUCTION = """# Leaderboard
 
-Each board plays every entry on the same test frames. Intervals are 95%, over frames or traces, and
-differences are paired. Lower is better, but for bit/s/Hz and top 1. The *wait* is the mean number
-of blocks from one in outage to the end of its outage. The [glossary](glossary.md) has the terms.
+Each board plays every entry on the same test frames. Intervals are 95%, over frames, traces or
+sites, and differences are paired. Lower is better, but for bit/s/Hz and top 1. The *wait* is
+the mean time from a block in outage to the end of its outage, in blocks unless it says ms. The
+[glossary](glossary.md) has the terms.
 
 - Training, tuning and test frames are separate. Options after `@`, betas and the shipped seed of a
   policy are chosen on tuning frames.
@@ -60,12 +62,7 @@ def page(stored: dict[str, Any]) -> str:
             (_columns if first.get("setting") else _table)(rows),
         ]
         if "causes" in shown:
-            parts.append("The outage, by what happened in the block in which each outage began:\n")
-            lines = [
-                [_name(row), *(f"{row['outage_by_cause'][cause]:.3f}" for cause in CAUSES)]
-                for row in _ranked(rows)
-            ]
-            parts.append(markdown(["tracker", *CAUSES], lines))
+            parts += _causes(rows)
         parts += [f"![{FIGURES[own][0]}]({_file(first, own)})\n" for own in shown if own in FIGURES]
         if learned := [row for row in rows if "training" in row]:
             machine = learned[0]["training"].get("machine", stored["machine"])
@@ -73,6 +70,22 @@ def page(stored: dict[str, Any]) -> str:
     if stored["range"]:
         parts += ["## One policy across settings\n", _range(stored["range"])]
     return "\n".join(parts)
+
+
+def _causes(rows: Sequence[Result]) -> list[str]:
+    if in_the_city(rows[0]):
+        text = "The served pair's SNR in dB, as its median and 5th percentile; and the outage by\n"
+        lines = [[_name(row), *(cell(row, key) for key in CITY)] for row in _ranked(rows)]
+        return [
+            text + "[its cause](city.md#scores):\n",
+            markdown(["tracker", *titles(CITY)], lines),
+        ]
+    lines = [
+        [_name(row), *(f"{own:.3f}" for own in row["outage_by_cause"].values())]
+        for row in _ranked(rows)
+    ]
+    text = "The outage, by what happened in the block in which each outage began:\n"
+    return [text, markdown(["tracker", *rows[0]["outage_by_cause"]], lines)]
 
 
 def figures(results: Sequence[Result]) -> Iterator[tuple[str, Any]]:
@@ -108,7 +121,8 @@ def _name(row: Result) -> str:
 
 def _about(row: Result) -> str:
     text = f"{row['about']} {row['frames']:,} frames".strip()
-    text += f" from {row['interval_groups']} traces." if row["config"]["trace"] else "."
+    groups = "traces" if row["config"]["trace"] else "sites" * in_the_city(row)
+    text += f" from {row['interval_groups']} {groups}." if groups else "."
     if floor := row["floor"]:
         text += f" The [floor](agents.md#the-floor) is {floor:.{decimals(floor)}f} (best found)."
     if row["track"] != "link" and is_real(row) and row["outage"] is not None:
@@ -136,6 +150,7 @@ def _table(rows: Sequence[Result]) -> str:
     score, real = first.get("score", "atep"), is_real(first) and first["outage"] is not None
     keys = ["outage", "loss_db", "spectral_efficiency"] if real else ["gain"]
     keys = ["outage", "loss_db", "top1", "pilots_used", "wait_blocks"] if link else keys
+    keys = [*keys[:3], "wait_ms", "switches_per_s"] if "wait_ms" in first else keys
     by_outage = not link and headline(first) == "outage"
     keys = list(dict.fromkeys([*keys, score] if by_outage else [score, *keys]))
     baseline = next((f"`{row['baseline']}`" for row in rows if row["baseline"]), "`kkt`")

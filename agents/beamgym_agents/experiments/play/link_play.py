@@ -48,7 +48,7 @@ class LinkPlayer:
         self._served = np.zeros((CHUNK + 1, 2), np.int64)  # likewise
         sites = self._referee.links.truth.sites
         self._groups = sites if sites >= FEWEST_GROUPS else GROUPS
-        self._built_in = None
+        self._cause, self._built_in = "", None
         if isinstance(run.source, str | Policy):  # it remembers nothing from frame to frame
             self._built_in = make_tracker(run.agent, self._factory, run.config.radio)
             list(itertools.islice(self._referee.play(self._built_in, 0), 3))  # compiles
@@ -109,15 +109,15 @@ class LinkPlayer:
     def _outages(
         self, blocks: Ints, scored: np.ndarray, outage: np.ndarray
     ) -> tuple[Floats, np.ndarray]:
-        """Each block's number within its outage, or 0; and its cause, or None. An outage is put down
-        to what happened in its first block. An unscored block neither ends nor prolongs one."""
+        """Each block's number within its outage, or 0; and its cause, or None. An outage is put
+        down to what happened in its first block. An unscored block neither ends nor prolongs it."""
         ages, causes = np.zeros(blocks.size), np.full(blocks.size, None)
         for n in np.flatnonzero(scored).tolist():
             ages[n] = self._age = self._age + 1 if outage[n] else 0
         first = np.flatnonzero(ages == 1)
         reasons = dict(zip(first.tolist(), self._causes(blocks, first, scored), strict=True))
         for n in np.flatnonzero(ages).tolist():
-            causes[n] = self._cause = reasons[n] if n in reasons else self._cause
+            causes[n] = self._cause = reasons.get(n, self._cause)
         self._begun |= bool(scored.any())
         return ages, causes
 

@@ -152,9 +152,7 @@ def _link_runs(
     _warn_if_weak(config.radio.aligned_snr, config)
     top = RSRP_FLOOR_DB + RSRP_RANGE_DB
     if config.measurement == "rsrp" and 10 ** (top / 10) < config.radio.aligned_snr < np.inf:
-        warn(
-            f"RSRP ends at {top} dB, so at this SNR strong pairs look alike. Lower {_level(config)}."
-        )
+        warn(f"RSRP ends at {top} dB, so strong pairs look alike here. Lower {_level(config)}.")
     runs, left_out = [], []
     for name, source in named.items():
         try:

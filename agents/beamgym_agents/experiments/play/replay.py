@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 
 from beamgym import BeamGymError, make_config
+from beamgym.channel.truth import Truth
 from beamgym.channel.worlds import KINDS, kind_of
 from beamgym.envs.link.timeline import Block
 from beamgym.support import checks
@@ -56,10 +57,11 @@ def play_frame(tracker: Any, result: Result, frame: int, **keywords: Any) -> lis
     config = make_config(result["env"], **_config(result, keywords))
     name, source = name_of(tracker), as_trained(registry.resolve(tracker, tracking.NAMES))
     run = Run(name, source, result["env"], config, 1, result["seed"], result["purpose"])
-    return blocks_of(run, frame)
+    return blocks_of(run, frame)[0]
 
 
-def blocks_of(run: Run, frame: int) -> list[Block]:
+def blocks_of(run: Run, frame: int) -> tuple[list[Block], Truth]:
+    """A frame's blocks, and the truth as it is at their end."""
     referee = Referee(run.agent, run.config, stream_seed(run.purpose, run.seed))
     tracker = make_tracker(run.agent, tracking.factory(run.source, run.config), run.config.radio)
     links, service = referee.links, referee.service
@@ -67,4 +69,4 @@ def blocks_of(run: Run, frame: int) -> list[Block]:
         Block.of(links, service, 0, block, links.pilots[0, : links.spans[0, 1]])
         for block in referee.play(tracker, checks.whole("frame", frame, 0, 2**62))
         if block
-    ]
+    ], links.truth

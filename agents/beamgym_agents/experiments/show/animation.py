@@ -3,10 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from beamgym.channel.city.walking import Walking
 from beamgym.envs.frame.core import Core
 from beamgym.envs.frame.drawing import Viewer
 from beamgym.envs.link.timeline import draw_timeline
@@ -15,6 +17,7 @@ from beamgym_agents.experiments.play.frame_play import checked_answer
 from beamgym_agents.experiments.play.replay import blocks_of
 from beamgym_agents.experiments.play.run import Progress, Run
 from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.show.site_map import draw_site
 from beamgym_agents.experiments.show.style import plain
 from beamgym_agents.registry import make_for_play
 
@@ -49,17 +52,23 @@ def animate(runs: Sequence[Run], frames: Sequence[int], progress: Progress) -> b
 
 def timelines(runs: Sequence[Run], frames: Sequence[int], suffix: str, progress: Progress) -> bytes:
     """Trackers on a link, one under the other: a GIF that runs through the frames one after
-    another, or one picture with the frames side by side."""
+    another, or one picture with the frames side by side. In the city, each is beside its site."""
+    width = 10.5 if runs[0].config.city else 8.0
     played = [[blocks_of(run, frame) for run in runs] for frame in frames]
 
     def picture(columns: Sequence[int], shown: int | None = None) -> Any:
-        figure = new_figure((8.0 * len(columns), 3.6 * len(runs)))
+        figure = new_figure((width * len(columns), 3.6 * len(runs)))
         figure.set_layout_engine("constrained")
         parts = figure.subfigures(len(runs), len(columns), squeeze=False)
         for (n, run), (column, own) in itertools.product(enumerate(runs), enumerate(columns)):
-            blocks, title = played[own][n], f"{plain(run.agent)}, frame {frames[own]}"
-            draw_timeline(parts[n, column], blocks[:shown], run.config.radio, title)
-            parts[n, column].axes[0].set_xlim(0.5, len(blocks) + 0.5)
+            (blocks, truth), part, radio = played[own][n], parts[n, column], run.config.radio
+            title = f"{plain(run.agent)}, frame {frames[own]}"
+            if isinstance(truth, Walking):
+                beside, part = part.subfigures(1, 2, width_ratios=[1, 2])
+                draw_site(beside.subplots(), truth.walks[0], blocks[:shown], radio)
+                title += f", at {plain(Path(run.config.city.names[truth.site_of(0)]).name)}"
+            draw_timeline(part, blocks[:shown], radio, title)
+            part.axes[0].set_xlim(0.5, len(blocks) + 0.5)
         return figure
 
     if suffix != ".gif":
@@ -68,7 +77,7 @@ def timelines(runs: Sequence[Run], frames: Sequence[int], suffix: str, progress:
     cuts = [
         (n, cut)
         for n, own in enumerate(played)
-        for cut in np.unique(np.linspace(0, len(own[0]), STILLS + 1).astype(int))
+        for cut in np.unique(np.linspace(0, len(own[0][0]), STILLS + 1).astype(int))
         if cut
     ]
     images = []

@@ -23,6 +23,10 @@ AXES = {key: own.axis for key, own in COLUMNS.items() if own.axis} | {
     "snr_db": "SNR before beamforming (dB)",
     "pilots": "Pilots a block",
     "delay": "Delay (blocks)",
+    "power_dbm": "The base station's power (dBm)",
+    "motion.rotation": "The device's median rotation (degrees a second)",
+    "motion.speed": "Speed (metres a second)",
+    "motion.blockage": "Passers-by a second",
     "rounds": "Rounds a block",
     "blocks": "Blocks a frame",
 }
