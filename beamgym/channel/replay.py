@@ -31,7 +31,7 @@ class TableReplay(Truth):
         if np.isfinite(radio.aligned_snr):  # the best beam has that on average
             self._amplitudes /= np.sqrt(played.mean())
         else:  # there is no noise to measure from, so the range fits the table
-            top = 10 * np.ceil(np.log10(played.max()))
+            top = 10 * np.ceil(np.log10(played.max()) + radio.rsrp_error_db / 2)  # 5 deviations
             self.sounder.rsrp_range = top - RSRP_RANGE_DB, top
 
     def start(self, rows: Ints, pairs: Ints | None) -> None:

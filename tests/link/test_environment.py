@@ -20,7 +20,7 @@ from beamgym.link_config import LINK_KEYWORDS
 from beamgym_agents.learned.vec_env import BeamLinkVecEnv
 from helpers import LINK, infos, make, on_link, passes, play, same, vector
 
-ID, FORMS = "BeamLink-v0", ["belief", "samples"]
+ID, CITY, FORMS = "BeamLink-v0", "BeamLinkCity-v0", ["belief", "samples", "map"]
 # Traces of different lengths, so that the rows of a batch fall out of step.
 UNEVEN = {
     "columns": {name: np.delete(own, [3, 7, 6], axis=0) for name, own in passes(3, 4, 8).items()}
@@ -30,8 +30,10 @@ SETTINGS = {
     "drift": (ID, LINK | {"blocks": 3}),
     "rounds": (ID, LINK | {"blocks": 2, "rounds": 2, "start": "known", "delay": 1}),
     "panel": ("BeamLinkPanel-v0", {"blocks": 3}),
+    "city": (CITY, {"blocks": 3, "rounds": 2, "sensors": "orientation,position"}),
     "table": (ID, {"trace": UNEVEN, "pilots": 3}),
 }
+SHORT = {ID: LINK, CITY: {"blocks": 6, "pilots": 12, "block_ms": 500}}
 
 
 @pytest.mark.parametrize(
@@ -84,9 +86,13 @@ def test_max_episode_steps_truncates_as_the_wrapper_does(env_id, mode):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_the_sb3_adapter_equals_dummy_vec_env(form):
-    keywords = SETTINGS["table"][1] | {"observation": form}
-    ours, theirs = BeamLinkVecEnv(num_envs=3, **keywords), make_vec_env(ID, 3, env_kwargs=keywords)
+@pytest.mark.parametrize("setting", ["table", "city"])
+def test_the_sb3_adapter_equals_dummy_vec_env(setting, form):
+    env_id, keywords = SETTINGS[setting][0], SETTINGS[setting][1] | {"observation": form}
+    ours, theirs = (
+        BeamLinkVecEnv(env_id, 3, **keywords),
+        make_vec_env(env_id, 3, env_kwargs=keywords),
+    )
     ours.seed(7), theirs.seed(7), ours.action_space.seed(0)
     assert same(ours.reset(), theirs.reset())
     for _ in range(12):
@@ -99,14 +105,16 @@ def test_the_sb3_adapter_equals_dummy_vec_env(form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_frames_depend_on_seed_and_number_alone(form):
-    env, fresh = (make(ID, observation=form, **LINK) for _ in range(2))
+@pytest.mark.parametrize("env_id", SHORT)
+def test_frames_depend_on_seed_and_number_alone(env_id, form):
+    env, fresh = (make(env_id, observation=form, **SHORT[env_id]) for _ in range(2))
     play(env, 4, seed=9)
     first = play(env, 18)
     truth = infos(first, "truth")
     assert same(first, play(fresh, 18))
     assert np.array_equal(
-        infos(play(make(ID, **LINK | {"pilots": 3}), 18, action_seed=1), "truth"), truth
+        infos(play(make(env_id, **SHORT[env_id] | {"pilots": 3}), 18, action_seed=1), "truth"),
+        truth,
     )
     assert not np.array_equal(infos(play(env, 18, seed=1), "truth"), truth)
     assert not np.array_equal(truth[:7], truth[7:14])
@@ -114,8 +122,9 @@ def test_frames_depend_on_seed_and_number_alone(form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_returned_arrays_are_the_callers(form):
-    env, twin = (make(ID, observation=form, **LINK) for _ in range(2))
+@pytest.mark.parametrize("env_id", SHORT)
+def test_returned_arrays_are_the_callers(env_id, form):
+    env, twin = (make(env_id, observation=form, **SHORT[env_id]) for _ in range(2))
     action = env.action_space.sample()
     result, expected = env.reset(seed=0), twin.reset(seed=0)
     for _ in range(5):
@@ -128,8 +137,9 @@ def test_returned_arrays_are_the_callers(form):
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("form", FORMS)
-def test_copies_continue_alike_after_a_render(form, clone):
-    env = gymnasium.make(ID, render_mode="rgb_array", observation=form, **LINK)
+@pytest.mark.parametrize("env_id", SHORT)
+def test_copies_continue_alike_after_a_render(env_id, form, clone):
+    env = gymnasium.make(env_id, render_mode="rgb_array", observation=form, **SHORT[env_id])
     env.reset(seed=0)
     empty = env.render()
     play(env, 3)
@@ -150,6 +160,11 @@ def test_copies_continue_alike_after_a_render(form, clone):
             {"snr_db": snr, "measurement": kind}
             for snr in (-100, -60, 60, 100)
             for kind in ("complex", "rsrp")
+        ),
+        *(
+            {"motion": {"kind": "city", **own}, "snr_db": snr, "sensors": "position,orientation"}
+            for snr in (-60, 60)
+            for own in ({"speed": 0, "rotation": 0}, {"rotation": 2000, "blockage": 20})
         ),
         {"motion": "markov", "beta_aoa": 0, "beta_aod": 1, "start": "known"},
         {"n_rx": 1, "grid_rx": 1, "n_tx": 1, "grid_tx": 1, "pilots": 1},
@@ -185,7 +200,17 @@ CHANGES = {
     },
     **{"paths": 2, "vary": {"snr_db": (-9, 0)}, "trace": "street", "motion_model": "velocity"},
     **{"observation": "samples", "action": "menu", "candidates": 50, "reward": "expected"},
+    **{"element_tx": "base", "element_rx": {"width": 30}, "rsrp_error_db": 2, "block_ms": 20},
+    **{"sensors": "position", "bandwidth_mhz": 400, "power_dbm": 21, "noise_figure_db": 7},
 }
+OF_THE_CITY = (
+    "rsrp_error_db",
+    "block_ms",
+    "sensors",
+    "bandwidth_mhz",
+    "power_dbm",
+    "noise_figure_db",
+)
 
 
 @pytest.mark.parametrize("keyword", LINK_KEYWORDS)
@@ -197,8 +222,9 @@ def test_each_keyword_changes_an_output(keyword):
         if "symbols" in keyword
         else {}
     )
-    changed = make(ID, **base, **{keyword: CHANGES[keyword]})
-    assert not same(play(make(ID, **base), 30), play(changed, 30))
+    env_id = CITY if keyword in OF_THE_CITY else ID
+    changed = make(env_id, **base, **{keyword: CHANGES[keyword]})
+    assert not same(play(make(env_id, **base), 30), play(changed, 30))
     assert type(changed.config)(**changed.config.to_dict()) == changed.config
 
 
@@ -249,6 +275,8 @@ def test_tilts_are_shares():
         {"rounds": 3},
         {"observation": "samples"},
         {"observation": "samples", "rounds": 3, "start": "known"},
+        {"observation": "map"},
+        {"observation": "map", "rounds": 3, "motion": "city", "sensors": "orientation,position"},
     ],
 )
 def test_a_model_meets_in_compare_what_it_meets_in_the_environment(keywords):
@@ -275,17 +303,18 @@ def test_dqn_runs_on_the_menu(env_id):
     assert model._n_updates > 0 and 0 <= result[0]["outage"] <= 1
 
 
-def test_workers_make_the_id_also_after_threads_have_run():
-    native = vector(2, ID, threads=2, autoreset_mode="NextStep", **LINK)
+@pytest.mark.parametrize("env_id", SHORT)
+def test_workers_make_the_id_also_after_threads_have_run(env_id):
+    native = vector(2, env_id, threads=2, autoreset_mode="NextStep", **SHORT[env_id])
     zeros = np.zeros(native.action_space.shape, np.float32)
     native.reset(seed=0)
     expected = native.step(zeros)[0]
     for method in ("fork", "spawn"):
         envs = make_vec_env(
-            f"beamgym:{ID}",
+            f"beamgym:{env_id}",
             2,
             0,
-            env_kwargs=LINK,
+            env_kwargs=SHORT[env_id],
             vec_env_cls=SubprocVecEnv,
             vec_env_kwargs={"start_method": method},
         )

@@ -103,7 +103,7 @@ for path in FOLDER.iterdir():
     print(env.action_space.contains(action))
 for env_id in beamgym.LINK_IDS:
     for rounds in (1, 4):
-        env = gymnasium.make(env_id, rounds=rounds)
+        env = gymnasium.make(env_id, rounds=rounds, observation="belief")
         action, _ = beamgym_agents.make("ppo", env).predict(env.reset()[0])
         print(env.action_space.contains(action))
 print("torch" in sys.modules or "matplotlib" in sys.modules)
@@ -134,6 +134,7 @@ def test_every_example_is_run():
         *PRINTS,
         "convert_deepsense",
         "trace_street",
+        *("trace_sites", "measure_city", "compass_tracker"),  # by tests/city
         "tune_trackers",
         "show_policy",
         "list_keywords",

@@ -50,7 +50,9 @@ SWITCHES = {
     "BeamLink-v0": [-27.1, -21.1, -15.1],
     "BeamLinkStreet-v0": [-27.1, -21.1, -15.1],
     PANEL: [-9.0, -3.0, 0.0],
+    "BeamLinkCity-v0": [-22.0, -16.0, -13.0],
 }
+ELEMENTS_DB = {"BeamLinkCity-v0": 13}  # what they add to the aligned SNR
 
 
 @pytest.mark.parametrize("env", beamgym.LINK_IDS)
@@ -72,7 +74,10 @@ def searching(name, env, snr_db):
 @pytest.mark.parametrize("env", beamgym.LINK_IDS)
 @pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
 def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
-    snrs = [*(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)), 15]
+    snrs = [
+        *(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)),
+        15 - ELEMENTS_DB.get(env, 0),
+    ]
     for low, high in itertools.combinations(snrs, 2):
         assert not worse(searching(name, env, high), searching(name, env, low), 0.02), (low, high)
 
@@ -80,7 +85,8 @@ def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
 @pytest.mark.parametrize("env", beamgym.LINK_IDS)
 @pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
 def test_nor_at_an_snr_at_which_side_lobes_stand_out(name, env):
-    assert not worse(searching(name, env, 50), searching(name, env, 15), 0.02)
+    loud, usual = (searching(name, env, snr - ELEMENTS_DB.get(env, 0)) for snr in (50, 15))
+    assert not worse(loud, usual, 0.02)
 
 
 def test_that_check_sees_a_sudden_switch_to_deaf_beams():

@@ -31,7 +31,7 @@ def of_config(config: Any) -> dict[str, Any]:
     for name in _FILES:
         own = keywords.get(name)
         if isinstance(file := own.get("file") if isinstance(own, dict) else own, str):
-            content = b"" if own == "velocity" else files.read_bytes(file)
+            content = b"" if own in ("velocity", "phone") else files.read_bytes(file)
             keywords[name] = [isinstance(own, dict) and own, hashlib.sha256(content).hexdigest()]
     if config.channel_kind == "world":
         keywords["motion"] = of_object(config.world)

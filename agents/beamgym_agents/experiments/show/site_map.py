@@ -31,8 +31,8 @@ def draw_site(axes: Any, walk: Walk, blocks: Sequence[Block], radio: Radio) -> N
     for chain, share in zip(rays.chains[0], 1 + (levels - levels.max()) / RANGE_DB, strict=True):
         if chain >= 0 and share > 0:
             shown.append(course := site.course(chain, here))
-            look = {"linewidth": 0.3 + 1.2 * share, "alpha": 0.15 + 0.75 * share**2}
-            axes.plot(*course.T[:2], color=TRUTH, label="paths", **look)
+            line = {"linewidth": 0.3 + 1.2 * share, "alpha": 0.15 + 0.75 * share**2}
+            axes.plot(*course.T[:2], color=TRUTH, label="paths", **line)
     axes.plot(*walk.positions.T[:2], color="black", linewidth=1.5, label="route")
     lost = [block.number for block in blocks if block.loss_db > OUTAGE_DB]
     axes.plot(*walk.positions[lost].T[:2], "o", color=LOST, markersize=2.5, label="in outage")
@@ -46,10 +46,12 @@ def draw_site(axes: Any, walk: Walk, blocks: Sequence[Block], radio: Radio) -> N
             outline = place[:2, None] + 0.4 * half * _lobe(end, beam, turn)
             axes.fill(*outline, color=SERVED, alpha=0.45, linewidth=0, label="served beams")
     axes.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], xlabel="metres")
+    axes.set_facecolor(GROUND[0])
     axes.set_title(f"block {now.number}, {walk.times[now.number]:.1f} s", loc="left", fontsize=10)
     axes.tick_params(labelsize=8)
     entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    axes.legend(entries.values(), entries.keys(), fontsize=7, framealpha=0.8, borderpad=0.3)
+    look = {"ncols": 3, "fontsize": 8, "frameon": False, "columnspacing": 1}
+    axes.figure.legend(entries.values(), entries.keys(), loc="outside lower center", **look)
 
 
 def _lobe(end: Codebook, beam: int, turn: Floats) -> Floats:

@@ -1,0 +1,211 @@
+"""Comparing in the city: its splits, scores and pictures, and the map of the environment."""
+
+import csv
+import gc
+import itertools
+import json
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import beamgym_agents
+from beamgym.channel.city.blockage import Fades
+from beamgym.link import service
+from beamgym_agents.experiments.comparison import plan
+from beamgym_agents.experiments.play.referee import Referee
+from beamgym_agents.experiments.play.seeds import stream_seed
+from beamgym_agents.experiments.play.store import tally_name
+from beamgym_agents.experiments.scoring.statistics import t_quantile
+from beamgym_agents.trackers.climb import Climb
+from city_helpers import CITY, radio_of, saved, standing, yard
+from helpers import ROOT, make, on_link, passes, run, vector
+
+LOUD = {"power_dbm": 40, "blocks": 100}
+
+
+def test_each_purpose_has_its_own_sites():
+    assert make(CITY).config.motion["sites"] == "train"
+    for purpose in ("test", "tuning"):
+        for given in ({}, {"motion": {"kind": "city", "speed": 2}}, {"motion.speed": [2]}):
+            (result,) = on_link(["scan"], CITY, frames=1, blocks=1, purpose=purpose, **given)
+            assert result["config"]["motion"]["sites"] == purpose
+
+
+def test_results_depend_on_neither_the_workers_nor_the_batch():
+    alone, shared = (on_link(["climb"], CITY, frames=30, jobs=jobs)[0] for jobs in (1, 2))
+    assert alone | {"decision_us": 0} == shared | {"decision_us": 0}
+    single, batch = make(CITY), vector(3, CITY)
+    single.reset(seed=7), batch.reset(seed=5)
+    batch.action_space.seed(0)
+    for step in range(150):
+        if step == 20:  # the rows fall out of step
+            batch.reset(options={"reset_mask": np.array([True, False, False])})
+        actions = batch.action_space.sample()
+        np.testing.assert_array_equal(batch.step(actions)[0][2], single.step(actions[2])[0])
+
+
+def test_the_scores_equal_a_literal_count_and_intervals_are_over_sites():
+    setting = {"motion.sites": "tuning", "blocks": 600, "block_ms": 10, "power_dbm": 10}
+    (result,) = on_link(["climb"], CITY, frames=24, **setting)
+    config = make(CITY, **result["config"]).config
+    referee, tracker = Referee("", config, stream_seed("test", 0)), Climb(config.radio)
+    sums, snrs, waits, switches, unserved = np.zeros((12, 2)), [], [], 0, 0
+    for frame in range(24):
+        rows, pairs = zip(
+            *(
+                (referee.service.scores[0].copy(), tuple(referee.service.in_use[0]))
+                for block in referee.play(tracker, frame)
+                if block
+            ),
+            strict=True,
+        )
+        switches += sum(one != other for one, other in itertools.pairwise(pairs))
+        scored = np.array(rows)[np.array(rows)[:, service.BEST_SNR] >= 1]
+        unserved += 600 - len(scored)
+        losses, wait = scored[:, service.LOSS_DB], 0
+        sums[referee.links.truth.site_of(0)] += losses.sum(), len(losses)
+        snrs += list(10 * np.log10(scored[:, service.SERVED_SNR]))
+        for loss in losses[::-1]:
+            if wait := (wait + 1) * (loss > 3):  # the blocks to the outage's end
+                waits.append(wait)
+    assert result["blocked_blocks"] == unserved > 0 and result["interval_groups"] == 12
+    assert result["switches_per_s"] == pytest.approx(switches / (24 * 6))
+    assert result["wait_ms"] == pytest.approx(10 * np.mean(waits))
+    percentiles = [result["snr_percentiles"][key] for key in ("5", "50")]
+    assert percentiles == pytest.approx(np.percentile(snrs, [5, 50]), abs=0.1)
+    mean = sums[:, 0].sum() / sums[:, 1].sum()
+    error = np.std(sums[:, 0] - mean * sums[:, 1], ddof=1) / sums[:, 1].mean() / 12**0.5
+    assert result["loss_db_ci"][1] == pytest.approx(mean + t_quantile(12) * error)
+    assert sum(result["outage_by_cause"].values()) == pytest.approx(result["outage"])
+
+
+def test_with_one_site_the_intervals_are_over_routes_and_say_so():
+    (result,) = on_link(["scan"], CITY, frames=6, **LOUD, **{"motion.sites": "paris-00"})
+    assert result["interval_groups"] == 6 and "over routes" in " ".join(result["notes"])
+
+
+def best_pairs(walk, radio):
+    gains, rx, tx, _ = walk.paths(radio, np.arange(len(walk.times)))
+    fields = np.einsum("np,npr,npt->nrt", gains, rx[..., :8], tx[..., :32].conj())
+    return np.column_stack(np.divmod(abs(fields).reshape(len(gains), -1).argmax(axis=1), 32))
+
+
+@pytest.mark.parametrize("cause", ["rotation", "blockage", "path_end", "other"])
+def test_an_outage_is_put_down_to_what_changed(cause):
+    share, radio = np.linspace(0, 1, 13), radio_of()
+    ways = {"path_end": [0.4, 0], "other": [0, -12]}
+    places = [40.8, 0] + share[:, None] * ways.get(cause, [0, 0])
+    site = yard(direct_until=40) if cause == "path_end" else yard()
+    walk = standing(site, places, 240 + 50 * share * (cause == "rotation"))
+    if cause == "blockage":
+        walk.fades = Fades(*np.array([[0.5], [0.3], [20], [np.pi]]))
+    first, *_, last = best_pairs(walk, radio)
+    assert (first != last).any()
+    assert walk.blame(radio, np.array([12]), first[None], last[None]) == [cause]
+
+
+def test_a_cause_that_is_turned_off_has_no_outage():
+    off = {"motion.speed": 0, "motion.rotation": 0, "motion.blockage": 0}
+    for on, cause in (({"motion.rotation": 100}, "rotation"), ({"motion.blockage": 2}, "blockage")):
+        (result,) = on_link(["climb"], CITY, frames=12, **LOUD, **off | on)
+        causes = result["outage_by_cause"]
+        assert {name for name in causes if causes[name]} - {"acquisition", "other"} == {cause}
+
+
+@pytest.mark.parametrize("name", ["climb", "hierarchy", "bandit", "search", "ekf", "particles"])
+def test_trackers_follow_a_turning_phone_from_panel_to_panel(name, tmp_path):
+    setting = {"motion.sites": saved(yard(wall=0), tmp_path), "motion.blockage": 0, "frames": 12}
+    own, scan = on_link([name, "scan"], CITY, **setting, **{"motion.body_db": 0})
+    assert own["outage_ci"][1] < scan["outage_ci"][0]
+
+
+def test_those_that_cannot_play_say_why():
+    left_out = on_link(None, CITY, frames=1, blocks=2)[0]["left_out"]
+    assert {own["agent"] for own in left_out} == {"kkt", "bayes"}
+    assert all("linear arrays" in own["reason"] for own in left_out)
+
+
+def test_memory_does_not_grow_with_the_frames():
+    env, sizes = make(CITY, blocks=2), []
+    tracemalloc.start()
+    for frames in (72, 300):
+        for _ in range(frames):
+            env.reset()
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[1] < sizes[0] + 50_000
+
+
+def test_the_table_the_curve_and_the_pictures(beamgym, tmp_path):
+    small = f"--env {CITY} --agents scan,climb --blocks 30"
+    table = beamgym(f"compare {small} --frames 24 --jobs 1").out
+    assert all(own in table for own in ("the test sites", "wait, ms", "switches", "path's end"))
+    assert max(map(len, table.splitlines())) <= 80
+    beamgym(f"compare {small} --frames 6 --jobs 1 --motion.rotation 0,27,100 --out out")
+    rows = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
+    assert [float(row["motion.rotation"]) for row in rows[::2]] == [0, 27, 100]
+    assert float(rows[0]["wait_ms"]) == pytest.approx(40 * float(rows[0]["wait_blocks"]))
+    result = json.loads((tmp_path / "out/results.json").read_text())["results"][-1]
+    blocks = [own for n in range(6) for own in beamgym_agents.play_frame("climb", result, n)]
+    assert np.nanmean([own.loss_db for own in blocks]) == pytest.approx(result["loss_db"])
+    beamgym(f"watch {small} --out a.png"), beamgym(f"watch {small} --out a.gif")
+    with Image.open(tmp_path / "a.png") as still, Image.open(tmp_path / "a.gif") as moving:
+        assert still.size == moving.size == (1050, 720) and moving.n_frames == 6
+
+
+def test_a_resumed_curve_notices_a_changed_site(tmp_path):
+    names = []
+    for wall in (-0.5, -0.5, -0.4):
+        setting = {"motion.sites": saved(yard(wall), tmp_path)}
+        names.append(tally_name(plan(["scan"], CITY, setting)[0]))
+    assert names[0] == names[1] != names[2]
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_the_map_holds_the_last_readings_and_the_action_ranks_the_pairs(rounds):
+    env, rng = make(CITY, rounds=rounds), np.random.default_rng(0)
+    seen, _ = env.reset(seed=0)
+    links, levels, read = env._core.links, np.full(256, -20.0), np.full(256, -np.inf)
+    for step in range(40):
+        first, end = links.spans[0]
+        rx, tx = np.divmod(links.pilots[0, first:end], 96)
+        levels[32 * rx + tx] = links.measured(links.samples[0, first:end])
+        read[32 * rx + tx] = step // rounds
+        expected = [*(levels - 28) / 48, *8 / (8 + step // rounds - read)]
+        np.testing.assert_allclose(seen, expected, atol=1e-5)
+        action = rng.uniform(-1, 1, 512).astype(np.float32)
+        seen, _, _, _, info = env.step(action)
+        rx, tx = np.divmod(links.pilots[0, slice(*links.spans[0])], 96)
+        count = 8 if rounds == 1 else (3, 3, 2)[(step + 1) % 3]
+        assert (32 * rx + tx).tolist() == np.argsort(-action[:256])[:count].tolist()
+        if step % rounds == rounds - 1:
+            assert tuple(info["served"]) == divmod(action[256:].argmax(), 32)
+
+
+def test_equal_scores_sweep_all_pairs():
+    env = make(CITY)
+    env.reset(seed=0)
+    for _ in range(31):
+        seen = env.step(np.zeros(512))[0]
+    assert seen[256:].all()
+
+
+def test_the_map_of_a_table_does_not_depend_on_its_unit():
+    columns = passes(2, 5, 8)
+    seen = [
+        make("BeamLink-v0", trace={"columns": own}, observation="map", pilots=3).reset(seed=0)[0]
+        for own in (columns, columns | {"power_db": columns["power_db"] + 90})
+    ]
+    np.testing.assert_allclose(*seen, atol=1e-6)
+    assert (seen[0][:8] > -1).sum() == 3
+
+
+def test_the_examples_run(tmp_path):
+    compass = run(sys.executable, ROOT / "examples/compass_tracker.py", "--frames", 1, cwd=tmp_path)
+    assert compass.startswith("Compass@") and "\nBlind@" in compass
+    figures = run(sys.executable, ROOT / "examples/measure_city.py", "--count", 1, cwd=tmp_path)
+    assert figures.count("a beam lasts") == 4
