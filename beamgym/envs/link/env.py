@@ -17,7 +17,7 @@ class BeamLinkEnv(Front[LinkConfig]):
     steps, but after a round with no pilots the rest of them send none.
 
     With `observation="belief"` the receiver of the tracker `search` ranks K candidate probes and
-    serves, and the agent shares out the pilots. With `observation="samples"` the agent does it all.
+    serves, and the agent shares out the pilots. With `"samples"` or `"map"` the agent does it all.
 
     ## Action
     With the belief, each candidate has a value: the outage that a pilot on it is expected to save.
@@ -37,6 +37,11 @@ class BeamLinkEnv(Front[LinkConfig]):
     pair to serve. That pair is read after a block's last round, so it serves the block whose
     samples were just seen, and the pilots are then the next block's first. A pilot whose rx is
     `len(radio.rx)` is not sent, and nor are those beyond what the block has left.
+
+    With the map, the action is a Box(-1, 1) of twice the narrow pairs: each pair's score for being
+    probed, and then its score for being served, with the same timing. Pair `rx * radio.tx.narrow +
+    tx` is (rx, tx). The highest scores get a pilot each, and of equal ones the older reading; a
+    round takes an equal share of the pilots that are left. The highest score is served.
 
     ## Observation
     A flat float32 Box(-1, 1). Below, squash(x, s) is x / (|x| + s), and log(x) is 1 + log10(x) / 4,
@@ -84,6 +89,16 @@ class BeamLinkEnv(Front[LinkConfig]):
     And then six of context: squash(blocks played, 20); the share of the block's rounds played, and
     of its pilots left; 1 if a pair has been served or told; and the numbers of that pair's beams.
 
+    With the map, two fields with an entry for each narrow pair, and then what `sensors` give.
+
+    | field       | meaning                                                                      |
+    |-------------|------------------------------------------------------------------------------|
+    | level       | (its last reading in dB - 28) / 48, or -1 if it has none. With no noise, the |
+    |             | strongest reading of the frame's first round stands in for 28                |
+    | freshness   | 8 / (8 + blocks since that reading), or 0 if it has none                     |
+    | position    | x and y over 100 m                                                           |
+    | orientation | the cosine and sine of the yaw, and the sines of the pitch and the roll      |
+
     ## Reward
     It comes with the step that ends a block, and is 0 in other steps.
 
@@ -97,9 +112,9 @@ class BeamLinkEnv(Front[LinkConfig]):
 
     ## Start
     With `start="unknown"` nothing is known. With `"known"` the best pair of the block before the
-    first is. With samples, `reset` plays the first round: wide beams spread evenly, or narrow ones
-    around the known pair. A frame depends only on the last seed and its number since then;
-    `options={"frame": n}` goes straight to number n.
+    first is. With samples or the map, `reset` plays the first round: pairs spread evenly (wide
+    ones, with samples), or narrow ones around the known pair. A frame depends only on the last
+    seed and its number since then; `options={"frame": n}` goes straight to number n.
 
     ## End
     `terminated` after `blocks` blocks, or at the end of a trace.
@@ -107,7 +122,7 @@ class BeamLinkEnv(Front[LinkConfig]):
     ## Arguments
     `render_mode`, and the fields of `beamgym.LinkConfig`, which is kept as `config`. `info` has the
     pair `served` and the best one, `truth`, which is for scoring only. A step adds `scored` (a
-    block with a path has ended), and that block's `loss_db`, `outage` and `pilots_used`; and its
+    block with service has ended), and that block's `loss_db`, `outage` and `pilots_used`; and its
     `pilots` as pair numbers, `rx * len(radio.tx) + tx`, padded with -1.
     """
 
