@@ -84,3 +84,8 @@ def test_progress_moves_within_a_long_trace(jobs, monkeypatch):
     runs = plan([tracker], "BeamLink-v0", {"trace": trace, "pilots": 1})
     list(play(runs, Workers(jobs), lambda done, total: told.append(done / total)))
     assert told == sorted(told) and told[-1] == 1 and len(set(told) - {0, 1}) >= 2
+
+
+def test_the_hint_names_the_results_that_were_just_written(beamgym):
+    hints = [beamgym(f"{SHORT} --agents scan --pilots 4,8 --out out").out for _ in range(2)]
+    assert [hint.split()[-1] for hint in hints] == ["out/results.json", "out/results-2.json"]

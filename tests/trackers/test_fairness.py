@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import re
+import warnings
 from functools import cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from beamgym.link import service
 from beamgym_agents import tracking
 from beamgym_agents.experiments.play.referee import Referee
 from beamgym_agents.trackers.climb import Climb
-from helpers import degrees_of, on_link, path_columns
+from helpers import degrees_of, on_link, passes, path_columns
 
 SWEEPERS = ["climb", "hierarchy", "ekf", "particles", "bandit"]
 PANEL = "BeamLinkPanel-v0"
@@ -202,6 +203,22 @@ def test_rounds_do_not_trap_hierarchy_on_a_side_peak_of_a_table():
     (once,) = on_link(["hierarchy"], **setting)
     rounds, greedy = on_link(["hierarchy", "hierarchy@steps=4"], rounds=4, **setting)
     assert rounds["loss_db"] == once["loss_db"] == 0 < greedy["loss_db"]
+
+
+@pytest.mark.parametrize("name", ["climb", "hierarchy", "bandit", "search"])
+def test_on_a_log_of_the_strongest_beams_following_beats_scanning(name):
+    levels = swinging(64)["columns"]["power_db"]
+    levels[levels < np.sort(levels, axis=1)[:, -4:-3]] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        own, scan = on_link([name, "scan"], trace={"columns": {"power_db": levels}}, pilots=4)
+    assert own["loss_db"] < scan["loss_db"] / 2
+
+
+@pytest.mark.parametrize("name", ["climb", "hierarchy", "bandit"])
+def test_noise_that_is_too_weak_to_matter_changes_nothing_on_a_table(name):
+    setting = {"trace": {"columns": passes()}, "pilots": 3}
+    quiet, noisy = (outages(name, "BeamLink-v0", 24, snr_db=own, **setting) for own in (None, 80))
+    assert not worse(noisy, quiet)
 
 
 def test_a_table_whose_level_falls_has_no_floor():

@@ -87,7 +87,9 @@ def compare(
                 bar.meanwhile(terminal.table(table, details), terminal.standing(table, result))
             else:
                 bar.echo("" if as_json else terminal.table(table, details) + "\n\n")
-    click.echo(results.dumps(done) if as_json else _next_step(done[-1], out), nl=not as_json)
+    click.echo(
+        results.dumps(done) if as_json else _next_step(done[-1], report.path), nl=not as_json
+    )
     if written := report.finish(done):
         output.say(f"Wrote {', '.join(map(str, written))}")
     if kept:
@@ -115,11 +117,11 @@ def _plan(
     ]
 
 
-def _next_step(result: Result, out: Path | None) -> str:
+def _next_step(result: Result, stored: Path | None) -> str:
     if not is_link(result["env"]):
         return "Next, a link that runs on and gets lost: beamgym compare --env BeamLink-v0"
-    if "swept" in result and out:
-        return f"Next, to draw it again: beamgym plot {out}/results.json"
+    if "swept" in result and stored:
+        return f"Next, to draw it again: beamgym plot {stored}"
     if "swept" in result:
         return "Next, for a figure: add --out out"
     curve = "--pilots 2,4,8" if result["measured"] else "--snr-db -25:-10:5"

@@ -23,8 +23,8 @@ class Hierarchy(Finding):
     Args:
         reach: how many pairs a step probes, at most. Further pilots repeat them.
         enough: with rounds, the block ends once a narrow pair has heard this much energy and its
-            neighbours have been tried. A lower value saves pilots. Without noise, all are used.
-        patience: blocks in a row without the path, after which it goes wider. Without noise it
+            neighbours have been tried. A lower value saves pilots. On a table, all are used.
+        patience: blocks in a row without the path, after which it goes wider. On a table it
             does so at once.
         span: with measured powers, the pilots of a block span at least so many beams. By
             default 14, and in proportion for under 64 beams.
@@ -52,9 +52,9 @@ class Hierarchy(Finding):
         super().__init__(radio, threshold, drop, looks, **options)
         self._reach, self._patience = reach, patience
         self._span = 14 * self.overlap if span is None else span
-        self._enough, self._jitter = enough if self.noise else np.inf, jitter
+        self._enough, self._jitter = np.inf if self.measured else enough, jitter
         self._levels = [(width, width) for width in self.aim.widths if width <= self._widest]
-        if radio.tx.weights is None:
+        if self.measured:
             self._levels, steps = [(1, 1), (1, 2), (1, 4)], steps or 1
         self._steps = min(max(int(steps or radio.rounds), 1), radio.rounds)
 
@@ -81,7 +81,7 @@ class Hierarchy(Finding):
         if self._level == len(self._levels):
             return self._swept(count)
         width, spacing = self._levels[self._level]
-        if not self.noise:  # measured beams overlap much, so a few pilots stand further apart
+        if self.measured:  # its beams overlap much, so a few pilots stand further apart
             spacing = max(spacing, round(self._span / self.radio.pilots))
         if self._energy > self._enough:  # but a flank of the peak may be that strong too
             return self._untried(self.aim.around(self._place, self.aim.cross, 1, spacing))[:count]
@@ -94,7 +94,7 @@ class Hierarchy(Finding):
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         powers, sweeping = self.radio.power(samples), self._level == len(self._levels)
-        if sweeping and not self.noise:
+        if sweeping and self.measured:
             self._go(self._level - 2 * self._look(pairs, powers))
             self._place = self.aim.place(self.pair)
             return
@@ -122,9 +122,9 @@ class Hierarchy(Finding):
     def _miss(self) -> None:
         """A path that it was following is missed only when the whole block has not heard it."""
         top, enough = len(self._levels), min(self.radio.pilots, self.aim.area(self._widest) + 1)
-        if self.noise and not self._tracked and self._level < top and len(self._pairs) < enough:
+        if not (self.measured or self._tracked) and self._level < top and len(self._pairs) < enough:
             return  # the pairs under the sweep's hit have not all been tried
-        if not self._tracked or not (self.noise or self._left):
+        if not self._tracked or (self.measured and not self._left):
             self._go(top)
         elif not self._left:
             self._misses += 1

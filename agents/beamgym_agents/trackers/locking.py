@@ -19,8 +19,8 @@ class Finding:
         threshold: the power over the noise that counts as a path.
         drop: the path also counts as missed when its power falls to this share of its mean. By
             default 0.02, but 0.4 for measured powers, which do not fade to nothing.
-        looks: measured powers have no noise to compare with, so there the sweep takes the best of
-            so many beams.
+        looks: in a table of measured powers most beams may stand far above the noise, so there
+            the sweep takes the best of so many beams.
         least_snr: the sweep uses no beams so wide that a pilot's mean SNR is less than this.
         blend_db: over so many dB above that, the sweep's pilots pass from the narrower beams to
             these. With 0 they all switch at once.
@@ -47,10 +47,11 @@ class Finding:
         self.radio, self.aim = radio, Aim(radio)
         self.noise = float(np.isfinite(radio.aligned_snr))
         self.threshold = threshold * self.noise
-        self._floor = 0.0 if radio.tx.weights is None else floor * radio.aligned_snr
+        self.measured = radio.tx.weights is None
+        self._floor = 0.0 if self.measured else floor * radio.aligned_snr
         # The defaults for measured powers are those for 64 beams. Fewer beams overlap less.
-        self.overlap = 0.0 if self.noise else min(radio.tx.narrow / 64, 1.0)
-        self._drop = (0.02 if self.noise else 0.4) if drop is None else drop
+        self.overlap = self.measured * min(radio.tx.narrow / 64, 1.0)
+        self._drop = (0.4 if self.measured else 0.02) if drop is None else drop
         self._looks, self._pooling, self._forget = looks, pooling, forget
         narrower, self._widest, self._share = sweep_widths(radio, least_snr, blend_db, quick)
         self._sweeps = Sweep(radio, narrower), Sweep(radio, self._widest)
@@ -79,17 +80,17 @@ class Finding:
         evidence = means * counts**self._pooling
         best = evidence.argmax()
         heard = evidence[best] >= self._least(distinct[best]) and means[best] >= self._drop * usual
-        return distinct[best], means[best], heard
+        return distinct[best], means[best], heard and means[best] > 0
 
     def _note_power(self, power: float) -> None:
         self._usual += (self._forget if self._usual else 1.0) * (power - self._usual)
 
     def _look(self, pairs: Ints, powers: Floats) -> bool:
-        """Without noise: keep the sweep's best pair, and say whether it has seen enough of them."""
+        """On a table: keep the sweep's best pair, and say whether that is enough to follow."""
         if not self._looked or powers.max() > self._usual:
             self.pair, self._usual = pairs[powers.argmax()], powers.max()
         self._looked += len(pairs)
-        if self._looked >= self._looks:
+        if self._looked >= self._looks and self._usual > self.threshold:
             self._looked = 0
         return not self._looked
 
@@ -135,10 +136,10 @@ class Locking(Finding, ABC):
         super().__init__(radio, threshold, drop, looks, **options)
         self._patience, self._explore, self._rescue = patience, explore, max(explore, rescue)
         self._fewest = min(
-            radio.pilots, int((8 if self.noise else 1) if fewest is None else fewest)
+            radio.pilots, int((1 if self.measured else 8) if fewest is None else fewest)
         )
         self._margin, self._rival = margin * self.noise, rival
-        self._stronger = 1 + self.noise if stronger is None else stronger
+        self._stronger = 2.0 - self.measured if stronger is None else stronger
         self._told, self._found = told, found
 
     @abstractmethod
@@ -193,7 +194,7 @@ class Locking(Finding, ABC):
         """This block's pilots of the sweep."""
         pair, power = pairs[powers.argmax()], powers.max()
         width = self.aim.width(pair)
-        if not self._locked and not self.noise:
+        if not self._locked and self.measured:
             if self._look(pairs, powers):
                 self._lock(self.pair, self._usual)
         elif not self._locked or self._misses:

@@ -10,12 +10,17 @@ from beamgym import BeamGymError, MotionModel, Radio
 from beamgym.receiver.planners import make_planner
 from beamgym.receiver.search.tuning import Tuning
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.sweeping import Sweep
 
 _ROW = np.zeros(1, np.int64)
+SILENT = 0.5  # the power that a silent beam is taken to have, against the weakest that was heard
 
 
 class Search:
     """Sends the probes that its receiver ranks highest, and serves what that receiver says.
+
+    In a log of the strongest few beams the others have no power, and the receiver learns nothing
+    from those. So they are passed on as weak; and while nothing at all is heard, it sweeps.
 
     Args:
         motion_model: from `beamgym.fit_motion_model`; by default a general one is assumed.
@@ -53,13 +58,19 @@ class Search:
         self._pilots = np.zeros((1, radio.pilots), np.int64)
         kind = np.complex128 if radio.measurement == "complex" else np.float64
         self._samples = np.zeros((1, radio.pilots), kind)
+        self._sweep = None if np.isfinite(radio.aligned_snr) else Sweep(radio)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         self._receiver.start(_ROW, np.array([start or (-1, -1)], np.int64))
         self._round = self._used[0] = 0
+        self._deaf = False
+        if self._sweep:
+            self._sweep.restart()
 
     def probe(self) -> Ints:
         receiver = self._receiver
+        if self._deaf and self._sweep:
+            return self._sweep.take(self._radio.pilots - int(self._used[0]))
         if self._round:
             receiver.replan(_ROW, self._pilots, self._used)
         receiver.allow(_ROW, self._round, int(self._used[0]))
@@ -78,7 +89,19 @@ class Search:
         self._samples[0, places] = samples
         self._used += len(pairs)
         self._round += 1
-        self._receiver.observe(_ROW, self._pilots, self._samples, self._used)
+        samples = self._filled() if self._sweep else self._samples
+        self._receiver.observe(_ROW, self._pilots, samples, self._used)
+
+    def _filled(self) -> NDArray[Any]:
+        """This block's samples so far, with the silent ones made weak."""
+        powers = self._radio.power(self._samples[0, : self._used[0]])
+        silent, samples = powers <= 0, self._samples.copy()
+        if self._deaf and not silent.all():
+            self._receiver.start(_ROW, np.array([[0, self._pilots[0, powers.argmax()]]]))
+        self._deaf = bool(silent.all())
+        if not self._deaf:
+            samples[0, np.flatnonzero(silent)] = SILENT * powers[~silent].min()
+        return samples
 
     def serve(self) -> Ints:
         if not self._round:

@@ -20,9 +20,9 @@ class Report:
         """`unfinished` is a folder of this very command's, in which the name is noted, so that a
         run that goes on after an interrupt completes the same files."""
         self._folder, self._note = folder, unfinished and unfinished / "name"
-        self._path: Path | None = None
+        self.path: Path | None = None
         if folder and self._note and self._note.is_file():
-            self._path = folder / Path(self._note.read_text()).name
+            self.path = folder / Path(self._note.read_text()).name
 
     def keep(self, done: Sequence[Result]) -> None:
         """After every agent, so that an interrupt loses none that has finished. A write that fails
@@ -32,22 +32,22 @@ class Report:
 
     def finish(self, done: Sequence[Result]) -> list[Path]:
         self._write(done)
-        if self._path is None:
+        if self.path is None:
             return []
-        files.write_atomic(self._path.with_suffix(".csv"), tables.results_csv(done))
-        return [self._path, self._path.with_suffix(".csv"), *write_figures(done, self._path)]
+        files.write_atomic(self.path.with_suffix(".csv"), tables.results_csv(done))
+        return [self.path, self.path.with_suffix(".csv"), *write_figures(done, self.path)]
 
     def _write(self, done: Sequence[Result]) -> None:
         if self._folder is None:
             return
-        path = self._path or _claim(self._folder)
+        path = self.path or _claim(self._folder)
         try:
             files.write_atomic(path, results.dumps(done))
-            self._path = path
+            self.path = path
             if self._note:
                 files.write_atomic(self._note, path.name)
         finally:
-            if self._path is None:  # leave no empty file
+            if self.path is None:  # leave no empty file
                 path.unlink(missing_ok=True)
 
 
