@@ -273,3 +273,61 @@ def test_a_trace_that_is_too_short_for_its_part_is_named(read):
     columns = {"trace": ["long"] * (STEPS - 1) + ["short"], "power_db": DBM}
     traces, told = read({"columns": columns, "part": [0, 0.4]})
     assert traces.names == ("long",) and "no step is left of these traces: short" in told
+
+
+MILLIWATTS = 10 ** (DBM / 10)
+AMPLITUDES = [f"amplitude_{n}" for n in range(8)]
+
+
+@pytest.mark.parametrize(
+    ("above", "values", "expected", "message"),
+    [
+        ([["# Tx power 20 dBm"], HEADS], MILLIWATTS, DBM, "read as linear"),
+        ([["# converted from dBm"], HEADS], MILLIWATTS, DBM, "read as linear"),
+        ([["# Tx power 20 dBm"], HEADS], DBM + 100, DBM + 100, "only a title"),
+        ([["Uniform linear array"], HEADS], MILLIWATTS * 1e9, DBM + 90, "only a title"),
+        ([["# Tx power 20 dBm"], HEADS], DBM, DBM, ""),
+        ([["# Tx power 100 mW"], HEADS], DBM, DBM, ""),
+        ([["Drive 4"], HEADS, ["dB"] * 8], DBM + 100, DBM + 100, ""),
+        ([[f"{own} (dBm)" for own in HEADS]], MILLIWATTS, MILLIWATTS, "within 1.5 of 0"),
+        ([AMPLITUDES], MILLIWATTS**0.5, DBM, "they are squared"),
+        ([AMPLITUDES], DBM, DBM, ""),
+        ([[f"{own} (mW)" for own in AMPLITUDES]], MILLIWATTS, DBM, ""),
+        *(
+            ([["# 20 dBm"], [f"{own}_{unit}" for own in HEADS]], MILLIWATTS * 1e9, DBM + 90, "")
+            for unit in ("uW", "\u00b5W", "nW", "pW")
+        ),
+    ],
+)
+def test_the_unit_is_that_of_the_powers(above, values, expected, message, write, read, offers):
+    traces, told = read(write([*above, *values]))
+    assert_powers(traces, expected)
+    assert message in told and bool(told) == bool(message) == bool(offers(told))
+
+
+def test_an_amplitude_may_be_a_power(write, read, offers):
+    (other,) = offers(read(write([AMPLITUDES, *MILLIWATTS]))[1]).values()
+    assert_powers(read(other)[0])
+
+
+def test_columns_in_different_units_are_refused(write):
+    with pytest.raises(BeamGymError, match="are in dbm, dbw"):
+        load_recording(write([HEADS, ["dBm"] * 4 + ["dBW"] * 4, *DBM]))
+    head = [f"{own} {'dBW' if n else 'dBm'}" for n, own in enumerate(HEADS)]
+    with pytest.raises(BeamGymError, match="are in dbm, dbw"):
+        load_recording({"file": write([head, *DBM]), "headings": {"power": head}})
+
+
+@pytest.mark.parametrize(("scale", "offer"), [(10, 0), (100, 1)])
+def test_fractions_of_a_db(scale, offer, write, read, offers):
+    with pytest.raises(BeamGymError, match="too faint for dB") as error:
+        load_recording(write([HEADS, *np.round(scale * DBM)]))
+    assert_powers(read([*offers(str(error.value)).values()][offer])[0])
+
+
+@pytest.mark.parametrize(("beams", "steps"), [(64, 100), (64, 64), (128, 100)])
+def test_an_array_that_may_lie_either_way(beams, steps, tmp_path, read, offers):
+    values = np.random.default_rng(0).normal(-80, 5, (steps, beams))
+    np.savez(tmp_path / "a.npz", rsrp=values.T)
+    told = read(tmp_path / "a.npz")[1]
+    assert_powers(read(offers(told)["each row is a beam"])[0], values)

@@ -70,6 +70,7 @@ def sheet_of(
         delimiter,
         np.array(sizes, np.int64),
         [line for line in blank if lines[0] < line < lines[-1]],
+        units={n: heading(own) for _, row in above if _is_units(row) for n, own in enumerate(row)},
     )
 
 

@@ -81,7 +81,10 @@ def _doubt_the_beams(sheet: Sheet, beams: list[Column], powers: Floats) -> None:
                 "Paths need their angles (aod_deg), and such beams a column of their numbers each.",
                 as_is,
             )
-        if len(beams) >= 2 * len(sheet) > 2:
+        bare = words.GENERIC.search(name) and len(beams) == len(sheet.columns) and len(sheet) >= 8
+        likelier = len(sheet).bit_count() == 1 < len(beams).bit_count() and len(beams) > 64
+        wide = len(beams) >= 2 * len(sheet) or (bare and (len(beams) >= len(sheet) or likelier))
+        if wide and len(sheet) > 1:
             reading.tell(f"it is read as {len(sheet)} steps of {len(beams)} beams.", turned | as_is)
     if name and len({*words.numbers_in([own.title for own in beams])}) < len(beams):
         reading.tell(

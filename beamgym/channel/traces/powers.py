@@ -13,12 +13,17 @@ from beamgym.errors import FormatError
 from beamgym.support import files
 from beamgym.support.typing import Floats
 
-UNITS = ("dB", "linear")
+PER_DB = {"dB/4": 4, "dB/10": 10, "dB/100": 100}
+UNITS = ("dB", "linear", "amplitude", *PER_DB)
 _SAYS = {
-    "dB": re.compile(r"(?<![a-z])db[mw]?(?![a-z])", re.IGNORECASE),
-    "linear": re.compile(r"(?<![a-z])(linear|mw|watts?)(?![a-z])", re.IGNORECASE),
+    "dB": re.compile(r"(?<![a-z])db[mw]?(?![a-z])", re.I),
+    "linear": re.compile(r"(?<![a-z])(linear|[mu\u03bcnp]w|(milli)?watts?)(?![a-z])", re.I),
 }
+_ABSOLUTE = re.compile(r"(?<![a-z])(db[mw]|[munp]w)(?![a-z])")
+_AMPLITUDE = re.compile(r"(?<![a-z])(ampl?(itude)?|mag(nitude)?|abs|volt(age)?)s?(?![a-z])")
+_SQUARED = re.compile(r"sq|\^2|\u00b2|pow|pwr|watt|(?<![a-z])[munp]?w(?![a-z])")
 FLAT_DB, MOST_DB = 1.5, 400.0  # no table in dB stays under the first, or reaches the second
+FAINTEST_DB = -200.0  # a table that stays under this may be in fractions of a dB
 APART_DB = 30.0  # a value this far from all the others is no measurement
 LOSS_DB = 60.0  # powers in dB that are all larger look like losses
 _NINES = [
@@ -31,26 +36,32 @@ def powers_of(sheet: Sheet, columns: Sequence[Column]) -> tuple[Floats, str]:
     """These columns as linear powers, with 0 for what was not measured; and their unit."""
     reading = sheet.reading
     values = np.column_stack([_numbers(sheet, own) for own in columns])
-    if len(units := {unit for own in columns for unit in own.parsed.units}) > 1:
+    units = {unit for own in columns for unit in own.parsed.units}
+    units = units or {sheet.units.get(own.place, "") for own in columns} & {*cells.POWER_UNITS}
+    headed = {unit for own in columns for unit in _ABSOLUTE.findall(own.name)[-1:]}
+    if len(mixed := max(units, headed, key=len)) > 1:
         reading.refuse(
-            f"its powers are in {files.listed(sorted(units))}. Convert them to one unit."
+            f"its powers are in {files.listed(sorted(mixed))}. Convert them to one unit."
         )
     name = leaf(sheet.array or "")
     names = " ".join(own.title for own in columns) + " " + name
-    if "qdb" in names.lower():
-        reading.tell(
-            "its headings say quarters of a dB. Divide the values by 4: they are not scaled."
-        )
+    if "qdb" in names.lower() and reading.settings.get("unit") not in PER_DB:
+        offer = {"to divide them by 4": {"unit": "dB/4"}}
+        reading.tell("its headings say quarters of a dB, but the values are not scaled.", offer)
     corner = sheet.columns[0].title if sheet.columns[0].is_text else ""
     in_cells = "".join("dB" if unit.startswith("db") else "linear" for unit in units)
     loss = words.LOSS.search(heading(names)) or (
         re.search("path_?loss", heading(f"{sheet.title} {corner}"))
         and not any(own.search(heading(names)) for own in words.POWERS[:3])
     )
-    labels = [in_cells + " dB" * bool(sheet.given("power_db")), names, f"{sheet.title} {corner}"]
-    others = " ".join(own.title for own in sheet.columns)
-    default = "linear" if name == "power" else _said([others])
-    return linear_powers(values, labels, reading, sheet.fail, bool(loss), default)
+    labels = [in_cells + " dB" * bool(sheet.given("power_db")), names]
+    title = f"{sheet.title} {corner}"
+    # "Tx power 20 dBm" and "linear array" tell of something else.
+    if not re.search(r"(?i)\d|array", title) and ((values < 0) | (values > FLAT_DB)).any():
+        labels.append(title)
+    default = "linear" if name == "power" else None
+    hints = [title, " ".join(own.title for own in sheet.columns)]
+    return linear_powers(values, labels, reading, sheet.fail, bool(loss), default, hints)
 
 
 def _numbers(sheet: Sheet, column: Column) -> Floats:
@@ -75,10 +86,13 @@ def linear_powers(
     fail: cells.Fail,
     loss: bool = False,
     default: str | None = None,
+    hints: Sequence[str] = (),
 ) -> tuple[Floats, str]:
-    """The first of the `labels` that names a unit decides it. `loss`: a label says path loss."""
-    said = reading.settings.get("unit") or _said(labels)
-    values = _without_sentinels(values, reading, said or default, loss)
+    """The first of the `labels` that names a unit decides it; `hints` count only where the values
+    do not tell. `loss`: a label says path loss."""
+    said, hinted = reading.settings.get("unit") or _said(labels), _said(hints)
+    linear = (said or default or hinted) in ("linear", "amplitude")
+    values = _without_sentinels(values, reading, "linear" if linear else said, loss)
     if "loss" in reading.settings:
         loss = reading.settings["loss"]
     elif loss:
@@ -88,7 +102,12 @@ def linear_powers(
         else:
             how, other = "a gain, though it is called a loss", "a loss"
         reading.tell(f"each value is read as {how}.", {f"if it is {other}": {"loss": not loss}})
-    unit = said or _unit(values, reading, default, loss)
+    unit = said or _unit(values, reading, default, hinted, loss)
+    if "unit" not in reading.settings:
+        unit = _doubt_the_unit(values, unit, " ".join(labels).lower(), reading)
+    written = unit
+    if unit in PER_DB:
+        values, unit = values / PER_DB[unit], "dB"
     if unit == "dB":
         values = -values if loss else values
         wrong, rule = values > MOST_DB, f"no power in dB is over {MOST_DB:g}"
@@ -104,9 +123,11 @@ def linear_powers(
         reading.tell(
             f"all values are over {LOSS_DB:g} dB. The largest is taken as the best.", offers
         )
+    if unit == "amplitude":
+        values, unit = values.clip(max=1e50) ** 2, "linear"
     if unit == "linear" and loss:
         values = np.divide(1, values, out=np.zeros_like(values), where=values > 1e-100)
-    reading.note("unit", unit + ", of path loss" * loss)
+    reading.note("unit", written + ", of path loss" * loss)
     powers = np.nan_to_num(10 ** (values / 10) if unit == "dB" else values, nan=0.0)
     return np.where(powers > 1e-100, powers, 0.0), unit
 
@@ -116,13 +137,23 @@ def _said(labels: Sequence[str]) -> str | None:
     return next((units[0] for units in found if len(units) == 1), None)
 
 
-def _unit(values: Floats, reading: Reading, default: str | None, loss: bool) -> str:
+def _unit(
+    values: Floats, reading: Reading, default: str | None, hinted: str | None, loss: bool
+) -> str:
     if (values < 0).any():
         return "dB"
     if not (values > FLAT_DB).any() or (values > MOST_DB).any():
+        if hinted == "dB" and not default:
+            cause = "it mentions dB, but its values make no sense as dB, and are read as linear."
+            reading.tell(cause, {"if they are in dB": {"unit": "dB"}})
         return "linear"
     if unit := "dB" if loss else default:
         return unit
+    if hinted:
+        other = "linear" if hinted == "dB" else "dB"
+        cause = f"its powers are read as {hinted}, which only a title or another column suggests."
+        reading.tell(cause, {f"if they are {other}": {"unit": other}})
+        return hinted
     reading.refuse(
         "nothing tells whether its powers are in dB or linear.",
         {
@@ -131,6 +162,27 @@ def _unit(values: Floats, reading: Reading, default: str | None, loss: bool) -> 
             "path losses in dB": {"unit": "dB", "loss": True},
         },
     )
+
+
+def _doubt_the_unit(values: Floats, unit: str, labels: str, reading: Reading) -> str:
+    """Values in dB may be too flat or too faint for that, and linear ones may be amplitudes."""
+    linear = {"if they are linear powers": {"unit": "linear"}}
+    known = values[np.isfinite(values)]
+    if unit == "linear" and _AMPLITUDE.search(labels) and not _SQUARED.search(labels):
+        reading.tell("its values are named as amplitudes, so they are squared.", linear)
+        return "amplitude"
+    if unit == "dB" and known.any() and np.abs(known).max() <= FLAT_DB:
+        reading.tell(f"its values are read as dB, but all lie within {FLAT_DB:g} of 0.", linear)
+    if unit == "dB" and known.size and known.max() < FAINTEST_DB and np.median(known) < -MOST_DB:
+        reading.refuse(
+            f"its values lie near {np.median(known):g}, which is too faint for dB.",
+            {
+                "tenths of a dB": {"unit": "dB/10"},
+                "hundredths of a dB": {"unit": "dB/100"},
+                "whole dB": {"unit": "dB"},
+            },
+        )
+    return unit
 
 
 def _without_sentinels(values: Floats, reading: Reading, unit: str | None, loss: bool) -> Floats:

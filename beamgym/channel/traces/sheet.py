@@ -78,6 +78,7 @@ class Sheet:
     lengths: Ints | None = None  # how many cells each row had, where they may differ
     blank: Sequence[int] = ()  # the lines between the data whose cells are all empty
     array: str | None = None  # the array whose columns are those without a heading
+    units: dict[int, str] = field(default_factory=dict)  # from a row of them, by column
     used: set[Column] = field(default_factory=set)
 
     def __len__(self) -> int:
