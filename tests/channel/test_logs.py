@@ -292,3 +292,29 @@ def test_an_unreadable_rsrp_does_not_give_way_to_the_sinr(write):
     rows = [[t, b, f"({-p})", p + 70] for t, b, p in long()]
     with pytest.raises(BeamGymError, match=r"line 2: a power is '\("):
         load_recording(write([[*HEAD, "sinr"], *rows]))
+
+
+SIDES = ["L4", "L3", "L2", "L1", "R1", "R2", "R3", "R4"]
+WORDS = ["far_left", "left", "mid_left", "centre", "mid_right", "right", "far_right", "edge"]
+
+
+@pytest.mark.parametrize("ids", [SIDES, WORDS])
+def test_names_without_an_order_of_their_own(ids, write, read):
+    for by in (0, 1):
+        rows = sorted(long(ids=ids), key=lambda row: (row[0], ids.index(row[1]))[by])
+        traces, told = read(write([HEAD, *rows]))
+        assert_powers(traces)
+        assert f"in the order of the file: {', '.join(ids)}." in told
+    traces, told = read(write([HEAD, *sorted(long(ids=ids), key=lambda row: (row[0], -row[2]))]))
+    assert_powers(traces, DBM[:, np.argsort(ids)])
+    assert "in the order of their names" in told
+
+
+def test_ids_that_pass_through_zero(write, read):
+    rows = long(ids=[320, 330, 340, 350, 0, 10, 20, 30])
+    traces, told = read(write([["time", "beam_angle", "rsrp"], *rows]))
+    assert_powers(traces)
+    assert not told
+    traces, told = read(write([HEAD, *rows]))
+    assert_powers(traces, np.roll(DBM, 4, axis=1))
+    assert "in the order of their numbers: 0, 10" in told

@@ -331,3 +331,32 @@ def test_an_array_that_may_lie_either_way(beams, steps, tmp_path, read, offers):
     np.savez(tmp_path / "a.npz", rsrp=values.T)
     told = read(tmp_path / "a.npz")[1]
     assert_powers(read(offers(told)["each row is a beam"])[0], values)
+
+
+COMPASS = [320, 330, 340, 350, 0, 10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    "heads",
+    [
+        [f"{own:.2f}\u00b0".replace(".", ",") for own in np.linspace(-59.3, 58.1, 8)],
+        [f"Winkel {own:g}".replace(".", ",") for own in 7.5 * np.arange(8) - 22.5],
+        [f"0x{n:02x}" for n in range(9, 17)],
+        [f"az{own}" for own in COMPASS],
+        [f"{own} deg" for own in COMPASS],
+        [f"az_{own}" for own in range(-80, 0, 10)],
+    ],
+)
+def test_numbers_in_names_keep_neighbours_together(heads, write, read):
+    for rows in ([heads, *DBM], [["time", "beam", "rsrp"], *long(ids=heads)]):
+        traces, told = read(write(rows, delimiter=";"))
+        assert_powers(traces)
+        assert not told
+
+
+@pytest.mark.parametrize("heads", [HEADS[4:] + HEADS[:4], [f"az{n:03}" for n in sorted(COMPASS)]])
+def test_columns_that_are_moved_are_told(heads, write, read, offers):
+    moved = np.roll(DBM, 4, axis=1)
+    traces, told = read(write([heads, *moved]))
+    assert_powers(traces)
+    assert_powers(read(offers(told)["to keep the file's order"])[0], moved)

@@ -176,11 +176,6 @@ def _ids(columns: list[Column]) -> tuple[list[str], Ints]:
     """The distinct ids in order, and each cell's place among them; -1 where it has none."""
     if any(own.is_text for own in columns):
         names, code = cells.numbered([label for own in columns for label in own.labels()])
-        if len({re.sub(r"[-\u2212\d.]", "", name) for name in names if name}) == 1:  # az-5, az0
-            numbers = words.numbers_in([name for name in names if name])
-            if len(set(numbers)) == len(numbers):
-                order = np.argsort([-np.inf] * ("" in names) + numbers)
-                names, code = [names[n] for n in order], np.argsort(order)[code]
         absent = np.array([name.lower() in cells.MISSING for name in names])
     else:
         values, code = np.unique([own.parsed.values for own in columns], return_inverse=True)
@@ -189,12 +184,38 @@ def _ids(columns: list[Column]) -> tuple[list[str], Ints]:
     return names, np.where(absent[code], -1, code).reshape(len(columns), -1).T
 
 
+def _arranged(sheet: Sheet, column: Column, ids: list[str], code: Ints) -> tuple[list[str], Ints]:
+    """The ids as neighbours: by their numbers, or else as every sweep lists them, or by name."""
+    used, first, rows = np.unique(code[code >= 0], return_index=True, return_inverse=True)
+    names, in_file = [ids[n] for n in used], np.argsort(first).tolist()
+    if len(names) < 2:
+        return ids, code
+    swept = (np.diff(np.argsort(in_file)[rows]) % len(names) < 2).mean() > 0.9
+    listed, by_name = [names[n] for n in in_file], list(range(len(names)))
+    telling = swept and listed != sorted(listed)  # the file has an order of its own
+    title = " ".join([column.title, *column.parsed.units])
+    order = words.order_of(names, title) if words.differ_in_numbers(names) else None
+    if order is None:
+        order = in_file if telling else by_name
+        doubt, how = not swept or in_file != by_name, "the file" if telling else "their names"
+    else:
+        doubt, how = telling and in_file not in (order, order[::-1]), "their numbers"
+    if doubt:
+        sheet.reading.tell(
+            f"its beams are played in the order of {how}: {files.listed(names[n] for n in order)}. "
+            "If those are not neighbours, number the beams as they lie."
+        )
+    place = np.full(len(ids) + 1, -1)
+    place[used[order]] = by_name
+    return [names[n] for n in order], place[code]
+
+
 def _beams(sheet: Sheet, columns: list[Column], powers: Floats) -> tuple[list[str], Ints]:
     """The beams' names, and the beam of each power; -1 where there is none."""
     for own in columns:
         if not own.is_text:
             sheet.numbers(own, own.label, cells.MISSING, ("deg", "\u00b0"))
-    ids, code = _ids(columns)
+    ids, code = _arranged(sheet, columns[0], *_ids(columns))
     if lost := sheet.lines[((code < 0) & (powers > 0)).any(axis=1)].tolist():
         sheet.reading.tell(f"powers of no beam are left out: {sheet.unit} {files.listed(lost)}.")
     heard = np.isin(code, code[powers > 0])

@@ -20,10 +20,7 @@ def numbered_columns(columns: list[Column]) -> list[Column]:
     """Those whose headings differ only in a number; in its order, unless a number repeats."""
     free = [own for own in columns if own.title]
     found = [free[n] for n in words.family([own.title for own in free])]
-    numbers = dict(zip(found, words.numbers_in([own.title for own in found]), strict=True))
-    return (
-        sorted(found, key=numbers.__getitem__) if len({*numbers.values()}) == len(found) else found
-    )
+    return [found[n] for n in words.order_of([own.title for own in found]) or range(len(found))]
 
 
 def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = None) -> Columns:
@@ -42,6 +39,8 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
     said = "transpose" in reading.settings or sheet.given("power")
     if not said and "file" in reading.settings:
         _doubt_the_beams(sheet, beams, powers)
+    if not sheet.given("power"):
+        _tell_of_the_order(sheet, beams)
     traces = steps.traces_of(sheet)
     step = steps.counted(sheet)
     if step is None:
@@ -54,6 +53,20 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
     return Columns(
         reading.source, traces, {"step": step}, sheet.lines, sheet.unit, powers, unit, names
     )
+
+
+def _tell_of_the_order(sheet: Sheet, beams: list[Column]) -> None:
+    """Headings that were sorted backwards, or as text, are no news."""
+    in_file = sorted(beams, key=lambda own: own.place)
+    titles, numbers = [own.title for own in in_file], words.numbers_in([own.title for own in beams])
+    if in_file not in (beams, beams[::-1]) and (
+        titles != sorted(titles) or numbers != sorted(numbers)
+    ):
+        sheet.reading.tell(
+            "its beams are played in the order of their numbers, not of its columns: "
+            f"{files.listed(own.title for own in beams)}.",
+            {"to keep the file's order": sheet.offer(power=in_file)},
+        )
 
 
 def _doubt_the_beams(sheet: Sheet, beams: list[Column], powers: Floats) -> None:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from beamgym.channel.traces.headings import heading
 
 TRACE = re.compile(
@@ -31,7 +33,7 @@ NO_POWER = re.compile(r"(^|_)(tx|transmit|noise|battery)_?(power|pwr|level|gain|
 ANGLE = re.compile(r"angle|azim|(^|_)(az|theta|phi|[adz]o[ad])(_|\d|$)")
 OF_PATHS = re.compile(r"(^|_)(ao[ad]|zo[ad]|do[ad]|toa|delays?|tau|rays?|mpc|paths?)(_|\d|$)")
 GENERIC = re.compile(r"^(var|v|x|c|col|column|field|unnamed)?_?\d*$")  # as programs make them up
-_NUMBERED = re.compile(r"(.*?)((?:(?<![\w])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
+_NUMBERED = re.compile(r"(.*?)((?:(?<![^\W_])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
 OTHER_QUANTITY = re.compile(rf"phase|delay|time|pci|{ANGLE.pattern}|{NO_POWER.pattern}")
 
 
@@ -39,15 +41,22 @@ def is_power(name: str) -> bool:
     return any(words.search(name) for words in POWERS) and not NO_POWER.search(name)
 
 
+def _decimal(text: str) -> str:
+    """A name whose numbers are plain: -59,3 becomes -59.3, and 0x1f becomes 31."""
+    text = text.strip()[:200].replace("\u2212", "-")
+    text = re.sub(r"(?i)(?<![^\W_])0x[\da-f]+", lambda own: str(int(own[0], 16)), text)
+    return re.sub(r"(?<![\d,.])(\d+),(\d+)(?![\d,)\]])", r"\1.\2", text)
+
+
 def number_in(text: str) -> float | None:
     """The last number of a heading."""
-    match = _NUMBERED.fullmatch(text.strip()[:200])
+    match = _NUMBERED.fullmatch(_decimal(text))
     return float(match[2]) if match else None
 
 
 def numbers_in(titles: Sequence[str]) -> list[float]:
     """The number that sets each heading apart. A dash that only some have is a minus sign."""
-    found = [re.findall(r"-?\d+(?:\.\d+)?", own.replace("\u2212", "-")[:200]) for own in titles]
+    found = [re.findall(r"-?\d+(?:\.\d+)?", _decimal(own)) for own in titles]
     varying = [own for own in zip(*found, strict=False) if len(set(own)) > 1]
     if len(varying) == 1 == len({*map(len, found)}):
         dashed = [own[0] == "-" for own in varying[0]]
@@ -56,11 +65,29 @@ def numbers_in(titles: Sequence[str]) -> list[float]:
     return [number_in(own) or 0.0 for own in titles]
 
 
+def differ_in_numbers(names: Sequence[str]) -> bool:
+    return len({re.sub(r"[-+\d.]", "", _decimal(own)) for own in names}) == 1
+
+
+def order_of(names: Sequence[str], title: str = "") -> list[int] | None:
+    """The places of the names, by their numbers; None if one repeats. Angles from 0 to 360 begin
+    after their widest gap, so that 357 lies beside 0."""
+    numbers = np.array(numbers_in(names))
+    if len(set(numbers)) < len(names):
+        return None
+    order, text = np.argsort(numbers), f"{title} {names[0]}" if names else ""
+    if len(names) > 1 and (ANGLE.search(heading(text)) or re.search("(?i)deg|\u00b0", text)):
+        gaps = np.diff(numbers[order])
+        if gaps.max() > 1.5 * (360 - gaps.sum()) > 0:
+            order = np.roll(order, -1 - gaps.argmax())
+    return list(order.tolist())
+
+
 def family(header: Sequence[str]) -> list[int]:
     """The places of the most headings that differ only in a number, if they are enough."""
     families: dict[tuple[str, str], list[int]] = {}
     for column, cell in enumerate(header):
-        if match := _NUMBERED.fullmatch(cell.strip()[:200]):
+        if match := _NUMBERED.fullmatch(_decimal(cell)):
             stem = re.sub(r"\d+", "", heading(match[1])), heading(match[3])
             families.setdefault(stem, []).append(column)
     largest = max(
