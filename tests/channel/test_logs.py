@@ -318,3 +318,13 @@ def test_ids_that_pass_through_zero(write, read):
     traces, told = read(write([HEAD, *rows]))
     assert_powers(traces, np.roll(DBM, 4, axis=1))
     assert "in the order of their numbers: 0, 10" in told
+
+
+@pytest.mark.parametrize("stride", [2, 100])
+def test_a_clock_that_wraps_in_a_log_by_beam(stride, write, read, offers):
+    frames = (1000 + stride * np.arange(STEPS)) % 1024
+    rows = [["sfn", "ssb", "rsrp"], *sorted(long(frames), key=lambda row: row[1])]
+    traces, told = read(write(rows))
+    assert_powers(traces)
+    assert_powers(read(offers(told)["to sort by it"])[0], DBM[np.argsort(frames)])
+    assert "sorted by it. If it wraps" in read(write(rows[: 3 - STEPS][:-2]))[1]

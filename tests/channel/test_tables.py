@@ -360,3 +360,44 @@ def test_columns_that_are_moved_are_told(heads, write, read, offers):
     traces, told = read(write([heads, *moved]))
     assert_powers(traces)
     assert_powers(read(offers(told)["to keep the file's order"])[0], moved)
+
+
+POINTS = wide([f"P{n}" for n in range(STEPS)])
+
+
+@pytest.mark.parametrize("label", ["Mean (dBm)", "Std Dev", "Average", "Maximum", "Run 1 mean"])
+@pytest.mark.parametrize("places", [[0], [STEPS], [STEPS, 8]])
+def test_a_summary_is_refused_wherever_it_stands(label, places, write):
+    rows = list(POINTS)
+    for place in places:
+        rows.insert(place, [label, *DBM.mean(axis=0)])
+    with pytest.raises(BeamGymError, match=f"line {min(places) + 2}: .* is no step"):
+        load_recording(write([["point", *HEADS], *rows]))
+
+
+@pytest.mark.parametrize(
+    ("head", "labels"),
+    [
+        ("user", ["Max", "Ann", "Bo"] * 8),
+        ("gain", ["max"] * 6 + ["mid"] * 18),
+        ("point", [f"min {n}" for n in range(STEPS)]),
+    ],
+)
+def test_a_name_is_no_summary(head, labels, write, read):
+    assert read(write([[head, *HEADS], *wide(labels)]))[0].powers.shape == DBM.shape
+
+
+def test_an_unknown_word_among_times_is_told(write, read):
+    told = read(write([["time", *HEADS], *wide(TIMES), ["Promedio", *DBM.mean(axis=0)]]))[1]
+    assert "rows marked Promedio are played as steps" in told
+
+
+@pytest.mark.parametrize("paths", [1, 2])
+def test_paths_under_a_clock_that_wraps(paths, write, read):
+    def file(start):
+        rows = [[(start + t) % 1024, p, t + p] for p in range(paths) for t in range(STEPS)]
+        return write([["sfn", "path", "aod_deg"], *rows])
+
+    traces, told = read(file(1010))
+    np.testing.assert_array_equal(traces.positions, read(file(0))[0].positions)
+    assert "file's order is kept" in told

@@ -288,9 +288,7 @@ def _steps(sheet: Sheet, trace: Ints, beam: Ints) -> Ints:
             f"the beams take turns, and few share a {clock.label}.",
             _BY_SWEEP | {f"each {clock.label} is a step": sheet.offer(step=clock)},
         )
-    in_file = steps.runs(trace, step)
-    together = steps.distinct_rows(trace, in_file) == count  # are the rows of each time
-    return in_file if together and steps.keeps_its_order(sheet, clock, trace, step) else step
+    return steps.of_long_rows(sheet, clock, trace, step, (beam[:, 0] + 1) * single)
 
 
 def _doubt_the_sweeps(sheet: Sheet, trace: Ints, beam: Ints) -> None:

@@ -1,6 +1,7 @@
 """Which trace and which step each row of a sheet belongs to."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -13,7 +14,11 @@ from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
 
 DAY = 86_400.0
-_SUMMARY = re.compile(r"(grand_)?total|(over)?all|sum|mean|average|avg|median|std(ev)?|max|min")
+_SUMMARY = re.compile(
+    r"(over)?all|(\w{1,20}_)?((sub)?totals?|sum(me|mary)?|mean|average|avg|median|variance|sd|"
+    r"std?_?(dev)?|standard_deviation|(max|min)(imum)?|count|percentile|mittelwert|gesamt|moyenne)"
+    r"(_(db[mw]?|[munp]?w|value|power|rsrp|\d+|(of|over|per|for)_\w+)){0,2}"
+)
 UNEVEN = 1.5  # an interval that is this much longer or shorter than the median is worth a warning
 _STAMP = re.compile(r"^(t|ts|utc|(date_?)?time(_?stamp)?|)(_(s|sec|ms|us|ns|utc))?$")  # no duration
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([ap]m)?", re.I)
@@ -58,12 +63,19 @@ def _filled(sheet: Sheet, column: Column) -> Ints:
 
 
 def refuse_a_summary(sheet: Sheet) -> None:
+    """Wherever it stands. A label that many rows have, or that names a device, is none."""
     first = sheet.columns[0]
-    if first.name != "trace" and isinstance(first.data, str):
-        last = first.data.rsplit("\0", 8)[-8:]
-        for row, label in enumerate(last, start=len(sheet) - len(last)):
-            if _SUMMARY.fullmatch(heading(label)) and first.texts().count(label) == 1:
-                sheet.fail(row, f"the row {label!r} is no step. Remove it.")
+    found = {own for own in first.parsed.words if _SUMMARY.fullmatch(heading(own))}
+    if not found or first.name == "trace":
+        return
+    labels = first.texts()
+    rows, counts = [n for n, own in enumerate(labels) if own in found], Counter(labels)
+    running = {labels[n] for n in rows if n and labels[n - 1] == labels[n]}
+    for row in rows if 2 * len(rows) <= len(sheet) or not first.is_text else ():
+        if counts[labels[row]] == 1 or not (
+            labels[row] in running or words.TRACE.search(first.name)
+        ):
+            sheet.fail(row, f"the row {labels[row]!r} is no step. Remove it, and any like it.")
 
 
 def counted(sheet: Sheet) -> Floats | None:
@@ -184,12 +196,43 @@ def keeps_its_order(sheet: Sheet, clock: Column, trace: Ints, time: Ints) -> boo
     duration = not (_STAMP.search(clock.name) or words.COUNTER.search(clock.name))
     if 3 * back.size > np.count_nonzero(change) and not duration:
         return False
+    _tell_of_a_wrap(sheet, clock, back)
+    return True
+
+
+def _tell_of_a_wrap(sheet: Sheet, clock: Column, back: Ints) -> None:
     sheet.reading.tell(
         f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}, but the "
         "file's order is kept. For separate runs, add a column trace.",
         {"to sort by it": sheet.offer(step=clock)},
     )
-    return True
+
+
+def of_long_rows(sheet: Sheet, clock: Column, trace: Ints, time: Ints, part: Ints) -> Ints:
+    """The steps where a time has several rows, one for each `part`: a beam, or a path. If those
+    rows stand apart, it is each part's own rows that show whether the clock wraps."""
+    in_file = runs(trace, time)
+    if distinct_rows(trace, in_file) == distinct_rows(trace, time):
+        return in_file if keeps_its_order(sheet, clock, trace, time) else time
+    group = combined([trace, part])
+    _, first, twin = np.unique(combined([group, time]), return_index=True, return_inverse=True)
+    order = first[np.lexsort((first, group[first]))]
+    change = np.diff(time[order], prepend=0) * (np.diff(group[order], prepend=-1) == 0)
+    back = order[change < 0]
+    told = sheet.given("step") is not None or clock.name == "step"
+    if told or not 0 < 3 * back.size <= np.count_nonzero(change):
+        return time
+    wraps = np.bincount(group[back], minlength=group.max() + 1)[group]
+    if distinct_rows(trace, wraps) > distinct_rows(trace):
+        sheet.reading.tell(
+            f"{clock.label} goes back at {sheet.unit} {files.listed(sheet.lines[back], 3)}, and "
+            "the rows are sorted by it. If it wraps, give a time that does not."
+        )
+        return time
+    _tell_of_a_wrap(sheet, clock, back)
+    laps = np.zeros_like(time)
+    laps[order] = ranks(group[order], np.cumsum(change < 0))
+    return ranks(trace, combined([laps[first[twin]], time]))
 
 
 def doubt_the_traces(

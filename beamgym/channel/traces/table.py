@@ -126,6 +126,7 @@ def _read_paths(sheet: Sheet) -> Columns:
     columns = {name: columns[name] for name in headings.needed(set(columns))}
     for name, own in columns.items():
         sheet.use(name, [own])
+    steps.refuse_a_summary(sheet)
     traces, numbers = steps.traces_of(sheet), {}
     for name, own in columns.items():
         missing = cells.MISSING if name in (*ANGLES, *GAINS) else ()  # spreadsheets leave NaN empty
@@ -136,8 +137,11 @@ def _read_paths(sheet: Sheet) -> Columns:
         trace, clocks = cells.numbered(traces)[1], steps.clocks(sheet, counters=True)
         if not clocks and "path" in columns and columns["path"].distinct > 1:
             reading.refuse('it has paths but no step. Add that column, or name it in "headings".')
-        rows = np.arange(len(sheet))
-        found = steps.by_time(sheet, clocks[0], trace) if clocks else steps.ranks(trace, rows)
+        found = steps.ranks(trace, np.arange(len(sheet)))
+        if clocks:
+            path = columns["path"].codes() if "path" in columns else 0 * trace
+            time = steps.by_time(sheet, clocks[0], trace)
+            found = steps.of_long_rows(sheet, clocks[0], trace, time, path)
         step = found.astype(np.float64)
     headings.tell_of_lost_gains(columns, [own.name for own in sheet.unused()], reading)
     return Columns(reading.source, traces, numbers | {"step": step}, sheet.lines, sheet.unit)
