@@ -17,7 +17,13 @@ WEIGHT_KEYS = ("file", "variable", "transpose", "unit")
 POSITION_KEYS = ("file", "variable", "transpose", "wavelength")
 CLOSEST, FARTHEST = 0.1, 2.0  # wavelengths between neighbouring antennas
 LARGE_WEIGHT, SURELY_DEGREES = 1.5, 45.0
+FULL_TURN = 6.3  # in radians, rounded up: phases that stay under it are hardly degrees
 _IMAGINARY = re.compile(r"(?i)\W*(im|imag|q)(?![a-z])|.*[\W_\d](im|imag|q)\b")
+_POLAR = re.compile(r"(?i)(?=.*\b(amp|mag)[a-z_ ]*\d).*\bph[a-z_ ]*\d")
+_ONE_CELL = "write each weight in one cell, as 0.5-0.2j, not as two parts."
+_LABEL = re.compile(
+    r"(beam|sector|codeword|index|id|element|antenna)?[ _]?(idx?|index|no|nr|num|number|#)?\.?"
+)
 
 
 def file_setting(name: str, given: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
@@ -110,41 +116,61 @@ class Stored:
                 self.tell(f"line {lines[first][0]} is read as headings.")
             first += 1
         header, body = rows[first - 1] if first else [], values[first:]
-        unheaded = len(header) == len(values[-1]) and re.fullmatch(
-            r"(beam|sector|index|id|element|antenna)?[ _]?(id|index|no)?", header[0].strip().lower()
-        )
-        labelled = bool(unheaded) or all(row[0] is None for row in body)
+        width = len(values[-1])
+        labels = _labels(header if len(header) == width else [], body)
+        kept = [n for n in range(width) if n not in labels]
         for (line, _), row in zip(lines[first:], body, strict=True):
-            if len(row) != len(values[-1]) or None in row[labelled:]:
+            if len(row) != width or any(row[n] is None for n in kept):
                 raise FormatError(
-                    f"{self.path}, line {line}: expected {len(values[-1]) - labelled} numbers, as "
-                    "in the last row. Mend it."
+                    f"{self.path}, line {line}: expected {len(kept)} numbers, as in the last row. "
+                    "Mend it."
                 )
-        table = np.array([row[labelled:] for row in body])
-        if any(map(_IMAGINARY.match, header)) or _are_parts(table):
-            self.refuse("write each weight in one cell, as 0.5-0.2j, not as two parts.", {})
+        table = np.array([[row[n] for n in kept] for row in body])
+        heads = [own for n, own in enumerate(header) if n in kept or len(header) != width]
+        if any(map(_IMAGINARY.match, heads)) or (len(heads) > 1 and _POLAR.match(",".join(heads))):
+            self.refuse(_ONE_CELL, {})
         real, sizes = ~table.imag.any(axis=0), np.abs(table).max(axis=0)
         for column in np.flatnonzero(real & (sizes > 2 * sizes[~real].max(initial=0)))[:1]:
             if not real.all():
-                cause = f"column {column + labelled} (from 0) seems to hold ids or angles."
+                cause = f"column {kept[column]} (from 0) seems to hold ids or angles."
                 self.refuse(f"{cause} Remove it.", {})
-        if mark != " " and len(header) == len(values[-1]) + 1 > 2:
+        if mark != " " and len(header) == width + 1 > 2:
             self.refuse(f"there are no numbers under {header[-1]!r}. Mend or remove it.", {})
-        order = [re.sub(r"\d+", lambda n: n[0].zfill(9), own.lower()) for own in header[labelled:]]
+        order = [re.sub(r"\d+", lambda n: n[0].zfill(9), own.lower()) for own in heads]
         if order != sorted(order) and all(re.search(r"\d|^[xyz]\b", own) for own in order):
             self.tell("its columns are read in the file's order, not in that of their headings.")
-        if labelled:
-            self.tell("its first column is read as labels, and left out.")
-        name = " ".join(cell for row in rows[:first] for cell in row).replace(".", " ")
+        for n in labels:
+            which = f"its column {header[n]!r}" if n else "its first column"
+            self.tell(f"{which} is read as labels, and left out.")
+        headed = len(header) == width
+        title = " ".join(cell for row in rows[: first - headed] for cell in row)
+        title = re.sub(r"(?i)\d\s*(deg|rad)", "", title)  # "up to 60 deg" names no unit
+        name = " ".join([title, *heads * headed]).strip().replace(".", " ")
         return {name: table if table.imag.any() else table.real}
 
 
+def _labels(header: list[str], body: list[list[complex | None]]) -> list[int]:
+    """The columns of ids or angles: a first one that says so, and those that vary from row to row
+    but are not among the numbered headings of the rest."""
+    named = header and _LABEL.fullmatch(header[0].strip().lower())
+    found = {0} if named or all(row[0] is None for row in body) else set()
+    stems = [re.sub(r"[-+]?\d+([.,]\d+)?", "0", own.strip().lower()) for own in header]
+    if 2 * sum("0" in own for own in stems) > len(stems) > 2:
+        odd = (n for n, own in enumerate(stems) if "0" not in own)
+        found |= {n for n in odd if len({tuple(row[n : n + 1]) for row in body}) > 1}
+    return sorted(found)
+
+
 def _are_parts(table: np.ndarray) -> bool:
-    """Whether real columns, two by two, make weights of one modulus."""
-    if table.imag.any() or table.shape[1] % 2 or not np.isfinite(table).all():
+    """Whether real columns, two by two or half by half, give each antenna one modulus."""
+    if table.imag.any() or table.shape[1] % 2 or table.shape[1] < 4 or not np.isfinite(table).all():
         return False
-    moduli = np.hypot(table.real[:, ::2], table.real[:, 1::2])
-    return len(np.unique(np.abs(table))) > 4 and bool(np.ptp(moduli) < 0.01 * moduli.max())
+    sizes = np.abs(table).astype(np.float64)
+    tapered = len(table) > 3 and np.ptp(sizes, axis=0).max() > 0.3 * sizes.max()
+    moduli = np.hypot(sizes[:, ::2], sizes[:, 1::2]), np.hypot(*np.hsplit(sizes, 2))
+    return len(np.unique(sizes)) > 4 and any(
+        np.ptp(own, axis=0 if tapered else None).max() < 0.01 * own.max() for own in moduli
+    )
 
 
 def _number(cell: str) -> complex | None:
@@ -171,6 +197,10 @@ def weights_of(stored: Stored, antennas: int | None, beams: int | None) -> np.nd
             other = {"if each column is a beam, as is usual in MATLAB": {"transpose": True}}
             stored.tell(f"it is read as {rows} beams of {columns} antennas.", other)
     unit = stored.settings.get("unit") or _unit(stored, table)
+    if not table.imag.any() and min(table.shape) > 3:
+        gaps = np.diff(table.real[:, :2].astype(np.float64), axis=0)
+        if (gaps[:, 0] == 1).all() or ((gaps[:, 0] > 0).all() and not gaps[:, 1].any()):
+            stored.tell("column 0 rises as ids or angles do, but is read as an antenna.")
     if unit == "weights":
         return np.asarray(table)
     phases = checks.reals(f"{stored.path}, as phases,", table)
@@ -179,6 +209,8 @@ def weights_of(stored: Stored, antennas: int | None, beams: int | None) -> np.nd
 
 def _unit(stored: Stored, table: np.ndarray) -> str:
     """Real numbers are seldom weights, unless they are small, as 0, 1 and -1 are."""
+    if _are_parts(table):
+        stored.refuse(_ONE_CELL, {"they are real weights": {"unit": "weights"}})
     largest = np.abs(table).max()
     if table.imag.any() or not largest > LARGE_WEIGHT:
         return "weights"
@@ -187,12 +219,14 @@ def _unit(stored: Stored, table: np.ndarray) -> str:
         "phases in radians": {"unit": "rad"},
         "real weights": {"unit": "weights"},
     }
-    if said := re.search(r"(?<![a-z])(deg|rad)(ree|ian)?s?(?![a-z])", stored.name.lower()):
-        stored.tell(f"its values are read as phases in {said[1]}, as its names say.")
-        return said[1]
+    said = set(re.findall(r"(?<![a-z])(deg|rad)(?:ree|ian)?s?(?![a-z])", stored.name.lower()))
+    if said == {"rad"} or (said == {"deg"} and largest > FULL_TURN):
+        unit: str = said.pop()
+        stored.tell(f"its values are read as phases in {unit}, as its names say.")
+        return unit
     silent = not (table.any(axis=0).all() and table.any(axis=1).all())  # the phases' reference
     cause = f"its values are real, and reach {largest:g}, so they may be phases."
-    if largest >= SURELY_DEGREES or silent or "phase" in stored.name.lower():
+    if largest >= SURELY_DEGREES or silent or said or "phase" in stored.name.lower():
         stored.refuse(cause, readings)
     stored.tell(f"{cause} They are read as real weights.", readings)
     return "weights"

@@ -123,3 +123,61 @@ def test_headings_and_labels_are_no_weights(rows, message, write, read):
 def test_what_holds_no_weights_is_refused(rows, message, write):
     with pytest.raises(BeamGymError, match=message):
         codebook(write(rows))
+
+
+PHASES = [f"ph{n}_deg" for n in range(8)]
+IDS, STEERING = np.arange(12), 10 * np.arange(12) - 55
+
+
+@pytest.mark.parametrize(
+    ("head", "columns"),
+    [
+        *(([own, *PHASES], [IDS, DEGREES]) for own in ("beam_idx", "Beam #", "codeword", "Strahl")),
+        (["angle_deg", *PHASES], [STEERING, DEGREES]),
+        (["beam", *PHASES, "azimuth"], [IDS, DEGREES, STEERING]),
+        (["angle_deg", *(f"ph{n}_rad" for n in range(8))], [STEERING, np.angle(WEIGHTS)]),
+    ],
+)
+def test_ids_and_angles_are_no_antennas(head, columns, write, read):
+    found, told = read(write([head, *np.column_stack(columns)]), codebook)
+    assert_weights(found)
+    assert "as labels, and left out" in told
+
+
+def test_a_reference_is_an_antenna(write, read):
+    assert_weights(read(write([["reference", *PHASES[1:]], *DEGREES + 0.0]), codebook)[0])
+
+
+@pytest.mark.parametrize("column", [IDS, STEERING])
+def test_ids_without_a_heading_are_told(column, write, read):
+    path = write(np.column_stack([column, DEGREES]))
+    assert "column 0 rises" in read({"file": path, "unit": "deg"}, codebook)[1]
+
+
+@pytest.mark.parametrize("weights", [WEIGHTS, WEIGHTS * np.hamming(8)])
+def test_halves_of_real_and_imaginary_parts(weights, write, refused):
+    (real,) = refused(write(np.hstack([weights.real, weights.imag])), "two parts", codebook)
+    assert real.antennas == 16
+
+
+def test_amplitudes_beside_phases_are_refused(write):
+    head = [f"amp{n}" for n in range(8)] + PHASES
+    with pytest.raises(BeamGymError, match="two parts"):
+        codebook(write([head, *np.hstack([np.abs(WEIGHTS), DEGREES])]))
+
+
+@pytest.mark.parametrize(
+    ("title", "phases"),
+    [
+        ("# steered from -60 to 60 deg", np.angle(WEIGHTS)),
+        ("# steered from -60 to 60 deg", np.unwrap(np.angle(WEIGHTS))),
+        ("# steered in even steps of degrees", np.angle(WEIGHTS)),
+    ],
+)
+def test_an_angle_in_a_title_is_no_unit(title, phases, write, refused):
+    assert_weights(refused(write([[title], *phases]), "may be phases", codebook)[1])
+
+
+def test_antennas_on_a_circle_are_no_parts(write, read):
+    turn = np.exp(2j * np.pi * (np.arange(12) + 0.3) / 12)
+    assert read(write(np.column_stack([turn.real, turn.imag])), panel)[0].antennas == 12
