@@ -292,6 +292,8 @@ AMPLITUDES = [f"amplitude_{n}" for n in range(8)]
         ([[f"{own} (dBm)" for own in HEADS]], MILLIWATTS, MILLIWATTS, "within 1.5 of 0"),
         ([AMPLITUDES], MILLIWATTS**0.5, DBM, "they are squared"),
         ([AMPLITUDES], DBM, DBM, ""),
+        ([["Drive NW"], [f"pw{n}" for n in range(8)]], DBM, DBM, ""),
+        ([[f"abs_rsrp{n}" for n in range(8)]], MILLIWATTS, DBM, ""),
         ([[f"{own} (mW)" for own in AMPLITUDES]], MILLIWATTS, DBM, ""),
         *(
             ([["# 20 dBm"], [f"{own}_{unit}" for own in HEADS]], MILLIWATTS * 1e9, DBM + 90, "")

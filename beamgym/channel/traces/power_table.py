@@ -46,9 +46,9 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
     if step is None:
         step = _steps(sheet, cells.numbered(traces)[1], clock).astype(np.float64)
     first = sheet.columns[0]
-    if first in sheet.free() and not first.is_text:
-        if odd := sorted(filter(cells.is_text, first.parsed.words)):
-            reading.tell(f"the rows marked {files.listed(odd)} are played as steps like the rest.")
+    odd = sorted(filter(cells.is_text, () if first.is_text else first.parsed.words))
+    if odd and first in sheet.free():
+        reading.tell(f"the rows marked {files.listed(odd)} are played as steps like the rest.")
     labels = first in sheet.free() and first.distinct == len(sheet)
     if labels and (not first.title or first.is_text or words.COUNTER.search(first.name)):
         sheet.use("row labels", [first])

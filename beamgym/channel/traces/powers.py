@@ -17,11 +17,13 @@ PER_DB = {"dB/4": 4, "dB/10": 10, "dB/100": 100}
 UNITS = ("dB", "linear", "amplitude", *PER_DB)
 _SAYS = {
     "dB": re.compile(r"(?<![a-z])db[mw]?(?![a-z])", re.I),
-    "linear": re.compile(r"(?<![a-z])(linear|[mu\u03bcnp]w|(milli)?watts?)(?![a-z])", re.I),
+    "linear": re.compile(
+        r"(?<![a-z])(linear|[m\u03bc]w|(?-i:uw|[unp]W)|(milli)?watts?)(?![a-z])", re.I
+    ),
 }
 _ABSOLUTE = re.compile(r"(?<![a-z])(db[mw]|[munp]w)(?![a-z])")
 _AMPLITUDE = re.compile(r"(?<![a-z])(ampl?(itude)?|mag(nitude)?|abs|volt(age)?)s?(?![a-z])")
-_SQUARED = re.compile(r"sq|\^2|\u00b2|pow|pwr|watt|(?<![a-z])[munp]?w(?![a-z])")
+_SQUARED = re.compile(r"sq|\^2|\u00b2|pow|pwr|rs[rs]|watt|(?<![a-z])[munp]?w(?![a-z])")
 FLAT_DB, MOST_DB = 1.5, 400.0  # no table in dB stays under the first, or reaches the second
 FAINTEST_DB = -200.0  # a table that stays under this may be in fractions of a dB
 APART_DB = 30.0  # a value this far from all the others is no measurement
