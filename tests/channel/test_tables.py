@@ -273,3 +273,133 @@ def test_a_trace_that_is_too_short_for_its_part_is_named(read):
     columns = {"trace": ["long"] * (STEPS - 1) + ["short"], "power_db": DBM}
     traces, told = read({"columns": columns, "part": [0, 0.4]})
     assert traces.names == ("long",) and "no step is left of these traces: short" in told
+
+
+MILLIWATTS = 10 ** (DBM / 10)
+AMPLITUDES = [f"amplitude_{n}" for n in range(8)]
+
+
+@pytest.mark.parametrize(
+    ("above", "values", "expected", "message"),
+    [
+        ([["# Tx power 20 dBm"], HEADS], MILLIWATTS, DBM, "read as linear"),
+        ([["# converted from dBm"], HEADS], MILLIWATTS, DBM, "read as linear"),
+        ([["# Tx power 20 dBm"], HEADS], DBM + 100, DBM + 100, "only a title"),
+        ([["Uniform linear array"], HEADS], MILLIWATTS * 1e9, DBM + 90, "only a title"),
+        ([["# Tx power 20 dBm"], HEADS], DBM, DBM, ""),
+        ([["# Tx power 100 mW"], HEADS], DBM, DBM, ""),
+        ([["Drive 4"], HEADS, ["dB"] * 8], DBM + 100, DBM + 100, ""),
+        ([[f"{own} (dBm)" for own in HEADS]], MILLIWATTS, MILLIWATTS, "within 1.5 of 0"),
+        ([AMPLITUDES], MILLIWATTS**0.5, DBM, "they are squared"),
+        ([AMPLITUDES], DBM, DBM, ""),
+        ([["Drive NW"], [f"pw{n}" for n in range(8)]], DBM, DBM, ""),
+        ([[f"abs_rsrp{n}" for n in range(8)]], MILLIWATTS, DBM, ""),
+        ([[f"{own} (mW)" for own in AMPLITUDES]], MILLIWATTS, DBM, ""),
+        *(
+            ([["# 20 dBm"], [f"{own}_{unit}" for own in HEADS]], MILLIWATTS * 1e9, DBM + 90, "")
+            for unit in ("uW", "\u00b5W", "nW", "pW")
+        ),
+    ],
+)
+def test_the_unit_is_that_of_the_powers(above, values, expected, message, write, read, offers):
+    traces, told = read(write([*above, *values]))
+    assert_powers(traces, expected)
+    assert message in told and bool(told) == bool(message) == bool(offers(told))
+
+
+def test_an_amplitude_may_be_a_power(write, read, offers):
+    (other,) = offers(read(write([AMPLITUDES, *MILLIWATTS]))[1]).values()
+    assert_powers(read(other)[0])
+
+
+def test_columns_in_different_units_are_refused(write):
+    with pytest.raises(BeamGymError, match="are in dbm, dbw"):
+        load_recording(write([HEADS, ["dBm"] * 4 + ["dBW"] * 4, *DBM]))
+    head = [f"{own} {'dBW' if n else 'dBm'}" for n, own in enumerate(HEADS)]
+    with pytest.raises(BeamGymError, match="are in dbm, dbw"):
+        load_recording({"file": write([head, *DBM]), "headings": {"power": head}})
+
+
+@pytest.mark.parametrize(("scale", "offer"), [(10, 0), (100, 1)])
+def test_fractions_of_a_db(scale, offer, write, read, offers):
+    with pytest.raises(BeamGymError, match="too faint for dB") as error:
+        load_recording(write([HEADS, *np.round(scale * DBM)]))
+    assert_powers(read([*offers(str(error.value)).values()][offer])[0])
+
+
+@pytest.mark.parametrize(("beams", "steps"), [(64, 100), (64, 64), (128, 100)])
+def test_an_array_that_may_lie_either_way(beams, steps, tmp_path, read, offers):
+    values = np.random.default_rng(0).normal(-80, 5, (steps, beams))
+    np.savez(tmp_path / "a.npz", rsrp=values.T)
+    told = read(tmp_path / "a.npz")[1]
+    assert_powers(read(offers(told)["each row is a beam"])[0], values)
+
+
+COMPASS = [320, 330, 340, 350, 0, 10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    "heads",
+    [
+        [f"{own:.2f}\u00b0".replace(".", ",") for own in np.linspace(-59.3, 58.1, 8)],
+        [f"Winkel {own:g}".replace(".", ",") for own in 7.5 * np.arange(8) - 22.5],
+        [f"0x{n:02x}" for n in range(9, 17)],
+        [f"az{own}" for own in COMPASS],
+        [f"{own} deg" for own in COMPASS],
+        [f"az_{own}" for own in range(-80, 0, 10)],
+    ],
+)
+def test_numbers_in_names_keep_neighbours_together(heads, write, read):
+    for rows in ([heads, *DBM], [["time", "beam", "rsrp"], *long(ids=heads)]):
+        traces, told = read(write(rows, delimiter=";"))
+        assert_powers(traces)
+        assert not told
+
+
+@pytest.mark.parametrize("heads", [HEADS[4:] + HEADS[:4], [f"az{n:03}" for n in sorted(COMPASS)]])
+def test_columns_that_are_moved_are_told(heads, write, read, offers):
+    moved = np.roll(DBM, 4, axis=1)
+    traces, told = read(write([heads, *moved]))
+    assert_powers(traces)
+    assert_powers(read(offers(told)["to keep the file's order"])[0], moved)
+
+
+POINTS = wide([f"P{n}" for n in range(STEPS)])
+
+
+@pytest.mark.parametrize("label", ["Mean (dBm)", "Std Dev", "Average", "Maximum", "Run 1 mean"])
+@pytest.mark.parametrize("places", [[0], [STEPS], [STEPS, 8]])
+def test_a_summary_is_refused_wherever_it_stands(label, places, write):
+    rows = list(POINTS)
+    for place in places:
+        rows.insert(place, [label, *DBM.mean(axis=0)])
+    with pytest.raises(BeamGymError, match=f"line {min(places) + 2}: .* is no step"):
+        load_recording(write([["point", *HEADS], *rows]))
+
+
+@pytest.mark.parametrize(
+    ("head", "labels"),
+    [
+        ("user", ["Max", "Ann", "Bo"] * 8),
+        ("gain", ["max"] * 6 + ["mid"] * 18),
+        ("point", [f"min {n}" for n in range(STEPS)]),
+    ],
+)
+def test_a_name_is_no_summary(head, labels, write, read):
+    assert read(write([[head, *HEADS], *wide(labels)]))[0].powers.shape == DBM.shape
+
+
+def test_an_unknown_word_among_times_is_told(write, read):
+    told = read(write([["time", *HEADS], *wide(TIMES), ["Promedio", *DBM.mean(axis=0)]]))[1]
+    assert "rows marked Promedio are played as steps" in told
+
+
+@pytest.mark.parametrize("paths", [1, 2])
+def test_paths_under_a_clock_that_wraps(paths, write, read):
+    def file(start):
+        rows = [[(start + t) % 1024, p, t + p] for p in range(paths) for t in range(STEPS)]
+        return write([["sfn", "path", "aod_deg"], *rows])
+
+    traces, told = read(file(1010))
+    np.testing.assert_array_equal(traces.positions, read(file(0))[0].positions)
+    assert "file's order is kept" in told
