@@ -128,6 +128,12 @@ def test_those_that_cannot_play_say_why():
     assert all("linear arrays" in own["reason"] for own in left_out)
 
 
+def test_the_default_table_has_the_quick_trackers_and_each_site_equally_often():
+    runs = plan(None, CITY, {}, brief=True)
+    assert [run.agent for run in runs] == ["search", "scan", "climb", "hierarchy", "bandit"]
+    assert (runs[0].frames, plan(["scan"], CITY, {})[0].frames) == (96, 168)
+
+
 def test_memory_does_not_grow_with_the_frames():
     env, sizes = make(CITY, blocks=2), []
     tracemalloc.start()

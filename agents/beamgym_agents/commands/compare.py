@@ -36,7 +36,7 @@ SHOWN = (
 
 @flags.command()
 @click.option("--agents", help=f"Comma-separated: {', '.join(NAMES)}, FILE.npz, module:Class.")
-@click.option("--frames", type=flags.Numbers(int), help="[default: 4096; BeamLink-v0: 64 or 128]")
+@click.option("--frames", type=flags.Numbers(int), help="[default: 4096; on a link 64 to 168]")
 @click.option("--seed", type=flags.Numbers(int), help="Names the test frames.  [default: 0]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--details", is_flag=True, help="On a link, show further scores.")

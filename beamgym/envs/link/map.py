@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from beamgym.envs.inputs import checked_shares
 from beamgym.envs.link.view import Direct
 from beamgym.radio.tracker import RSRP_FLOOR_DB, RSRP_RANGE_DB, Radio
-from beamgym.support.typing import Floats, Ints
+from beamgym.support.compiled import kernel
+from beamgym.support.typing import Floats, Floats32, Ints
 
 HALF_FRESH = 8.0  # blocks, after which a reading's freshness is a half
 METRES = 100.0  # the position that is given as 1
@@ -24,6 +25,8 @@ class MapView(Direct):
         self._pairs = pairs = radio.rx.narrow * radio.tx.narrow
         super().__init__(radio, size, 2 * pairs + sum(SENSED[name] for name in radio.sensors))
         self.action_space = spaces.Box(-1.0, 1.0, (2 * pairs,), np.float32)
+        rx, tx = np.divmod(np.arange(pairs), radio.tx.narrow)
+        self._numbers = rx * len(radio.tx) + tx  # as pilots name them
         self._middle_db = np.full(size, RSRP_FLOOR_DB + RSRP_RANGE_DB / 2)  # the level 0
 
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -47,16 +50,9 @@ class MapView(Direct):
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
         """A round takes an equal share of the pilots that are left. Of pairs with equal scores, the
         one with the older reading comes first."""
-        radio, pairs = self.radio, self._pairs
-        counts = -((self.used[rows] - radio.pilots) // (radio.rounds - self.round[rows]))
-        self.counts[rows], most = counts, int(counts.max(initial=1))
-        fresh = self.observation[rows, pairs : 2 * pairs]
-        keys = fresh.astype(np.float64) * 1e-9 - actions[rows, :pairs] + np.arange(pairs) * 1e-15
-        best = np.argpartition(keys, min(most, pairs) - 1, axis=1)[:, :most]
-        best = np.take_along_axis(best, np.take_along_axis(keys, best, 1).argsort(axis=1), 1)
-        own, place = np.nonzero(np.arange(most) < counts[:, None])
-        rx, tx = np.divmod(best[own, place % pairs], radio.tx.narrow)
-        self.pilots[rows[own], self.used[rows[own]] + place] = rx * len(radio.tx) + tx
+        radio, fresh = self.radio, self.observation[:, self._pairs :]
+        self.counts[rows] = -((self.used[rows] - radio.pilots) // (radio.rounds - self.round[rows]))
+        _choose(rows, actions, fresh, self._numbers, self.used, self.counts, self.pilots)
 
     def sense(self, row: int, readings: dict[str, Floats]) -> None:
         entries = []
@@ -84,3 +80,26 @@ class MapView(Direct):
         self.observation[own, pairs + pair] = 1.0
         self.used[rows] += self.counts[rows]
         self.round[rows] += 1
+
+
+@kernel
+def _choose(
+    rows: Ints,
+    scores: Floats32,
+    fresh: Floats32,
+    numbers: Ints,
+    used: Ints,
+    counts: Ints,
+    pilots: Ints,
+) -> None:
+    """The best pairs so far are kept in order. Pilots beyond the pairs repeat them."""
+    best = np.empty(numbers.size + 1, np.int64)
+    for row in rows:
+        score, new, kept = scores[row], fresh[row], min(counts[row], numbers.size)
+        for pair in range(numbers.size):
+            place = min(pair, kept)
+            while place and (score[pair], -new[pair]) > (score[n := best[place - 1]], -new[n]):
+                best[place], place = n, place - 1
+            best[place] = pair
+        for m in range(counts[row]):
+            pilots[row, used[row] + m] = numbers[best[m % kept]]

@@ -21,7 +21,7 @@ from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.referee import make_tracker
 from beamgym_agents.experiments.play.run import Run
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import held_out, is_curve
+from beamgym_agents.experiments.play.splits import city_keys, held_out, is_curve
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.wrapped import as_trained
 
@@ -34,6 +34,7 @@ DEFAULT_TRACKERS = (
     "oracle",
 )
 FOR_JSON_ALONE = ("kkt", "bayes", "oracle")  # of those: they teach little, and two are slow
+SLOW_IN_THE_CITY = ("ppo", "ekf", "particles")  # likewise, there
 FRAMES, LINK_BLOCKS = 4096, 38_400  # by default: frames of a BeamTrack id, and blocks of a link
 TRACKS = ("estimate", "belief", "detection", "link")
 LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
@@ -56,7 +57,8 @@ def plan(
     `keywords` may hold `frames`, `seed` and `block_symbols` too. `brief` is for a person who waits
     for the default trackers: it leaves some out, and plays half the blocks.
     """
-    trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in FOR_JSON_ALONE)]
+    spared = FOR_JSON_ALONE + SLOW_IN_THE_CITY * (city_keys(env, keywords) is not None)
+    trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in spared)]
     defaults = trackers if is_link(env) else DEFAULT_AGENTS
     known = tracking.NAMES if is_link(env) else registry.NAMES
     listed = by_name(defaults if agents is None else agents)

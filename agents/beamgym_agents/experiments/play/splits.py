@@ -31,7 +31,7 @@ def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {"file": settings} if isinstance(settings, str) else settings
 
 
-def _city(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
+def city_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
     """The keys of `motion`, if that names the city."""
     motion = keywords_of(env, keywords).get("motion")
     if kind_of(motion) != "city":
@@ -41,7 +41,7 @@ def _city(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
 
 def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
     """Whether the frames can be told apart from those of a test."""
-    trace, sites = _trace(env, keywords), (_city(env, keywords) or {}).get("sites")
+    trace, sites = _trace(env, keywords), (city_keys(env, keywords) or {}).get("sites")
     if "test" in (sites if isinstance(sites, list | tuple) else [sites]):
         return False
     if "split" in trace and trace["split"] != "all":
@@ -53,7 +53,7 @@ def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
 def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
     """The keyword that tests the shipped drives on their test routes, or the city on the sites for
     this purpose, unless others were named."""
-    trace, city = _trace(env, keywords), _city(env, keywords)
+    trace, city = _trace(env, keywords), city_keys(env, keywords)
     if city is not None and purpose == "tuning" and not can_tune(env, keywords):
         raise ConfigError('Tuning does not play the test sites. Drop sites, or give "tuning".')
     if city is not None and "sites" not in city:
