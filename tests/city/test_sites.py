@@ -99,7 +99,7 @@ def test_a_site_that_is_cut_or_changed_anywhere_is_refused_or_the_same(tmp_path)
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"motion.sites": "tests"}, "There is no site or file 'tests'"),
+        ({"motion.sites": "tset"}, "There is no site or file 'tset'"),
         ({"motion.sites": []}, "sites must be"),
         ({"motion.sites": ["test", "paris-00"]}, "one site twice"),
         ({"motion.sites": "test", "purpose": "tuning"}, "does not play the test sites"),
@@ -138,7 +138,7 @@ def sionna():
 
 @pytest.mark.usefixtures("sionna")
 def test_a_site_is_traced_and_played(beamgym, tmp_path):
-    line = "site simple_street_canyon --base -30,0,10 --facing 0 --radius 40 --out site.npz"
+    line = "site simple_street_canyon --base -29,0,10 --facing 0 --radius 40 --out site.npz"
     assert "have the direct path" in beamgym(line).out
     site = load_site(tmp_path / "site.npz")
     seen = np.flatnonzero(site.in_sight)
@@ -148,8 +148,8 @@ def test_a_site_is_traced_and_played(beamgym, tmp_path):
     assert (
         "at site.npz" in beamgym(f"compare --env {CITY} --motion.sites site.npz --agents scan").out
     )
-    assert "No path reaches" in beamgym(line.replace("-30,0,10", "-30,0,-5"), 2).err
-    assert "no ground" in beamgym(line.replace("-30,0,10", "9000,0,10"), 2).err
+    assert "No path reaches" in beamgym(line.replace("-29,0,10", "-29,0,-5"), 2).err
+    assert "no ground" in beamgym(line.replace("-29,0,10", "9000,0,10"), 2).err
     assert "Did you mean 'munich'" in beamgym(line.replace("simple_street_canyon", "munic"), 2).err
 
 

@@ -98,8 +98,12 @@ def _choose(
         score, new, kept = scores[row], fresh[row], min(counts[row], numbers.size)
         for pair in range(numbers.size):
             place = min(pair, kept)
-            while place and (score[pair], -new[pair]) > (score[n := best[place - 1]], -new[n]):
-                best[place], place = n, place - 1
+            while place > 0:
+                other = best[place - 1]
+                older = score[pair] == score[other] and new[pair] < new[other]
+                if not (score[pair] > score[other] or older):
+                    break
+                best[place], place = other, place - 1
             best[place] = pair
         for m in range(counts[row]):
             pilots[row, used[row] + m] = numbers[best[m % kept]]
