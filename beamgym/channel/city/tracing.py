@@ -13,10 +13,11 @@ from beamgym.channel.city import site as sites
 from beamgym.channel.city.site import BUILT, CELL, GRID, LIGHT, OPEN, OUTSIDE, Rays, Site
 from beamgym.errors import BeamGymError, ConfigError, FormatError
 from beamgym.support import checks
-from beamgym.support.typing import Floats
+from beamgym.support.typing import Bools, Floats
 
 RECEIVERS = 300  # in one call of the solver
 KERB = 0.5  # metres: ground that is higher than the lowest by more than this counts as built on
+SAME_METRES = 0.1  # between the images of two paths that are one, as seen from either end
 OPENSTREETMAP = ("munich", "florence", "etoile", "san_francisco")
 CREDIT = (
     "Contains data from OpenStreetMap, (c) OpenStreetMap contributors, by way of Sionna RT's "
@@ -154,22 +155,31 @@ class Tracer:
             rays = Rays(none.astype(complex), none.astype(float), nothing, nothing, none)
             return rays, np.zeros((size, count, self.plan.bounces, 4))
         gains = found.cir(normalize_delays=False, out_type="numpy")[0].reshape(size, -1)
+        tau, *angles = (
+            np.asarray(own.numpy()[:, 0], np.float64)
+            for own in (found.tau, found.theta_r, found.phi_r, found.theta_t, found.phi_t)
+        )
+        ways = LIGHT * tau, _unit(*angles[:2]), _unit(*angles[2:])
+        gains = gains.astype(complex) * ~repeats(gains, *ways)
         order = np.argsort(-np.abs(gains), kind="stable")[:, np.arange(count) % gains.shape[1]]
         chosen = np.arange(size)[:, None], order
-
-        def take(values: Any) -> Floats:
-            return np.asarray(values.numpy()[:, 0][chosen], np.float64)
-
-        rays = Rays(
-            gains[chosen].astype(complex) * (np.arange(count) < gains.shape[1]),
-            LIGHT * take(found.tau),
-            _unit(take(found.theta_r), take(found.phi_r)),
-            _unit(take(found.theta_t), take(found.phi_t)),
-            order,
-        )
+        kept = gains[chosen] * (np.arange(count) < gains.shape[1])
+        rays = Rays(kept, ways[0][chosen], ways[1][chosen], ways[2][chosen], order)
         corners = np.moveaxis(found.vertices.numpy()[:, :, 0], 0, 2)[chosen]
         bounces = np.moveaxis(found.interactions.numpy()[:, :, 0], 0, 2)[chosen] > 0
         return rays, _planes(base, positions, corners, bounces)
+
+
+def repeats(gains: NDArray[Any], lengths: Floats, arrivals: Floats, departures: Floats) -> Bools:
+    """For each position's paths, whether a stronger or earlier one goes the same way. The solver
+    may find one path several times, and the copies would add up in phase."""
+    ends = lengths[..., None] * np.concatenate([arrivals, departures], axis=-1)
+    found = np.zeros(gains.shape, np.bool_)
+    for row, own in enumerate(gains):
+        real = np.argsort(-np.abs(own), kind="stable")[: np.count_nonzero(own)]
+        alike = np.abs(ends[row, real, None] - ends[row, real]).max(axis=2) < SAME_METRES
+        found[row, real] = np.tril(alike, -1).any(axis=1)
+    return found
 
 
 def _unit(zenith: Floats, azimuth: Floats) -> Floats:
