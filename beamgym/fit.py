@@ -9,7 +9,7 @@ from beamgym.channel.traces.recording import cut_where_blocked
 from beamgym.errors import FormatError
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.receiver.fitting import Fit, fit_moves, fit_occupancy
-from beamgym.receiver.profile import fit_profile
+from beamgym.receiver.profile import TOO_MANY, fit_profile
 from beamgym.support import checks
 
 
@@ -22,21 +22,24 @@ def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit
     checks.whole("grid_rx", grid_rx, 1, MAX_BEAMS)
     checks.whole("grid_tx", grid_tx, 1, MAX_BEAMS)
     traces = cut_where_blocked(load_recording(trace, grid_rx, grid_tx))
-    beams = int(grid_tx) if traces.powers is None else traces.powers.shape[1]
-    grid = (1 if traces.one_sided else int(grid_rx), beams)
-    paths = [
-        np.floor(traces.strongest(t) + 0.5).astype(np.int64).clip(0, np.subtract(grid, 1))
-        for t in traces.chosen
-    ]
+    paths = [np.floor(traces.strongest(t) + 0.5).astype(np.int64) for t in traces.chosen]
+    if layout := traces.layout:  # the moves are those from column to column
+        if traces.powers is not None and traces.powers.shape[1] > MAX_BEAMS:
+            raise FormatError(f"{traces.source}: {TOO_MANY}")
+        grid = layout.rx[0], layout.tx[0]
+        paths = [own % grid for own in paths]
+    else:
+        grid = 1 if traces.one_sided else int(grid_rx), int(grid_tx)
+        paths = [own.clip(0, np.subtract(grid, 1)) for own in paths]
     if max(map(len, paths)) < 2:
         raise FormatError(
             f"{traces.source} holds one instant, and no motion: no trace has two steps. "
             "Give longer traces."
         )
     fit = fit_moves(paths, grid)
-    if traces.powers is None:
+    if traces.powers is None or layout is None:
         learnt = replace(fit.model, occupancy=fit_occupancy(np.vstack(paths), grid))
     else:
         rows = [traces.powers[traces.steps(t)] for t in traces.chosen]
-        learnt = replace(fit.model, profile=fit_profile(rows))
+        learnt = replace(fit.model, profile=fit_profile(rows, layout.rx[::-1] + layout.tx[::-1]))
     return fit._replace(model=learnt)

@@ -31,6 +31,10 @@ BUDGET = {"power_dbm": 20.0, "noise_figure_db": 10.0}
 REWARDS = ("gain", "success", "rate", "expected")
 
 
+class IfRsrp(float):
+    """An id's own `rsrp_error_db`, which lapses if another measurement is chosen."""
+
+
 @configuration("link")
 class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     """The keywords of a link. None stands for the default that suits the others and the trace, and
@@ -38,6 +42,8 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     `snr_db` with no noise or with a link budget."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.rsrp_error_db, IfRsrp) and self.measurement != "rsrp":
+            self._set("rsrp_error_db", None)
         super().__post_init__()
         if self.trace is not None and self.motion is not None:
             raise ConfigError("trace and motion both give the true channel; drop one of them.")
@@ -110,8 +116,8 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     @cached_property
     def _codebooks(self) -> tuple[Codebook, Codebook]:
         traces, beams = self.recording, getattr(self.world, "beams", None)
-        if traces is not None and traces.powers is not None:
-            beams = traces.powers.shape[1]
+        if traces is not None and traces.layout:
+            return measured_codebook(*traces.layout.rx), measured_codebook(*traces.layout.tx)
         if beams is not None:
             beams = checks.whole("A table's number of beams", beams, 2, MAX_BEAMS)
             return measured_codebook(1), measured_codebook(beams)
@@ -151,10 +157,10 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             self._set(f"grid_{end}", codebook.narrow)
 
     def _check_table(self) -> None:
-        beams = len(self._codebooks[1])
+        rx, tx = map(len, self._codebooks)
         allowed: dict[str, tuple[Any, ...]] = {
-            **dict.fromkeys(("n_rx", "grid_rx"), (None, 1)),
-            **dict.fromkeys(("n_tx", "grid_tx"), (None, beams)),
+            **dict.fromkeys(("n_rx", "grid_rx"), (None, rx)),
+            **dict.fromkeys(("n_tx", "grid_tx"), (None, tx)),
             **dict.fromkeys(("array_rx", "array_tx", "codebook_rx", "codebook_tx"), (None,)),
             **dict.fromkeys(("element_rx", "element_tx"), (None,)),
             "measurement": ("power", "rsrp"),
@@ -166,7 +172,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             if getattr(self, name) not in values:
                 raise ConfigError(
                     f"{name}={getattr(self, name)!r} does not go with a table of powers, which has "
-                    f"{beams} narrow beams at one end and no phases. Drop it, or change the id."
+                    f"{rx} by {tx} narrow beams and no phases. Drop it, or change the id."
                 )
         self._set("widths", (1,))
 

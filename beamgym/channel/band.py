@@ -48,6 +48,11 @@ class BandSounder(PathSounder):
     def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
         _snr_of(rows, self._frames.snr, self.gains, self.rx, self.tx, self.alike, pairs, snrs)
 
+    def snrs(self, row: int) -> Floats:
+        fields = self._by_path(row)
+        powers = (fields.conj() * np.tensordot(self.alike[row], fields, 1)).real.sum(axis=0)
+        return np.asarray(self._frames.snr[row] * np.maximum(powers, 0))
+
 
 @inline
 def _power(gains: Complexes, rx: Complexes, tx: Complexes, alike: Floats, r: int, t: int) -> float:

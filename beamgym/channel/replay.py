@@ -20,7 +20,7 @@ class TableReplay(Truth):
     windows: Windows
 
     def __init__(self, traces: Traces, radio: Radio, size: int, blocks: int | None) -> None:
-        assert traces.powers is not None
+        assert traces.powers is not None and traces.layout
         self.frames, self.windows = Frames(size), Windows(traces, size, blocks, lead=True)
         self.sounder, best = TableSounder(self.frames, radio), traces.powers.max(axis=1)
         peaks, played = np.sqrt(best)[:, None], best[self.windows.played]
@@ -28,7 +28,9 @@ class TableReplay(Truth):
             raise ConfigError("The chosen traces have no power in any step. Choose others.")
         # The last bit decides how RSRP rounds a level of so many dB and a half, so it is kept.
         self._amplitudes = peaks * (np.sqrt(traces.powers) / np.where(peaks > 0, peaks, 1))
+        self.least_snr = traces.layout.least_power
         if np.isfinite(radio.aligned_snr):  # the best beam has that on average
+            self.least_snr *= radio.aligned_snr / played.mean()
             self._amplitudes /= np.sqrt(played.mean())
         else:  # there is no noise to measure from, so the range fits the table
             top = 10 * np.ceil(np.log10(played.max()) + radio.rsrp_error_db / 2)  # 5 deviations
@@ -77,11 +79,12 @@ def _check_fit(traces: Traces, link: Link, paths: int, tracked: int) -> None:
             f"{traces.source} has no AoA, so its link is one-sided. "
             "Set n_rx=1 and grid_rx=1 (--n-rx 1 --grid-rx 1), or add the column."
         )
-    if traces.powers is not None and traces.powers.shape[1] != link.grid_tx:
-        raise ConfigError(
-            f"{traces.source} has {traces.powers.shape[1]} beams, but grid_tx={link.grid_tx}. "
-            "Set n_tx and grid_tx to that number, or use BeamLink-v0, which plays the powers."
-        )
+    for end, beams in zip(("rx", "tx"), traces.layout.beams if traces.layout else (), strict=False):
+        if beams != (grid := getattr(link, f"grid_{end}")):
+            raise ConfigError(
+                f"{traces.source} has {beams} beams, but grid_{end}={grid}. Set n_{end} and "
+                f"grid_{end} to that number, or use BeamLink-v0, which plays the powers."
+            )
     if paths < tracked:
         raise ConfigError(
             f"{traces.source} has at most {paths} paths in a step, but paths={tracked}. "

@@ -33,6 +33,10 @@ class Sounder(ABC):
     def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
         """The noise-free SNR of each row's pair; 0 for a pair of -1."""
 
+    @abstractmethod
+    def snrs(self, row: int) -> Floats:
+        """That of every narrow pair, (rx, tx)."""
+
 
 class PathSounder(Sounder):
     """`gains` is (rows, paths). `rx` and `tx`, (rows, paths, beams), hold each end's
@@ -57,6 +61,14 @@ class PathSounder(Sounder):
 
     def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
         _snr_of(rows, self._frames.snr, self.gains, self.rx, self.tx, pairs, snrs)
+
+    def snrs(self, row: int) -> Floats:
+        return np.asarray(self._frames.snr[row] * np.abs(self._by_path(row).sum(axis=0)) ** 2)
+
+    def _by_path(self, row: int) -> Complexes:
+        """Each path's field on each narrow pair, (paths, rx, tx)."""
+        rx, tx = self.rx[row, :, : self._narrow[0]], self.tx[row, :, : self._narrow[1]]
+        return np.asarray((self.gains[row, :, None] * rx)[..., None] * tx[:, None].conj())
 
     def patterns(self, pairs: Ints) -> Complexes:
         """How the pairs (rows, n, 2) respond to each path of gain 1, shape (rows, paths, n)."""
@@ -86,6 +98,9 @@ class TableSounder(Sounder):
 
     def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
         _snr_in_table(rows, self._frames.snr, self.amplitudes, self._narrow[1], pairs, snrs)
+
+    def snrs(self, row: int) -> Floats:
+        return np.asarray(self._frames.snr[row] * self.amplitudes[row].reshape(self._narrow) ** 2)
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 from beamgym.channel.state import Frames
 from beamgym.channel.traces.recording import Traces
 from beamgym.errors import FormatError, warn
-from beamgym.support.typing import Ints
+from beamgym.support.typing import Ints, Keys
 
 FEWEST_STRETCHES = 20
 STRETCH = 50  # steps, at least, in each part of a trace that a link counts as independent
@@ -41,22 +41,26 @@ class Windows:
         self.played = np.isin(owners, traces.chosen[counts > 0])
         self.step_stretch = np.zeros(owners.size, np.int64)
         self.step_stretch[np.isin(owners, traces.chosen)] = _stretches(lengths, STRETCH)
-        self._stride = round(self.windows.size * (math.sqrt(5) - 1) / 2)
-        while math.gcd(self._stride, self.windows.size) != 1:
-            self._stride += 1
         self.window, self.step = np.zeros((2, rows), np.int64)
 
     def choose(self, frames: Frames, rows: Ints) -> None:
         """The window of each row's new frame, which sets its length."""
-        size = self.windows.size
-        offset = (frames.seeds[rows] % np.uint64(size)).astype(np.int64)
-        self.window[rows] = window = (offset + frames.numbers[rows] % size * self._stride) % size
+        window = window_of(frames.seeds[rows], frames.numbers[rows], self.windows.size)
+        self.window[rows] = window
         frames.steps[rows] = self.lengths[window] - 1 + self._lead
 
     def locate(self, frames: Frames, rows: Ints) -> None:
         """Set `step` for each row's block."""
         window, ahead = self.window[rows], frames.block[rows] - self._lead
         self.step[rows] = np.maximum(self.windows[window] + ahead, self._origins[window])
+
+
+def window_of(seeds: Keys, numbers: Ints, size: int) -> Ints:
+    """Which of so many windows these frames play."""
+    stride = round(size * (math.sqrt(5) - 1) / 2)
+    while math.gcd(stride, size) != 1:
+        stride += 1
+    return np.asarray(((seeds % np.uint64(size)).astype(np.int64) + numbers % size * stride) % size)
 
 
 def _count_windows(traces: Traces, lengths: Ints, blocks: int) -> Ints:

@@ -5,10 +5,10 @@ from typing import Any
 
 import gymnasium
 
-from beamgym.channel.traces import STREET
+from beamgym.channel.traces import MACRO, STREET
 from beamgym.config import Config
 from beamgym.errors import ConfigError
-from beamgym.link_config import LinkConfig
+from beamgym.link_config import IfRsrp, LinkConfig
 from beamgym.settings.records import MAPPINGS
 from beamgym.support import checks
 
@@ -36,6 +36,14 @@ LINK_IDS: dict[str, dict[str, Any]] = {
         "element_tx": "base",
         "array_rx": "phone",
         "measurement": "rsrp",
+        "pilots": 8,
+        "observation": "map",
+    },
+    "BeamLinkMacro-v0": {
+        "trace": MACRO,
+        "block_ms": 80.0,
+        "measurement": "rsrp",
+        "rsrp_error_db": IfRsrp(1.0),
         "pilots": 8,
         "observation": "map",
     },

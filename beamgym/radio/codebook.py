@@ -235,6 +235,7 @@ def own_codebook(
     return replace(codebook, directions=tried[np.abs(codebook.towards(tried)).argmax(axis=0)])
 
 
-def measured_codebook(beams: int) -> Codebook:
-    """The columns of a table of powers, taken to lie side by side."""
-    return Codebook(None, np.ones(beams, np.int64), lattice(beams), None, (beams, 1))
+def measured_codebook(columns: int, rows: int = 1) -> Codebook:
+    """One end of a table of powers. Its beams lie side by side, row after row."""
+    widths = np.ones(columns * rows, np.int64)
+    return Codebook(None, widths, lattice(columns, rows), None, (columns, rows))

@@ -3,23 +3,27 @@
 It is a hidden Markov model of (kind of row, velocity, best beam), on a `Profile`. Each kind and
 best beam has a Kalman filter for the row's floor and contrast. Neighbouring beams stray from the
 profile together, and the likelihood has heavy tails. It probes the beams that say most about which
-of the likely beams is best, which are mostly on the flanks of the peak.
+of the likely beams is best, which are mostly on the flanks of the peak. With beams at both ends,
+a "beam" here is a pair, numbered as pilots are.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from beamgym.errors import ConfigError
+from beamgym.radio.limits import MAX_BEAMS
 from beamgym.radio.tracker import Radio
 from beamgym.receiver import plan as fields
-from beamgym.receiver.motion_model import MotionModel
+from beamgym.receiver.motion_model import AxisModel, MotionModel
 from beamgym.receiver.plan import Planner
-from beamgym.receiver.profile import general_profile
+from beamgym.receiver.profile import TOO_MANY, Shape, distances, general_profile
 from beamgym.support.typing import Floats, Ints
 
 TAILS = 2.5  # degrees of freedom of the likelihood
 TOGETHER, ALONE = 2.0, 0.08  # residuals: their reach in beams, and the share that is a beam's own
 SWITCH = 0.03  # the chance that the kind of row changes in a step
+STRAY = 0.2  # the chance of a move by one beam on an axis that has no velocity
 OUTAGE_A_DB = 0.1  # puts a probe's worth, in dB, on the scale of the price
 UNKNOWN_FLOOR = 300.0  # dB, its standard deviation at first
 LIKELY = 1e-7  # states with less chance are left out of the planning
@@ -29,6 +33,23 @@ class _Belief(NamedTuple):
     chances: Floats  # (kinds, velocities, beams)
     means: Floats  # (kinds, beams, 2): floor and contrast
     covariances: Floats  # (kinds, beams, 2, 2)
+
+
+def _moves(axis: AxisModel, shape: Shape) -> Floats:
+    """For each velocity, from each best pair to each. The velocity is that along the transmitter's
+    columns; on any other axis the best beam only strays. A move stops at the edge."""
+
+    def along(size: int, moves: Floats) -> Floats:
+        table, numbers = np.zeros((len(moves), size, size)), np.arange(size)
+        for move, chances in enumerate(moves.T, start=-(moves.shape[1] // 2)):
+            table[:, numbers, (numbers + move).clip(0, size - 1)] += chances[:, None]
+        return table
+
+    strays = np.array([[STRAY / 2, 1 - STRAY, STRAY / 2]])
+    table = along(shape[-1], axis.moves)
+    for size in shape[-2::-1]:
+        table = np.asarray(np.kron(along(size, strays), table), np.float64)
+    return table
 
 
 class Measured(Planner):
@@ -41,21 +62,28 @@ class Measured(Planner):
         price: float | None = None,
     ) -> None:
         super().__init__(radio, size, candidates, price, growth=1.0)
-        beams = self._beams = len(radio.tx)
-        model = model or MotionModel.velocity(1, beams)
-        self._profile = profile = model.profile or general_profile(beams)
-        self._axis, self._jump, numbers = model.aod, model.jump, np.arange(beams)
-        self._moves = np.zeros((len(model.aod.start), beams, beams))  # a move stops at the edge
-        for move, chances in enumerate(model.aod.moves.T, start=-(model.aod.moves.shape[1] // 2)):
-            self._moves[:, numbers, (numbers + move).clip(0, beams - 1)] += chances[:, None]
+        shape = radio.rx.shape[::-1] + radio.tx.shape[::-1]
+        beams = self._beams = len(radio.rx) * len(radio.tx)
+        if beams > MAX_BEAMS:
+            raise ConfigError(TOO_MANY)
+        model = model or MotionModel.velocity(1, shape[-1])
+        self._profile = profile = model.profile or general_profile(shape)
+        if len(profile.first) != beams:
+            raise ConfigError(
+                f"The motion model was fitted to a table of {len(profile.first)} pairs, and this "
+                f"has {beams}. Fit one with the same keys beams and receive."
+            )
+        self._axis, self._jump, self._width = model.aod, model.jump, len(radio.tx)
+        self._moves, self._distances = _moves(model.aod, shape), distances(shape)
         # A jump goes rather to a beam that was strong, as that is a neighbour in any geometry.
         leaps = np.exp(3 * profile.shapes.mean(axis=0).clip(0, 1))
         self._leaps = leaps / leaps.sum(axis=1, keepdims=True)
-        apart = (numbers - numbers[:, None]) / TOGETHER
+        apart = self._distances / TOGETHER
         self._together = (1 - ALONE) * np.exp(-0.5 * apart**2) + ALONE * np.eye(beams)
         self._design = np.stack([np.ones_like(profile.shapes), profile.shapes], axis=-1)
         self._priors = [self._first(profile.first)] * size
         self._posteriors = list(self._priors)
+        self.expected = np.zeros((size, beams))  # each pair's level in dB, less the floor
 
     def _first(self, chances: Floats) -> _Belief:
         kinds, beams = self._profile.shapes.shape[:2]
@@ -66,10 +94,10 @@ class Measured(Planner):
         return _Belief(joint / joint.sum(), means, covariances)
 
     def start(self, rows: Ints, told: Ints) -> None:
-        for row, beam in zip(rows, told[:, 1], strict=True):
+        for row, beam in zip(rows, told @ [self._width, 1], strict=True):
             belief = self._first(self._profile.first if beam < 0 else np.eye(self._beams)[beam])
             self._priors[row] = self._posteriors[row] = belief if beam < 0 else self._moved(belief)
-            self.served[row], self.summary[row] = (0, max(beam, 0)), 0.0
+            self.served[row], self.summary[row] = divmod(max(beam, 0), self._width), 0.0
             self._rank(row, self._priors[row], np.empty(0, np.int64))
 
     def observe(self, rows: Ints, pilots: Ints, samples: np.ndarray, used: Ints) -> None:
@@ -84,13 +112,12 @@ class Measured(Planner):
                 ahead = self._moved(ahead)
             if self.radio.delay:
                 expected = self._weighed(ahead, heard[:0], means[:0], counts[:0])[1]
-            self.served[row, 1] = best = expected.argmax()
+            self.expected[row], best = expected, expected.argmax()
+            self.served[row] = divmod(best, self._width)
             chances = belief.chances.sum(axis=(0, 1))
             self.summary[row, [fields.REAL, fields.LEVEL]] = 1.0
             self.summary[row, fields.SURE] = chances[best]
-            self.summary[row, fields.SPREAD_TX] = (
-                chances @ (np.arange(self._beams) - best) ** 2
-            ) ** 0.5
+            self.summary[row, fields.SPREAD_TX] = (chances @ self._distances[best] ** 2) ** 0.5
 
     def replan(self, rows: Ints, pilots: Ints, used: Ints) -> None:
         for row in rows:
@@ -115,6 +142,7 @@ class Measured(Planner):
         noise = np.full(beams.size, 1 / 12 if self.radio.measurement == "rsrp" else 1e-3)  # dB^2
         if np.isfinite(self.radio.aligned_snr):
             noise += 38 / (counts * np.maximum(powers, 1.2))
+        noise += self.radio.rsrp_error_db**2 / counts
         shared = belief.covariances @ design.swapaxes(2, 3)
         covariance = own[..., None] * self._together[np.ix_(beams, beams)] * own[..., None, :]
         covariance += design @ shared + np.diag(noise)
@@ -167,7 +195,7 @@ class Measured(Planner):
         covariance = rows.T @ (weights * rows) + spreads.T @ (weights * spreads) * self._together
         covariance += np.tensordot(shared, design, ([0, 2], [0, 2]))
         best, out = chances.sum(axis=0), self.candidates[row]
-        noise = 1e-3 + 38 / self.radio.aligned_snr
+        noise = 1e-3 + 38 / self.radio.aligned_snr + self.radio.rsrp_error_db**2
         counts, value = np.zeros(self._beams), np.inf
         for n in range(-sent.size, len(out)):
             if n < 0:
@@ -177,7 +205,7 @@ class Measured(Planner):
                 gains = best @ leads**2 / (np.maximum(covariance.diagonal(), 0) + noise)
                 gains *= (counts == 0) | np.isfinite(self.radio.aligned_snr)
                 beam, value = gains.argmax(), min(value, OUTAGE_A_DB * gains.max() ** 0.5)
-                out[n] = 0, beam, value, 1.0, counts[beam]
+                out[n] = *divmod(beam, self._width), value, 1.0, counts[beam]
             line = covariance[beam]
             covariance = covariance - np.outer(line, line / (max(line[beam], 0) + noise))
             counts[beam] += 1

@@ -97,12 +97,13 @@ class MotionModel:
             aoa, aod = (_axis(name, data.get(name)) for name in ("aoa", "aod"))
             jump = checks.number("jump", data.get("jump"), 0, 1)
             occupancy = _occupancy(data.get("occupancy"))
-            profile = checked_profile(data["profile"], grid[1]) if "profile" in data else None
+            rx, tx = grid.tolist()
+            profile = checked_profile(data["profile"], (rx, tx)) if "profile" in data else None
         except ConfigError as error:
             raise FormatError(
                 f"{source} is damaged: {error} Make it anew with `beamgym fit`."
             ) from None
-        return cls(aoa, aod, jump, (int(grid[0]), int(grid[1])), occupancy, profile)
+        return cls(aoa, aod, jump, (rx, tx), occupancy, profile)
 
 
 def _as_lists(tables: AxisModel | Profile) -> dict[str, Any]:

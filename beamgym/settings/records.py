@@ -27,7 +27,7 @@ class Keys(NamedTuple):
 
 MAPPINGS = {
     "motion": Keys("kind", ("sites",)),
-    "trace": Keys("file", ("names", "part", "link", "missing")),
+    "trace": Keys("file", ("names", "part", "link", "missing", "beams")),
     "vary": Keys("", tuple(RANGES)),
 }
 
@@ -92,7 +92,9 @@ class RadioSettings(Settings):
     delay: int = declare((0, 1000), "Blocks until the served pair takes effect.", link=0)
     measurement: str = declare(MEASUREMENTS, "By default complex, but power on a table.", link=None)
     rsrp_error_db: Any = declare(
-        (0.0, 30.0), "A Gaussian error in each RSRP; by default 0, but 1 in the city.", link=None
+        (0.0, 30.0),
+        "A Gaussian error in each RSRP; by default 0, but 1 in the city and the macro cell.",
+        link=None,
     )
     sensors: Any = declare(_sensors, "In the city: position, orientation, or both.", link=())
     block_ms: Any = declare((0.01, 1e4), "The length of a block; in the city 40.", link=None)

@@ -51,7 +51,7 @@ SWITCHES = {
     "BeamLink-v0": [-27.1, -21.1, -15.1],
     "BeamLinkStreet-v0": [-27.1, -21.1, -15.1],
     PANEL: [-9.0, -3.0, 0.0],
-    "BeamLinkCity-v0": [-22.0, -16.0, -13.0],
+    "BeamLinkCity-v0": [-22.0, -16.0, -13.0, -7.0],
 }
 ELEMENTS_DB = {"BeamLinkCity-v0": 13}  # what they add to the aligned SNR
 

@@ -91,7 +91,10 @@ def _facts(traces: Traces) -> list[tuple[str, str]]:
     often = f"most often {names[best.argmax()]}, in {best.max() / best.sum():.0%} of steps"
     return [
         *facts,
-        ("beams", f"{len(names):,}: {files.listed(names)}"),
+        (
+            "beams" if traces.one_sided else "pairs (rx, tx)",
+            f"{len(names):,}: {files.listed(names)}",
+        ),
         ("range", f"{_span(10 * np.log10(heard))} dB" if traces.unit == "dB" else _span(heard)),
         ("not measured", f"{1 - heard.size / powers.size:.1%}"),
         ("best beams", f"{np.count_nonzero(best):,}; {often}"),
@@ -99,8 +102,10 @@ def _facts(traces: Traces) -> list[tuple[str, str]]:
 
 
 def _beam_names(traces: Traces) -> list[str]:
-    assert traces.powers is not None
-    return list(traces.beam_names) or list(map(str, range(traces.powers.shape[1])))
+    assert traces.layout
+    rx, tx = traces.layout.beams
+    numbers = [f"({r}, {t})" if rx > 1 else str(t) for r in range(rx) for t in range(tx)]
+    return list(traces.beam_names) or numbers
 
 
 def _picture(traces: Traces) -> "Figure":

@@ -45,9 +45,10 @@ def describe_trace(traces: Traces) -> str:
 
 def content(traces: Traces) -> str:
     """What a step holds."""
-    if traces.powers is not None:
-        unit = "in dB" if traces.unit == "dB" else "as linear powers"
-        return f"{traces.powers.shape[1]} beams, {unit}"
+    if layout := traces.layout:
+        (rx, tx), unit = layout.beams, "in dB" if traces.unit == "dB" else "as linear powers"
+        beams = f"{rx} receive and {tx} transmit beams" if rx > 1 else f"{tx} beams"
+        return f"{beams}{' ({} by {})'.format(*layout.tx) * (layout.tx[1] > 1)}, {unit}"
     ends = "at the transmitter" if traces.one_sided else "at both ends"
     if traces.on_grid:
         return f"beam numbers {ends}"

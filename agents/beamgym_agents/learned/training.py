@@ -164,7 +164,8 @@ class _Run(BaseCallback):
                 self._progress(next(done), updates)
             return not self._stop
 
-        if updates and self._recipe.network == "lstm" and config.measured and config.trace:
+        one_sided_table = config.trace and getattr(config, "measured", 0) and config.grid_rx == 1
+        if updates and self._recipe.network == "lstm" and one_sided_table:
             teach(self._learner.policy, config, updates, self._job["seed"], tick)
 
     def _between(self, ends: list[float]) -> float:

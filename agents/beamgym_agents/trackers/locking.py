@@ -49,8 +49,8 @@ class Finding:
         self.threshold = threshold * self.noise
         self.measured = radio.tx.weights is None
         self._floor = 0.0 if self.measured else floor * radio.aligned_snr
-        # The defaults for measured powers are those for 64 beams. Fewer beams overlap less.
-        self.overlap = self.measured * min(radio.tx.narrow / 64, 1.0)
+        # The defaults for measured powers are those for 64 beams across. Fewer beams overlap less.
+        self.overlap = self.measured * min(radio.tx.shape[0] / 64, 1.0)
         self._drop = (0.4 if self.measured else 0.02) if drop is None else drop
         self._looks, self._pooling, self._forget = looks, pooling, forget
         narrower, self._widest, self._share = sweep_widths(radio, least_snr, blend_db, quick)

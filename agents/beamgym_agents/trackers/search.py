@@ -97,7 +97,9 @@ class Search:
         powers = self._radio.power(self._samples[0, : self._used[0]])
         silent, samples = powers <= 0, self._samples.copy()
         if self._deaf and not silent.all():
-            self._receiver.start(_ROW, np.array([[0, self._pilots[0, powers.argmax()]]]))
+            self._receiver.start(
+                _ROW, np.array([divmod(self._pilots[0, powers.argmax()], self._width)])
+            )
         self._deaf = bool(silent.all())
         if not self._deaf:
             samples[0, np.flatnonzero(silent)] = SILENT * powers[~silent].min()

@@ -3,6 +3,7 @@
 from beamgym.channel.replay import Replay
 from beamgym.channel.traces.recording import Traces
 from beamgym.channel.traces.source import (
+    MACRO,
     SHIPPED,
     STREET,
     load_recording,
@@ -14,6 +15,7 @@ from beamgym.support.moved import moved
 
 __getattr__ = moved(__name__, {"beamgym.channel.": "replay"})
 __all__ = [
+    "MACRO",
     "SHIPPED",
     "STREET",
     "Replay",

@@ -10,21 +10,20 @@ from beamgym.channel.traces.columns import MAX_ROWS, Reading
 from beamgym.channel.traces.headings import ANGLES, COLUMNS, GAINS, POWER, leaf
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.errors import FormatError
+from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
 
 Arrays = dict[str, np.ndarray]
 
 
 def checked_column(name: str, cells: object) -> np.ndarray:
-    """A flat array, or a table of steps by beams or by paths. Ours but `trace` hold numbers."""
+    """A flat array, or a table of steps by beams, pairs or paths. Ours but `trace` hold numbers."""
     try:
         array = np.asarray(cells)
     except ValueError:
         array = np.asarray(None)
-    if array.ndim == 3 and name in POWER:
-        raise FormatError(_two_sided(name, array))
     table = name not in COLUMNS or name in (*POWER, *ANGLES, *GAINS, "gain_real", "gain_imag")
-    if not 1 <= array.ndim <= 1 + table or len(array) > MAX_ROWS:
+    if not 1 <= array.ndim <= 1 + table + (name in POWER) or len(array) > MAX_ROWS:
         form = "one flat list" + ", or a table with a row for each step," * table
         raise FormatError(f"The {name} values must be {form} of at most {MAX_ROWS:,} rows.")
     if name == "trace" or (name not in COLUMNS and array.dtype.kind not in "iufc"):
@@ -58,6 +57,8 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
     rows = len(flat[chosen] if matrix is None else matrix)
     if not rows:
         reading.refuse("it has no rows of data. Check the file.")
+    rx = matrix.shape[1] if matrix is not None and matrix.ndim == 3 else 1
+    matrix = None if matrix is None else matrix.reshape(rows, -1)
     columns = [] if matrix is None else [Column("", n, own) for n, own in enumerate(matrix.T)]
     kept = [chosen]
     if matrix is not None and (ids := _beam_numbers(chosen, beside)):
@@ -83,6 +84,7 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
         np.arange(rows),
         title=chosen if table.ndim != 1 or array else "",
         array=array,
+        receive_beams=rx,
     )
 
 
@@ -162,13 +164,6 @@ def _refuse_unknown(arrays: Arrays, reading: Reading) -> NoReturn:
     )
 
 
-def _two_sided(name: str, array: np.ndarray) -> str:
-    return (
-        f"{name} has the shape {array.shape}. Tables of (steps, rx, tx) and channel matrices "
-        "cannot be played yet. Give (steps, beams): for the best receive beam, take max(axis=1)."
-    )
-
-
 def _refuse_paths(chosen: str, arrays: Arrays, reading: Reading) -> None:
     """Powers with angles or delays of the same shape beside them belong to paths."""
     alike = [name for name, own in arrays.items() if own.shape == arrays[chosen].shape]
@@ -200,25 +195,28 @@ def _beam_numbers(chosen: str, arrays: Arrays) -> str | None:
 
 
 def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Arrays]:
-    """The table as (steps, beams), and the other arrays. Cells of tables are a trace each."""
+    """The table with its steps first, and the other arrays. Cells of tables are a trace each."""
     table, others = beside[name], {n: own for n, own in beside.items() if n != name}
-    if table.ndim > 2:
-        reading.refuse(_two_sided(name, table))
+    if table.ndim > 3:
+        reading.refuse(
+            f"{name} has the shape {table.shape}. Give (steps, beams) or (steps, rx, tx)."
+        )
     if not table.ndim:
         _refuse_unknown({name: table}, reading)
     pieces = list(table) if table.dtype == "O" else [table]
-    turned = reading.settings.get("transpose")
-    clocks = [n for n in others if words.TIME.search(leaf(n)) or leaf(n) in ("trace", "step")]
-    if turned is None and table.ndim == 2 and len(table) != table.shape[1]:
-        turned = bool(clocks) and all(others[n].shape == table.shape[1:] for n in clocks)
-        if turned:
-            reading.tell(
-                f"{name} has a column for each {clocks[0]}, so its rows are read as beams."
-            )
-    pieces = [checked_column("power", own.T if turned else own) for own in pieces]
+    turned = steps_are_last(name, table, others, reading)
+    pieces = [checked_column("power", np.moveaxis(own, -1, 0) if turned else own) for own in pieces]
+    if table.ndim == 3 and not 2 <= max(pieces[0].shape[1:]) <= MAX_BEAMS:
+        reading.refuse(
+            f"{name} is read as (steps, rx, tx) = {pieces[0].shape}. Each end may have up to "
+            f"{MAX_BEAMS:,} beams, and one must have two.",
+            {"its axes are (rx, tx, steps)": {"transpose": True}} if not turned else None,
+        )
     reading.note("variable", f"{name}, {files.listed((own.shape for own in pieces), 3)}")
     if turned:
-        reading.note("transposed", "each row is a beam")
+        reading.note(
+            "transposed", "the steps are last" if table.ndim == 3 else "each row is a beam"
+        )
     if table.dtype != "O":
         return pieces[0], others
     if len({own.shape[1] for own in pieces}) > 1:
@@ -226,6 +224,27 @@ def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Ar
     reading.tell(f"each of the {len(pieces)} tables in {name} is read as a trace.")
     trace = np.repeat(np.arange(1, len(pieces) + 1), list(map(len, pieces)))
     return np.vstack(pieces), {"trace": trace}
+
+
+def steps_are_last(name: str, table: np.ndarray, others: Arrays, reading: Reading) -> bool:
+    """By the key `transpose`, or else by the length of the times that lie beside the table."""
+    if "transpose" in reading.settings or table.ndim < 2 or len(table) == table.shape[-1]:
+        return bool(reading.settings.get("transpose"))
+    clocks = [n for n in others if words.TIME.search(leaf(n)) or leaf(n) in ("trace", "step")]
+    if clocks and all(others[n].shape == table.shape[-1:] for n in clocks):
+        how = "a column for each {}, so its rows are read as beams"
+        how = how if table.ndim == 2 else "a last axis as long as {}, so that is read as the steps"
+        reading.tell(f"{name} has {how.format(clocks[0])}.")
+        return True
+    if (
+        table.ndim > 2
+        and not clocks
+        and len(table) < max(table.shape)
+        and "file" in reading.settings
+    ):
+        offers = {"if they are last": {"transpose": True}, "if first": {"transpose": False}}
+        reading.tell(f"{name} has the shape {table.shape}. Its steps are read as first.", offers)
+    return False
 
 
 def _paths_as_rows(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamgym.channel.traces import cells, headings
-from beamgym.channel.traces.columns import Columns, Reading
+from beamgym.channel.traces.columns import Columns, Layout, Reading
 from beamgym.channel.traces.recording import Traces
 from beamgym.errors import FormatError
 from beamgym.radio.arrays import position_of
@@ -22,8 +22,11 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Tr
         table.refuse(~np.isfinite(values) & ~silent, name, "must be finite; mend or remove the row")
     gains, elevations, powers = None, None, table.powers
     present = np.ones(len(table.traces), np.bool_)
+    one_sided, layout = not table.numbers.keys() & {"aoa_beam", "aoa_deg", "aoa_rad"}, None
     if powers is not None:
-        positions = np.column_stack([np.zeros(len(powers)), powers.argmax(axis=1)])
+        powers, layout = _laid_out(powers, table.layout, reading)
+        positions = 1.0 * np.column_stack(np.divmod(powers.argmax(axis=1), layout.beams[1]))
+        one_sided = layout.beams[0] == 1
         present = np.asarray(powers.any(axis=1))
     elif on_grid:
         positions = np.column_stack([_beams(table, "aoa", grid_rx), _beams(table, "aod", grid_tx)])
@@ -49,14 +52,25 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Tr
         positions[order][kept],
         None if gains is None else gains[kept],
         on_grid,
-        not table.numbers.keys() & {"aoa_beam", "aoa_deg", "aoa_rad"},
+        one_sided,
         np.arange(len(names), dtype=np.int64),
         None if elevations is None else elevations[order][kept],
         None if powers is None else powers[order],
         table.powers_unit,
         table.beam_names,
         tuple(reading.notes),
+        layout,
     )
+
+
+def _laid_out(powers: Floats, layout: Layout | None, reading: Reading) -> tuple[Floats, Layout]:
+    """With the keys `beams` and `receive` applied."""
+    layout, keys = layout or Layout((1, 1), (powers.shape[1], 1)), reading.settings
+    if "beams" in keys:
+        layout = layout._replace(tx=Layout.end("trace['beams']", keys["beams"], layout.beams[1]))
+    if "receive" in keys:
+        powers, layout = powers.reshape(-1, *layout.beams).max(axis=1), layout._replace(rx=(1, 1))
+    return powers, layout
 
 
 def _beams(table: Columns, axis: str, grid: int) -> Floats:

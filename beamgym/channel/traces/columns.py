@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from beamgym.errors import FormatError
-from beamgym.support import files
+from beamgym.errors import ConfigError, FormatError
+from beamgym.radio.limits import MAX_BEAMS
+from beamgym.support import checks, files
 from beamgym.support.typing import Bools, Floats, Ints
 
 MAX_ROWS = 5_000_000
@@ -41,6 +42,33 @@ class Reading:
         return files.choices(given | self.implied, readings or {})
 
 
+class Layout(NamedTuple):
+    """How a table's beams lie at each end, as (columns, rows). They are numbered row after row,
+    and a step's powers by the receive beam first."""
+
+    rx: tuple[int, int]
+    tx: tuple[int, int]
+    least_power: float = 0.0  # a step whose best pair has less has no service
+
+    @property
+    def beams(self) -> tuple[int, int]:
+        return self.rx[0] * self.rx[1], self.tx[0] * self.tx[1]
+
+    @staticmethod
+    def end(name: str, given: object, beams: int | None = None) -> tuple[int, int]:
+        """Checked, and against the table's number of `beams` if that is known."""
+        sizes = checks.indices(name, given, 2**31)
+        if sizes.shape != (2,) or not 1 <= sizes.prod() <= MAX_BEAMS:
+            raise ConfigError(
+                f"{name} must be [columns, rows], such as [8, 4], with up to {MAX_BEAMS:,} beams; "
+                f"not {sizes.tolist()}."
+            )
+        columns, rows = sizes.tolist()
+        if beams not in (None, columns * rows):
+            raise ConfigError(f"{name} is {columns} by {rows}, but that end has {beams} beams.")
+        return columns, rows
+
+
 @dataclass(frozen=True)
 class Columns:
     source: str
@@ -51,6 +79,7 @@ class Columns:
     powers: Floats | None = None  # (rows, beams), linear; 0 where a beam was not measured
     powers_unit: str | None = None  # that the file gave them in
     beam_names: tuple[str, ...] = ()
+    layout: Layout | None = None  # of `powers`, unless they are one end's beams in a row
 
     def fail(self, row: int, cause: str) -> NoReturn:
         raise FormatError(f"{self.source}, {self.unit} {self.lines[row]}: {cause}")

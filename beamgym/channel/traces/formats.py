@@ -1,6 +1,6 @@
 """Telling a file's format by its content. Most become a sheet, which one place interprets."""
 
-from beamgym.channel.traces import cells, grid, workbook
+from beamgym.channel.traces import cells, grid, table_file, workbook
 from beamgym.channel.traces.arrays import from_arrays
 from beamgym.channel.traces.columns import Columns, Reading
 from beamgym.channel.traces.nist import read_nist
@@ -12,6 +12,12 @@ from beamgym.support import files, matlab
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
+def read_arrays(arrays: table_file.Arrays, reading: Reading) -> Columns:
+    if table_file.is_one(arrays):
+        return table_file.read(arrays, reading)
+    return read_table(from_arrays(arrays, reading))
+
+
 def read(data: bytes, reading: Reading) -> tuple[Columns, bool]:
     """The columns, and whether they are one link of a Q-D file."""
     source = reading.source
@@ -19,7 +25,7 @@ def read(data: bytes, reading: Reading) -> tuple[Columns, bool]:
         return read_table(grid.sheet_of(workbook.workbook_rows(data, reading), reading)), False
     if (arrays := files.parse_arrays(data, source)) is not None:
         reading.note("format", "MATLAB" if data.startswith(matlab.MARKS) else "NumPy")
-        return read_table(from_arrays(arrays, reading)), False
+        return read_arrays(arrays, reading), False
     text = files.decode(data, source).replace("\0", "\ufffd")
     if "variable" in reading.settings:
         raise ConfigError("variable: only workbooks and files of arrays take this. Drop it.")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from beamgym.channel.traces import cells, steps, words
-from beamgym.channel.traces.columns import Columns
+from beamgym.channel.traces.columns import Columns, Layout
 from beamgym.channel.traces.powers import powers_of
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.radio.limits import MAX_BEAMS
@@ -25,8 +25,8 @@ def numbered_columns(columns: list[Column]) -> list[Column]:
 
 def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = None) -> Columns:
     """`clock` is a column of times that has no heading to say so."""
-    reading = sheet.reading
-    if not 2 <= len(beams) <= MAX_BEAMS:
+    reading, rx = sheet.reading, sheet.receive_beams
+    if rx == 1 and not 2 <= len(beams) <= MAX_BEAMS:
         turned = 2 <= len(sheet) <= MAX_BEAMS and "transpose" not in reading.settings
         reading.refuse(
             f"it has {len(beams):,} beams; give from 2 to {MAX_BEAMS:,}. Each row must be a step "
@@ -37,7 +37,7 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
     steps.refuse_a_summary(sheet)
     powers, unit = powers_of(sheet, beams)
     said = "transpose" in reading.settings or sheet.given("power")
-    if not said and "file" in reading.settings:
+    if not said and "file" in reading.settings and rx == 1:
         _doubt_the_beams(sheet, beams, powers)
     if not sheet.given("power"):
         _tell_of_the_order(sheet, beams)
@@ -53,8 +53,9 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
     if labels and (not first.title or first.is_text or words.COUNTER.search(first.name)):
         sheet.use("row labels", [first])
     names = tuple(own.title for own in beams) if beams[0].title else ()
+    numbers, layout = {"step": step}, Layout((rx, 1), (len(beams) // rx, 1))
     return Columns(
-        reading.source, traces, {"step": step}, sheet.lines, sheet.unit, powers, unit, names
+        reading.source, traces, numbers, sheet.lines, sheet.unit, powers, unit, names, layout
     )
 
 

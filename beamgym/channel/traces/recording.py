@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from beamgym.channel.traces.columns import Layout
 from beamgym.errors import FormatError, warn
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
@@ -28,10 +29,11 @@ class Traces:
     one_sided: bool  # no AoA was given
     chosen: Ints  # the traces that `split` and `names` left
     elevations: Floats | None = None  # like `positions`: the sine of each elevation
-    powers: Floats | None = None  # (steps, beams), linear; 0 where a beam was not measured
+    powers: Floats | None = None  # (steps, pairs), linear; 0 where a pair was not measured
     unit: str | None = None  # that the file gave its powers in: "dB" or "linear"
     beam_names: tuple[str, ...] = ()  # what the file calls the columns of `powers`, if anything
     notes: tuple[tuple[str, str], ...] = ()  # how the file was read: topics, each with a text
+    layout: Layout | None = None  # of `powers`
 
     @property
     def blocked(self) -> Bools:

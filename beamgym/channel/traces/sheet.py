@@ -79,6 +79,7 @@ class Sheet:
     blank: Sequence[int] = ()  # the lines between the data whose cells are all empty
     array: str | None = None  # the array whose columns are those without a heading
     units: dict[int, str] = field(default_factory=dict)  # from a row of them, by column
+    receive_beams: int = 1  # that array may have a column for each pair, by receive beam first
     used: set[Column] = field(default_factory=set)
 
     def __len__(self) -> int:

@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 
 from beamgym.channel.traces import formats
-from beamgym.channel.traces.arrays import checked_column, from_arrays
+from beamgym.channel.traces.arrays import checked_column
 from beamgym.channel.traces.assemble import assemble
 from beamgym.channel.traces.cells import trace_names
-from beamgym.channel.traces.columns import Reading
+from beamgym.channel.traces.columns import Layout, Reading
 from beamgym.channel.traces.headings import ALIASES, COLUMNS
 from beamgym.channel.traces.log import DUPLICATES
 from beamgym.channel.traces.powers import UNITS
 from beamgym.channel.traces.recording import Traces, cut_where_blocked, take_part
-from beamgym.channel.traces.table import read_table
 from beamgym.errors import ConfigError, warn
 from beamgym.support import checks, files
 
 STREET = "street"
-SHIPPED = (STREET, "street-3d")  # the names of the drives that come with the package
+MACRO, MACRO_SPLITS = "macro", ("train", "tuning", "test")  # it has a file for each
+SHIPPED = (STREET, "street-3d", MACRO)  # the names of the traces that come with the package
 QD_KEYS = ("link", "broadside_rx", "broadside_tx", "carrier")
 SHEET_KEYS = ("variable", "headings", "transpose")
-POWER_KEYS = ("unit", "loss", "missing", "duplicates")
+POWER_KEYS = ("unit", "loss", "missing", "duplicates", "beams", "receive")
 KEYS = ("file", "columns", "split", "names", "part", *SHEET_KEYS, *POWER_KEYS, *QD_KEYS)
 ROLES = (*(name for name in COLUMNS if name not in ALIASES), "cell")
 
@@ -49,7 +49,12 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
             columns = checks.mapping(name, value, [*map(str, value)] if free else COLUMNS)
             settings[key] = {n: checked_column(n, own).tolist() for n, own in columns.items()}
         elif key == "split":
-            checks.choice(name, value, ("train", "test", "all"))
+            splits = MACRO_SPLITS if settings.get("file") == MACRO else ("train", "test")
+            checks.choice(name, value, (*splits, "all"))
+        elif key == "beams":
+            settings[key] = list(Layout.end(name, value))
+        elif key == "receive":
+            checks.choice(name, value, ("best",))
         elif key == "names":
             settings[key] = trace_names(checked_column("trace", value).tolist())
         elif key == "part":
@@ -125,7 +130,10 @@ def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     reading = Reading(source, settings, prefer_powers=whole)
     if "columns" in settings:
         arrays = {name: np.asarray(own) for name, own in settings["columns"].items()}
-        table, ray_traced = read_table(from_arrays(arrays, reading)), False
+        table, ray_traced = formats.read_arrays(arrays, reading), False
+    elif source == MACRO:
+        table, ray_traced = formats.read_arrays(_macro(_split(settings)), reading), False
+        settings = settings | {"split": "all"}
     else:
         path = Path(__file__).with_name(f"{source}.npz") if source in SHIPPED else source
         table, ray_traced = formats.read(files.read_bytes(path), reading)
@@ -147,10 +155,21 @@ def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     return traces if whole else cut_where_blocked(traces)
 
 
-def _choose(traces: Traces, settings: dict[str, Any]) -> Traces:
-    chosen = traces.chosen
+def _macro(split: str) -> dict[str, np.ndarray]:
+    names = MACRO_SPLITS if split == "all" else [split]
+    paths = [Path(__file__).with_name(f"{MACRO}-{name}.npz") for name in names]
+    parts = [files.parse_npz(files.read_bytes(path), path) for path in paths]
+    by_row = ("power_db", "trace", "step")
+    return parts[0] | {key: np.concatenate([own[key] for own in parts]) for key in by_row}
+
+
+def _split(settings: dict[str, Any]) -> str:
     shipped = settings.get("file") in SHIPPED and "names" not in settings
-    split = settings.get("split", "train" if shipped else "all")
+    return str(settings.get("split", "train" if shipped else "all"))
+
+
+def _choose(traces: Traces, settings: dict[str, Any]) -> Traces:
+    chosen, split = traces.chosen, _split(settings)
     if split != "all":
         chosen = chosen[(chosen % 4 == 3) == (split == "test")]
     if "names" in settings:

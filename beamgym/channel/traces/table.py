@@ -43,6 +43,8 @@ def _interpret(sheet: Sheet) -> Columns:
     names = {own.name for own in sheet.free() if own.name not in keys} | given
     powers = sheet.given("power") or sheet.given("power_db")
     unheaded = [own for own in sheet.free() if not own.title]
+    if sheet.receive_beams > 1:
+        return read_power_table(sheet, unheaded)
     if sheet.array is not None and not powers:
         return read_bare(sheet, unheaded)
     if not powers and "beam" not in given:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import SHIPPED, load_recording, trace_settings
+from beamgym.channel.traces import MACRO, SHIPPED, load_recording, trace_settings
 from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.config import KEYWORDS
 from beamgym.envs.registration import keywords_of
@@ -39,20 +39,24 @@ def city_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
     return dict(motion) if isinstance(motion, Mapping) else {}
 
 
+def in_the_macro_cell(env: str, keywords: Mapping[str, Any]) -> bool:
+    return env.endswith("BeamLinkMacro-v0") or _trace(env, keywords).get("file") == MACRO
+
+
 def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
     """Whether the frames can be told apart from those of a test."""
     trace, sites = _trace(env, keywords), (city_keys(env, keywords) or {}).get("sites")
     if "test" in (sites if isinstance(sites, list | tuple) else [sites]):
         return False
     if "split" in trace and trace["split"] != "all":
-        return bool(trace["split"] == "train")
+        return bool(trace["split"] != "test")
     shipped = trace.get("file") in SHIPPED and "split" not in trace
     return not trace or shipped or bool(trace.keys() & {"names", "part"})
 
 
 def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
-    """The keyword that tests the shipped drives on their test routes, or the city on the sites for
-    this purpose, unless others were named."""
+    """The keyword that plays the shipped traces or sites for this purpose, unless others were
+    named. The drives have none for tuning, so that takes their training routes."""
     trace, city = _trace(env, keywords), city_keys(env, keywords)
     if city is not None and purpose == "tuning" and not can_tune(env, keywords):
         raise ConfigError('Tuning does not play the test sites. Drop sites, or give "tuning".')
@@ -65,7 +69,8 @@ def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
             '"part": [0, 0.75] and [0.75, 1].'
         )
     if trace.get("file") in SHIPPED and not trace.keys() & {"split", "names"}:
-        return {"trace": trace | {"split": "test" if purpose == "test" else "train"}}
+        apart = purpose == "test" or (purpose == "tuning" and trace["file"] == MACRO)
+        return {"trace": trace | {"split": purpose if apart else "train"}}
     return {}
 
 

@@ -74,13 +74,16 @@ def title(result: Result) -> str:
         else "no noise added" * (config.get("power_dbm") is None),
         "power_dbm": "" if config.get("power_dbm") is None else f"{config['power_dbm']:g} dBm",
         "pilots": f"{config['pilots']} pilots a block",
-        "n_tx": f"{config['grid_tx']} beams"
+        "n_tx": f"{config['grid_rx']} x " * (config["grid_rx"] > 1) + f"{config['grid_tx']} beams"
         if result.get("measured")
         else f"{config['n_rx']} x {config['n_tx']} antennas",
         "rounds": f"{config['rounds']} rounds" if config.get("rounds", 1) > 1 else "",
         "delay": f"delay {config['delay']}" if config.get("delay") else "",
         "measurement": f"{config['measurement']} samples"
         if config.get("measurement", "complex") != "complex"
+        else "",
+        "rsrp_error_db": f"an error of {config['rsrp_error_db']:g} dB"
+        if config.get("rsrp_error_db")
         else "",
         "start": f"{config['start']} start" if "start" in config else "",
         "frames": f"{result['frames']:,} frame{'s' * (result['frames'] > 1)}",
