@@ -7,6 +7,7 @@ from beamgym_agents.experiments.play.replay import play_frame, replay
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.reference.agents import Allocator
 from beamgym_agents.registry import NAMES, make, tracks
+from beamgym_agents.trackers.predictor import Predictor
 from beamgym_agents.tracking import TRACKERS
 
 __getattr__ = moved(__name__, {"beamgym.support.": "naming"})
@@ -16,6 +17,7 @@ __all__ = [
     "Agent",
     "Allocator",
     "Policy",
+    "Predictor",
     "StatelessAgent",
     "compare",
     "make",

@@ -12,6 +12,7 @@ from beamgym import BeamGymError, BeamGymWarning, __version__
 from beamgym_agents.commands import (
     bench,
     compare,
+    export,
     fit,
     inspect,
     leaderboard,
@@ -31,6 +32,7 @@ from beamgym_agents.commands.output import say
         train.train,
         reproduce.reproduce,
         inspect.inspect,
+        export.export,
         fit.fit,
         site.site,
         watch.watch,

@@ -20,9 +20,12 @@ from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
 from beamgym_agents.trackers.ekf import Ekf
+from beamgym_agents.trackers.fixed import Fixed
 from beamgym_agents.trackers.frame_agent import FrameAgent, frame_config
 from beamgym_agents.trackers.gym_agent import GymAgent
 from beamgym_agents.trackers.hierarchy import Hierarchy
+from beamgym_agents.trackers.kalman_map import KalmanMap
+from beamgym_agents.trackers.mlp import Mlp
 from beamgym_agents.trackers.particles import Particles
 from beamgym_agents.trackers.references import Limit, Oracle, Told
 from beamgym_agents.trackers.scan import Scan
@@ -36,6 +39,9 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
     "particles": Particles,
     "bandit": Bandit,
     "search": Search,
+    "map": KalmanMap,
+    "fixed": Fixed,
+    "mlp": Mlp,
     "oracle": Oracle,
     "limit": Limit,
 }

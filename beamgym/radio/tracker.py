@@ -59,7 +59,8 @@ class Tracker(Protocol):
     called once. A pair is always (rx, tx): a beam of `radio.rx` and a beam of `radio.tx`.
 
     With `radio.sensors`, a tracker that has the method `sense(readings)` is given a dict of their
-    readings before each block.
+    readings before each block. One that has `rank()` is asked after `serve` for pairs (n, 2), best
+    first, and the first four are scored. It may return None instead, in every block.
     """
 
     def __init__(self, radio: Radio) -> None: ...

@@ -16,7 +16,18 @@ from beamgym_agents.experiments.scoring.results import Result, headline, paired,
 
 __all__ = ["compare", "plan", "play"]
 # Trackers that have nothing to compile, the quickest first. The others follow as they were named.
-QUICK = ("oracle", "scan", "climb", "hierarchy", "bandit", "particles", "ekf")
+QUICK = (
+    "oracle",
+    "scan",
+    "fixed",
+    "mlp",
+    "climb",
+    "hierarchy",
+    "bandit",
+    "map",
+    "particles",
+    "ekf",
+)
 
 
 def compare(

@@ -94,6 +94,7 @@ class Hierarchy(Finding):
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         powers, sweeping = self.radio.power(samples), self._level == len(self._levels)
+        self._last_round = pairs, powers
         if sweeping and self.measured:
             self._go(self._level - 2 * self._look(pairs, powers))
             self._place = self.aim.place(self.pair)
@@ -137,3 +138,6 @@ class Hierarchy(Finding):
             self._note_power(self._power)
         self._next_block()
         return self.aim.pairs(self._place[None])[0]  # type: ignore[no-any-return]
+
+    def rank(self) -> Ints | None:
+        return self._ranked(self.aim.pairs(self._place[None])[0]) if self.measured else None

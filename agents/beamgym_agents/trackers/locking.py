@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from beamgym import BeamGymError, Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import Aim, repeated
+from beamgym_agents.trackers.ranking import RANKED, behind
 from beamgym_agents.trackers.sweeping import Sweep, sweep_widths
+
+STRONG = 0.5  # of the strongest power: a pair with less is ranked behind neighbours not tried
 
 
 class Finding:
@@ -60,8 +63,18 @@ class Finding:
         self.rng, self.pair = rng, np.array(start or (0, 0))
         self._usual = 0.0  # the path's mean power, or 0 while none is confirmed
         self._misses = self._looked = 0
+        self._last_round: tuple[Ints, Floats] = self.pair[None], np.zeros(1)
         for sweep in self._sweeps:
             sweep.restart()
+
+    def _ranked(self, served: Ints) -> Ints | None:
+        """On a table: the served pair, the last round's strongest, and then its neighbours."""
+        if not self.measured:
+            return None
+        pairs, powers = self._last_round
+        strong = np.argsort(-powers, kind="stable")[: (powers > STRONG * powers.max()).sum()]
+        near = self.aim.around(self.aim.place(served), RANKED)
+        return behind(served, np.vstack([pairs[strong], near]))
 
     def _least(self, pair: Ints) -> float:
         """The power that counts as a path on this pair."""
@@ -174,6 +187,7 @@ class Locking(Finding, ABC):
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         own, powers = self._following, self.radio.power(samples)
+        self._last_round = pairs, powers
         if self._homing:
             self._homing = 0
             if powers.max() > self._least(pairs[0]):
@@ -222,6 +236,9 @@ class Locking(Finding, ABC):
 
     def serve(self) -> Ints:
         return self.pair
+
+    def rank(self) -> Ints | None:
+        return self._ranked(self.pair)
 
 
 def by_pair(pairs: Ints, values: Floats) -> tuple[Ints, Floats, Ints]:

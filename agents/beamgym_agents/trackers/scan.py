@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from beamgym import Radio
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import Sweep
 
 
@@ -31,3 +32,6 @@ class Scan:
 
     def serve(self) -> tuple[int, int]:
         return divmod(int(self._powers.argmax()), self._powers.shape[1])
+
+    def rank(self) -> Ints | None:
+        return best_pairs(self._powers) if self._radio.tx.weights is None else None

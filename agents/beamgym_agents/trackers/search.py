@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import BeamGymError, MotionModel, Radio
+from beamgym.receiver.measured import Measured
 from beamgym.receiver.planners import make_planner
 from beamgym.receiver.search.tuning import Tuning
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import Sweep
 
 _ROW = np.zeros(1, np.int64)
@@ -112,3 +114,8 @@ class Search:
         self._receiver.next_block(_ROW)
         self._round = self._used[0] = 0
         return pair
+
+    def rank(self) -> Ints | None:
+        if not isinstance(self._receiver, Measured):
+            return None
+        return best_pairs(self._receiver.expected[0].reshape(-1, self._width))

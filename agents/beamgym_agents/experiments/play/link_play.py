@@ -46,6 +46,7 @@ class LinkPlayer:
         self._scores = np.zeros((CHUNK, self._referee.service.scores.shape[1]))
         self._best = np.zeros((CHUNK + 1, 2), np.int64)  # from the block before the chunk
         self._served = np.zeros((CHUNK + 1, 2), np.int64)  # likewise
+        self._places = np.zeros(CHUNK, np.int64)
         sites = self._referee.links.truth.sites
         self._groups = sites if sites >= FEWEST_GROUPS else GROUPS
         self._cause, self._built_in = "", None
@@ -71,6 +72,7 @@ class LinkPlayer:
             for block in blocks:
                 n = (block - 1) % CHUNK
                 self._scores[n], self._best[n + 1], self._served[n + 1] = scores, best, in_use
+                self._places[n] = referee.place
                 if n == CHUNK - 1 or block == steps:
                     totals += self._add(tally, frame, np.arange(block - n - 1, block))
                     beat((n + 1) / steps)
@@ -89,7 +91,10 @@ class LinkPlayer:
         switches = (before != after).any(axis=1) & (before[:, 0] >= 0)
         self._best[0], self._served[0] = self._best[blocks.size], after[-1]
         # Over a whole outage, the ages add up as the times to its end do.
-        rows = block_scores(served, outages=ages == 1, waits=ages, switches=switches, **by_cause)
+        own = by_cause | {"outages": ages == 1, "waits": ages, "switches": switches}
+        places = self._places[: blocks.size]
+        own["ranked"] = ranked = scored * (places > 0)
+        rows = block_scores(served, **own, top2=ranked * (places <= 2), top4=ranked * (places <= 4))
         groups = np.full(blocks.size, frame % self._groups)
         if recorded:
             groups = recorded.step_stretch[recorded.step[0] + blocks - blocks[-1]]

@@ -21,7 +21,7 @@ from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.referee import make_tracker
 from beamgym_agents.experiments.play.run import Run
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import city_keys, held_out, is_curve
+from beamgym_agents.experiments.play.splits import city_keys, held_out, in_the_macro_cell, is_curve
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.wrapped import as_trained
 
@@ -35,6 +35,7 @@ DEFAULT_TRACKERS = (
 )
 FOR_JSON_ALONE = ("kkt", "bayes", "oracle")  # of those: they teach little, and two are slow
 SLOW_IN_THE_CITY = ("ppo", "ekf", "particles")  # likewise, there
+IN_THE_MACRO_CELL = ["fixed", "mlp", "scan", "climb", "hierarchy", "bandit", "map", "search"]
 FRAMES, LINK_BLOCKS = 4096, 38_400  # by default: frames of a BeamTrack id, and blocks of a link
 TRACKS = ("estimate", "belief", "detection", "link")
 LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
@@ -59,6 +60,8 @@ def plan(
     """
     spared = FOR_JSON_ALONE + SLOW_IN_THE_CITY * (city_keys(env, keywords) is not None)
     trackers = [name for name in DEFAULT_TRACKERS if not (brief and name in spared)]
+    trackers += ["map"] * (city_keys(env, keywords) is not None)
+    trackers = IN_THE_MACRO_CELL if in_the_macro_cell(env, keywords) else trackers
     defaults = trackers if is_link(env) else DEFAULT_AGENTS
     known = tracking.NAMES if is_link(env) else registry.NAMES
     listed = by_name(defaults if agents is None else agents)

@@ -2,8 +2,10 @@
 
 import copy
 import hashlib
+import inspect
 import reprlib
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,8 +13,10 @@ import numpy as np
 
 from beamgym import LinkConfig, Radio, Tracker
 from beamgym.errors import AgentError
+from beamgym.link.service import BEST_SNR
 from beamgym.support.compiled import kernel
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.ranking import RANKED
 from beamgym_agents.trackers.references import Told
 
 METHODS = ("reset", "probe", "observe", "serve")
@@ -28,14 +32,28 @@ def make_tracker(name: str, factory: Callable[[Radio], Tracker], radio: Radio) -
     return tracker
 
 
+def _rank_of(tracker: Any) -> Callable[[], Any] | None:
+    """Its method `rank`, unless that takes arguments and so is something else."""
+    try:
+        inspect.signature(tracker.rank).bind()
+    except (AttributeError, TypeError):
+        return None
+    return tracker.rank  # type: ignore[no-any-return]
+
+
 class Referee:
-    """Plays the frames of an environment seed. `seconds` adds up the time in the tracker."""
+    """Plays the frames of an environment seed.
+
+    Attributes:
+        seconds: adds up the time in the tracker.
+        place: of this block's best pair in the tracker's ranking, from 1; 0 if it gave none.
+    """
 
     def __init__(self, name: str, config: LinkConfig, seed: int) -> None:
         self._name, self._seed, self.radio = name, seed, config.radio
         self.links, self.service = config.make_links(1)
         self.links.seed(0, seed)
-        self.seconds, self._frame, self._block = 0.0, 0, 0
+        self.seconds, self.place, self._frame, self._block = 0.0, 0, 0, 0
         self._counts, self._served = np.zeros(1, np.int64), np.zeros((1, 2), np.int64)
         self._sizes = len(self.radio.rx), len(self.radio.tx)
 
@@ -48,6 +66,8 @@ class Referee:
         digest = hashlib.sha256(f"{self._seed} {frame}".encode()).digest()
         rng, told = np.random.default_rng(int.from_bytes(digest)), isinstance(tracker, Told)
         sense = getattr(tracker, "sense", None) if self.radio.sensors else None
+        rank, known = _rank_of(tracker), service.in_use[: int(rx >= 0)].copy()
+        on_the_way = deque([known] * self.radio.delay)  # rankings, which take as long as the pair
         try:
             tracker.reset(None if rx < 0 else (rx, tx), rng)
             yield 0
@@ -65,10 +85,34 @@ class Referee:
                 self.seconds += time.perf_counter() - began
                 self._take(self._served[0], self._whole("serve", pair, 1), "serve")
                 service.serve(rows, self._served)
+                self.place = 0
+                if rank and (ranked := self._ranked(rank)) is not None:
+                    on_the_way.append(ranked)
+                    self.place = self._place_of_the_best(on_the_way.popleft())
                 yield self._block
         except Exception as error:
             error.add_note(f"(in the tracker {self._where()})")
             raise
+
+    def _ranked(self, rank: Callable[[], Any]) -> Ints | None:
+        began = time.perf_counter()
+        answer = rank()
+        self.seconds += time.perf_counter() - began
+        if answer is None:
+            return None
+        pairs = self._whole("rank", answer, 2)
+        self._take(np.empty(pairs.size, np.int64), pairs, "rank")
+        return pairs[:RANKED]
+
+    def _place_of_the_best(self, pairs: Ints) -> int:
+        """A narrow pair that ties with the best one counts as it."""
+        links, best, snr = self.links, self.service.scores[0, BEST_SNR], np.zeros(1)
+        for place, (rx, tx) in enumerate(pairs.tolist()):
+            if rx < self.radio.rx.narrow and tx < self.radio.tx.narrow:
+                links.truth.sounder.snr_of(links.rows, pairs[place : place + 1], snr)
+                if snr[0] > best * (1 - 1e-9):
+                    return place + 1
+        return RANKED + 1
 
     def _rounds(self, tracker: Tracker) -> None:
         links, used, budget = self.links, 0, self.radio.pilots

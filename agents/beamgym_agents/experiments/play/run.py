@@ -17,7 +17,7 @@ SCORES = (
     *("scored", "error", "gain", "loss_db", "outage", "efficiency", "sweep_efficiency"),
     "astray",  # on the paper's frame: `truth` is not the best pair
     *("within_1db", "pilots", "played", "outages", *CAUSES, "waits"),
-    *("switches", "rotation", "blockage", "path_end"),
+    *("switches", "rotation", "blockage", "path_end", "ranked", "top2", "top4"),
 )
 GROUPS = 1024  # frames are dealt into this many groups, so memory does not grow with them
 WORST = 10  # frames that a result names
@@ -62,7 +62,9 @@ class Tally:
     snrs: Floats = field(default_factory=lambda: np.zeros(0))  # a histogram of the served SNR
 
     def of(self, score: str) -> Floats:
-        return np.asarray(self.sums[SCORES.index(score)])
+        """Zeros for a score that is newer than a stored tally."""
+        place = SCORES.index(score)
+        return np.asarray(self.sums[place] if place < len(self.sums) else 0 * self.sums[0])
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(

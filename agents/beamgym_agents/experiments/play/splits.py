@@ -25,7 +25,7 @@ def is_curve(name: str, value: Any) -> bool:
     return listed and (is_number(name) or name in ("frames", "seed"))
 
 
-def _trace(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+def trace_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     trace = keywords_of(env, keywords).get("trace")
     settings = {} if trace is None else trace_settings(trace)
     return {"file": settings} if isinstance(settings, str) else settings
@@ -40,12 +40,12 @@ def city_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
 
 
 def in_the_macro_cell(env: str, keywords: Mapping[str, Any]) -> bool:
-    return env.endswith("BeamLinkMacro-v0") or _trace(env, keywords).get("file") == MACRO
+    return env.endswith("BeamLinkMacro-v0") or trace_keys(env, keywords).get("file") == MACRO
 
 
 def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
     """Whether the frames can be told apart from those of a test."""
-    trace, sites = _trace(env, keywords), (city_keys(env, keywords) or {}).get("sites")
+    trace, sites = trace_keys(env, keywords), (city_keys(env, keywords) or {}).get("sites")
     if "test" in (sites if isinstance(sites, list | tuple) else [sites]):
         return False
     if "split" in trace and trace["split"] != "all":
@@ -57,7 +57,7 @@ def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
 def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
     """The keyword that plays the shipped traces or sites for this purpose, unless others were
     named. The drives have none for tuning, so that takes their training routes."""
-    trace, city = _trace(env, keywords), city_keys(env, keywords)
+    trace, city = trace_keys(env, keywords), city_keys(env, keywords)
     if city is not None and purpose == "tuning" and not can_tune(env, keywords):
         raise ConfigError('Tuning does not play the test sites. Drop sites, or give "tuning".')
     if city is not None and "sites" not in city:
@@ -88,7 +88,7 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
     ):
         return "BeamLink-v0"
     single = {n: own for n, own in keywords.items() if not is_curve(n, own)}
-    if not (trace := _trace("BeamTrack-v0", single)) or "n_rx" in keywords:
+    if not (trace := trace_keys("BeamTrack-v0", single)) or "n_rx" in keywords:
         return "BeamTrack-v0"
     with unwarned():  # they come when the trace is played
         measured = load_recording(trace, MAX_BEAMS, MAX_BEAMS).powers is not None

@@ -133,8 +133,7 @@ def _link_fields(run: Run, tally: Tally) -> Result:
     return {
         "measured": config.measured,
         "reference": run.facts.get("reference", False),
-        "top1": float(1 - tally.of("error").sum() / total),
-        "within_1db": float(tally.of("within_1db").sum() / total),
+        **_shares(tally),
         "loss_db_ci": _positive_interval(tally.of("loss_db"), scored, MOST_LOSS_DB),
         "loss_percentiles": {
             str(p): float(np.argmax(below >= p / 100 - 1e-12) / BINS_A_DB) for p in (50, 90, 99)
@@ -157,6 +156,19 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         "decision_us": 1e6 * tally.seconds / played.sum(),
         "notes": notes,
     } | dict.fromkeys(() if config.noisy else RATES)  # a table's unit is no SNR
+
+
+def _shares(tally: Tally) -> Result:
+    """A block in which a tracker that ranks gave no ranking counts as a miss."""
+    scored, fields = tally.of("scored"), dict[str, Any]()
+    for key in ("top1", "top2", "top4", "within_1db"):
+        hits = scored - tally.of("error") if key == "top1" else tally.of(key)
+        known = key not in ("top2", "top4") or tally.of("ranked").any()
+        fields[key] = float(hits.sum() / scored.sum()) if known else None
+        fields[f"{key}_ci"] = (
+            rate_interval(hits, scored, int(np.count_nonzero(scored))) if known else None
+        )
+    return fields
 
 
 def _timed(tally: Tally, waits: Result, block_ms: float | None) -> Result:

@@ -39,6 +39,10 @@ COLUMNS = {
     "gain": Column("gain", "Gain: the share of the full beamforming gain; higher is better."),
     "spectral_efficiency": Column("bit/s/Hz"),
     "top1": Column("top 1", "Top 1: the share of blocks with the best pair."),
+    **{
+        f"top{n}": Column(f"top {n}", "Top 2, top 4: with it among so many that the tracker names.")
+        for n in (2, 4)
+    },
     "within_1db": Column("in 1 dB", "In 1 dB: the share within 1 dB of it."),
     **{
         key: Column(f"{percent}%", "50%, 90%, 99%: percentiles of the loss in dB.", ".2f")

@@ -61,6 +61,7 @@ def results_csv(results: Sequence[Result]) -> str:
     bounded = ("atep", "outage", *["loss_db"] * link)
     further = ["wait_ms", "switches_per_s"] * ("wait_ms" in results[0])
     further += CITY * in_the_city(results[0])
+    further += ["top2", "top4"] * any(own.get("top2") is not None for own in results)
     rows = [
         {key: result[key] for key in CSV + LINK_CSV * link}
         | {

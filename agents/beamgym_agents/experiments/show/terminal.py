@@ -19,6 +19,7 @@ from beamgym_agents.experiments.show.tables import is_real, setting_name, settin
 
 WIDTH = 80
 DETAILS = ("top1", "within_1db", *PERCENTILES, "pilots_saved", "spectral_efficiency")
+RANKS = ("top1", "top2", "top4", "within_1db")
 TRACKS = {
     "estimate": "estimate track: the paper's receiver, which keeps only its last guess",
     "belief": "belief track: a receiver that keeps the probability of every pair",
@@ -49,9 +50,10 @@ def table(results: Sequence[Result], details: bool = False) -> str:
     lines += _legend(MARKS, keys, told * any(result.get("reference", 0) for result in results))
     if link and not swept:
         city, powers = in_the_city(first), first["config"]["measurement"] == "rsrp"
-        further = [CITY] * city + [DETAILS] * (
-            details or ((powers or first["measured"]) and not city)
-        )
+        ranks = any(own.get("top2") is not None for own in results)
+        more = details or ((powers or first["measured"]) and not city)
+        further = [CITY] * city + [RANKS] * (ranks and (more or not city))
+        further += [DETAILS[2 * ranks :]] * more
         for keys in map(list, further):
             lines += ["", *_scores(results, keys, lambda own: "r" * own["reference"])]
             lines += _legend("", keys, "")

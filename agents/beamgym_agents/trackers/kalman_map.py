@@ -1,0 +1,132 @@
+"""`map`: a Kalman filter on the level of every narrow pair. It assumes no paths at all."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import BeamGymError, Codebook, Radio
+from beamgym.radio.codebook import lattice
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.ranking import best_pairs
+from beamgym_agents.trackers.sweeping import Sweep
+
+MOST_PAIRS = 1024
+UNKNOWN_DB = 100.0  # the standard deviation of the level that all pairs share, at first
+SHARES = 0.36, 0.27, 0.1  # of the variance: near pairs', each end's, and a pair's own
+
+
+class KalmanMap:
+    """The levels in dB are one Gaussian, in which beams that overlap move together. Three filters
+    forget at different rates, and the one that has lately predicted best decides.
+
+    Args:
+        spread_db: the standard deviation of a pair's level around the mean of all.
+        pace: the share of its knowledge that the middle filter forgets in a block,
+        paces: and the factor by which the other two are slower and faster.
+        daring: it probes the highest mean plus so many standard deviations.
+        error_db: of a strong pair's sample, besides the radio's `rsrp_error_db`.
+        reach: on a table, the width in beams of the bell by which neighbours are alike.
+        forget: the weight of the newest block in each filter's record.
+        start_db: by so much a known start is taken to stand out.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        spread_db: float = 5.0,
+        pace: float = 0.01,
+        paces: float = 5.0,
+        daring: float = 3.5,
+        error_db: float = 1.0,
+        reach: float = 1.0,
+        forget: float = 0.1,
+        start_db: float = 10.0,
+    ) -> None:
+        self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
+        if np.prod(self._shape) > MOST_PAIRS:
+            raise BeamGymError(f"its cost is the square of the pairs, so it takes {MOST_PAIRS:,}.")
+        rx, tx = _likeness(radio.rx, reach), _likeness(radio.tx, reach)
+        near, ends, own = SHARES
+        alike = near * np.kron(rx, tx) + ends * (np.kron(rx, tx**0) + np.kron(rx**0, tx))
+        self._prior = spread_db**2 * (alike + own * np.eye(len(alike)))
+        self._paces = np.minimum(pace * max(paces, 1) ** np.arange(-1.0, 2), 1)
+        self._daring, self._forget, self._start_db = daring, forget, start_db
+        self._error = max(error_db**2 + radio.rsrp_error_db**2, 1e-3)
+        self._sweep = Sweep(radio)
+        self._noise = float(np.isfinite(radio.aligned_snr))
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        self._means = np.zeros((len(self._paces), len(self._prior)))
+        # A filter's covariance is the prior less `kept` times what it has `learnt`.
+        self._learnt = np.full((len(self._paces), *self._prior.shape), -(UNKNOWN_DB**2))
+        self._kept = np.ones(len(self._paces))
+        self._record, self._left = np.zeros(len(self._paces)), self._radio.pilots
+        self._rounds, self._weakest, self._deaf = self._radio.rounds, np.inf, False
+        self._sweep.restart()
+        if start is not None:
+            line = self._prior[start[0] * self._shape[1] + start[1]]
+            self._means += self._start_db * line / max(line.max(), 1e-9)
+
+    def probe(self) -> Ints:
+        """One pilot after another, each time as if the earlier ones had been heard."""
+        best, count = self._record.argmax(), -(-self._left // self._rounds)
+        means, learnt, kept = self._means[best], self._learnt[best], self._kept[best]
+        variances = self._prior.diagonal() - kept * learnt.diagonal()
+        if self._deaf:  # no beam of a table has had any power yet
+            return self._sweep.take(count)
+        chosen, lines = np.empty(count, np.int64), np.empty((count, len(means)))
+        for n in range(count):
+            chosen[n] = pair = (means + self._daring * np.sqrt(np.maximum(variances, 0))).argmax()
+            line = self._prior[pair] - kept * learnt[pair] - lines[:n, pair] @ lines[:n]
+            lines[n] = line / np.sqrt(max(line[pair], 0) + self._error)
+            variances -= lines[n] ** 2
+        return np.column_stack(np.divmod(chosen, self._shape[1]))
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        from scipy.linalg.blas import dgemm
+
+        self._left, self._rounds = self._left - len(pairs), self._rounds - 1
+        powers = self._radio.power(samples) + 2 * self._noise
+        at: Ints = pairs[:, 0] * self._shape[1] + pairs[:, 1]
+        self._weakest = powers[powers > 0].min(initial=self._weakest)
+        self._deaf = not np.isfinite(self._weakest)
+        if self._deaf:
+            return
+        powers = np.where(powers > 0, powers, self._weakest / 2)  # a log leaves weak beams out
+        shared = self._prior[at] - self._kept[:, None, None] * self._learnt[:, at]
+        lower = np.linalg.cholesky(
+            shared[..., at] + np.diag(self._error + 30 * self._noise / powers)
+        )
+        surprise = 10 * np.log10(powers) - self._means[:, at]
+        solved = np.linalg.inv(lower) @ np.concatenate([surprise[..., None], shared], axis=2)
+        surprise, lines = solved[..., 0], solved[..., 1:]
+        self._means += np.einsum("fn,fnp->fp", surprise, lines)
+        for learnt, own, kept in zip(self._learnt, lines, self._kept, strict=True):
+            dgemm(1.0, own.T, own.T, kept, learnt.T, trans_b=True, overwrite_c=True)  # in place
+        self._kept[:] = 1.0
+        sizes = np.log(lower.diagonal(axis1=1, axis2=2))
+        self._record -= (surprise**2 / 2 + sizes).sum(axis=1)
+
+    def serve(self) -> Ints:
+        self._ranked = best_pairs(self._means[self._record.argmax()].reshape(self._shape))
+        paces, level = self._paces[:, None], self._means.mean(axis=1, keepdims=True)
+        self._means = level + np.sqrt(1 - paces) * (self._means - level)
+        self._kept *= 1 - self._paces
+        self._record *= 1 - self._forget
+        self._left, self._rounds = self._radio.pilots, self._radio.rounds
+        return self._ranked[0]  # type: ignore[no-any-return]
+
+    def rank(self) -> Ints:
+        return self._ranked
+
+
+def _likeness(end: Codebook, reach: float) -> Floats:
+    """Of each two narrow beams: their patterns' overlap; on a table, a bell over their places."""
+    if end.weights is None:
+        apart = ((end.places[:, None] - end.places) ** 2).sum(axis=2)
+        return np.asarray(np.exp(-0.5 * apart / max(reach, 1e-3) ** 2))
+    directions = lattice(*(4 * size if size > 1 else 1 for size in end.shape))
+    patterns = np.abs(end.towards(directions)[:, : end.narrow])
+    patterns /= np.linalg.norm(patterns, axis=0)
+    return np.asarray((patterns.T @ patterns) ** 2)

@@ -1,0 +1,97 @@
+"""Train the shipped networks of `mlp`, on the macro cell's training tracks. It needs torch.
+
+    python examples/train_mlp.py agents/beamgym_agents/learned/pretrained-mlp
+
+It takes five minutes on one core. The probes are chosen by their top-1 on the tuning tracks.
+"""
+
+import argparse
+import itertools
+from pathlib import Path
+
+import numpy as np
+import torch
+
+import beamgym
+from beamgym.support import files
+from beamgym_agents.trackers import mlp
+
+WIDTH, BATCH, UPDATES, SOFTNESS_DB = 128, 512, 8000, 0.25
+ROWS = [[1, 2], [0, 2], [1, 3], [0, 3], [0, 2, 1, 3], [1, 3, 0, 2], [2, 0, 3, 1], [2, 1, 3, 2]]
+
+
+def tracks(split):
+    """Levels in dB, (tracks, steps, beams)."""
+    traces = beamgym.load_recording({"file": "macro", "split": split})
+    return 10 * np.log10(traces.powers).reshape(len(traces.names), -1, 32)
+
+
+def examples(rng, levels, beams, history, size, error_db=None, delay=None):
+    """The network's inputs, and the true levels that it is to predict."""
+    errors = rng.uniform(-1, mlp.MOST_ERROR_DB, size).clip(0) if error_db is None else error_db
+    delays = rng.integers(-1, mlp.MOST_DELAY + 1, size).clip(0) if delay is None else delay
+    errors, delays = np.broadcast_to(errors, size), np.broadcast_to(delays, size)
+    track, now = rng.integers(len(levels), size=size), rng.integers(levels.shape[1] - delays)
+    seen = levels[track[:, None], (now[:, None] + np.arange(1 - history, 1)).clip(0)][..., beams]
+    seen = seen + rng.random((size, 1, 1)) + errors[:, None, None] * rng.normal(size=seen.shape)
+    made = mlp.features(np.rint(seen), errors, delays), levels[track, now + delays]
+    return [torch.tensor(own, dtype=torch.float32) for own in made]
+
+
+def train(levels, beams, history, seed=0, updates=UPDATES):
+    """Tracks are also played backwards, and mirrored about the sector's middle."""
+    rng, _ = np.random.default_rng(seed), torch.manual_seed(seed)
+    mirrored = levels.reshape(*levels.shape[:2], 4, 8)[..., ::-1].reshape(levels.shape)
+    levels = np.concatenate([levels, mirrored, levels[:, ::-1], mirrored[:, ::-1]])
+    sizes = examples(rng, levels, beams, history, 1)[0].shape[1], WIDTH, WIDTH, WIDTH, 32
+    layers = [torch.nn.Linear(*own) for own in itertools.pairwise(sizes)]
+    network = torch.nn.Sequential(*[own for one in layers for own in (one, torch.nn.ReLU())][:-1])
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=updates)
+    for _ in range(updates):
+        inputs, true = examples(rng, levels, beams, history, BATCH)
+        optimiser.zero_grad()
+        torch.nn.functional.cross_entropy(
+            network(inputs), (true / SOFTNESS_DB).softmax(1)
+        ).backward()
+        optimiser.step()
+        schedule.step()
+    return network
+
+
+def top1(network, levels, beams, history):
+    """With no error and no delay."""
+    inputs, true = examples(np.random.default_rng(0), levels, beams, history, 50_000, 0.0, 0)
+    return (network(inputs).argmax(1) == true.argmax(1)).float().mean().item()
+
+
+def best_set(count, training, tuning):
+    """Evenly spaced columns, and the pattern of rows that does best after a short training."""
+    columns, found = {4: [0, 2, 5, 7], 8: range(8)}[count], {}
+    for rows in ROWS:
+        beams = 8 * np.resize(rows, count) + columns
+        network = train(training, beams, 1, updates=UPDATES // 8)
+        found[top1(network, tuning, beams, 1)] = beams
+        print(f"beams {beams}: {list(found)[-1]:.3f}", flush=True)
+    return found[max(found)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("folder", type=Path)
+    folder, training, tuning = parser.parse_args().folder, tracks("train"), tracks("tuning")
+    torch.set_num_threads(1)
+    chosen = {count: best_set(count, training, tuning) for count in mlp.PROBES}
+    for count, history in itertools.product(mlp.PROBES, mlp.HISTORIES):
+        beams, path = chosen[count], folder / mlp.file_of(count, history).name
+        network, probes = train(training, beams, history), np.column_stack([0 * beams, beams])
+        stored = {
+            f"layer{n}": torch.vstack([own.weight.T, own.bias]).detach().half().numpy()
+            for n, own in enumerate(network[::2])
+        }
+        files.write_npz(path, stored | {"probes": probes})
+        print(f"{path}: {top1(network, tuning, beams, history):.3f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
