@@ -16,7 +16,7 @@ import beamgym
 from beamgym.support import files
 from beamgym_agents.trackers import mlp
 
-WIDTH, BATCH, UPDATES, SOFTNESS_DB = 128, 512, 8000, 0.25
+WIDTH, BATCH, SOFTNESS_DB = 128, 512, 0.25
 ROWS = [[1, 2], [0, 2], [1, 3], [0, 3], [0, 2, 1, 3], [1, 3, 0, 2], [2, 0, 3, 1], [2, 1, 3, 2]]
 
 
@@ -38,7 +38,7 @@ def examples(rng, levels, beams, history, size, error_db=None, delay=None):
     return [torch.tensor(own, dtype=torch.float32) for own in made]
 
 
-def train(levels, beams, history, seed=0, updates=UPDATES):
+def train(levels, beams, history, updates, seed=0):
     """Tracks are also played backwards, and mirrored about the sector's middle."""
     rng, _ = np.random.default_rng(seed), torch.manual_seed(seed)
     mirrored = levels.reshape(*levels.shape[:2], 4, 8)[..., ::-1].reshape(levels.shape)
@@ -65,12 +65,12 @@ def top1(network, levels, beams, history):
     return (network(inputs).argmax(1) == true.argmax(1)).float().mean().item()
 
 
-def best_set(count, training, tuning):
+def best_set(count, training, tuning, updates):
     """Evenly spaced columns, and the pattern of rows that does best after a short training."""
     columns, found = {4: [0, 2, 5, 7], 8: range(8)}[count], {}
     for rows in ROWS:
         beams = 8 * np.resize(rows, count) + columns
-        network = train(training, beams, 1, updates=UPDATES // 8)
+        network = train(training, beams, 1, updates)
         found[top1(network, tuning, beams, 1)] = beams
         print(f"beams {beams}: {list(found)[-1]:.3f}", flush=True)
     return found[max(found)]
@@ -79,12 +79,17 @@ def best_set(count, training, tuning):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path)
-    folder, training, tuning = parser.parse_args().folder, tracks("train"), tracks("tuning")
+    parser.add_argument("--updates", type=int, default=8000)
+    given = parser.parse_args()
+    folder, training, tuning = given.folder, tracks("train"), tracks("tuning")
     torch.set_num_threads(1)
-    chosen = {count: best_set(count, training, tuning) for count in mlp.PROBES}
+    chosen = {count: best_set(count, training, tuning, given.updates // 8) for count in mlp.PROBES}
     for count, history in itertools.product(mlp.PROBES, mlp.HISTORIES):
         beams, path = chosen[count], folder / mlp.file_of(count, history).name
-        network, probes = train(training, beams, history), np.column_stack([0 * beams, beams])
+        network, probes = (
+            train(training, beams, history, given.updates),
+            np.column_stack([0 * beams, beams]),
+        )
         stored = {
             f"layer{n}": torch.vstack([own.weight.T, own.bias]).detach().half().numpy()
             for n, own in enumerate(network[::2])

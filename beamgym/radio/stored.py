@@ -144,20 +144,22 @@ class Stored:
             self.tell(f"{which} is read as labels, and left out.")
         headed = len(header) == width
         title = " ".join(cell for row in rows[: first - headed] for cell in row)
-        title = re.sub(r"(?i)\d\s*(deg|rad)", "", title)  # "up to 60 deg" names no unit
+        title = re.sub(r"(?i)(?<!36)\d\s*(deg|rad)", "", title)  # "up to 60 deg" names no unit
         name = " ".join([title, *heads * headed]).strip().replace(".", " ")
         return {name: table if table.imag.any() else table.real}
 
 
 def _labels(header: list[str], body: list[list[complex | None]]) -> list[int]:
-    """The columns of ids or angles: a first one that says so, and those that vary from row to row
-    but are not among the numbered headings of the rest."""
+    """The columns of ids or angles: a first one that says so, and real ones that vary from row to
+    row but are not among the numbered headings of the rest."""
     named = header and _LABEL.fullmatch(header[0].strip().lower())
     found = {0} if named or all(row[0] is None for row in body) else set()
     stems = [re.sub(r"[-+]?\d+([.,]\d+)?", "0", own.strip().lower()) for own in header]
     if 2 * sum("0" in own for own in stems) > len(stems) > 2:
         odd = (n for n, own in enumerate(stems) if "0" not in own)
-        found |= {n for n in odd if len({tuple(row[n : n + 1]) for row in body}) > 1}
+        cells = {n: {own for row in body for own in row[n : n + 1]} for n in odd}
+        real = {n for n in cells if not any(own and own.imag for own in cells[n])}
+        found |= {n for n in real if len(cells[n]) > 1}
     return sorted(found)
 
 

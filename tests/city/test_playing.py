@@ -20,6 +20,7 @@ from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.experiments.play.store import tally_name
 from beamgym_agents.experiments.scoring.statistics import t_quantile
 from beamgym_agents.trackers.climb import Climb
+from beamgym_agents.trackers.scan import Scan
 from city_helpers import CITY, radio_of, saved, standing, yard
 from helpers import ROOT, make, on_link, passes, run, vector
 
@@ -107,6 +108,50 @@ def test_an_outage_is_put_down_to_what_changed(cause):
     assert walk.blame(radio, np.array([12]), first[None], last[None]) == [cause]
 
 
+def test_a_wild_guess_is_seldom_put_down_to_the_world():
+    config, rng = make(CITY).unwrapped.config, np.random.default_rng(0)
+    links, service = config.make_links(1)
+    causes = []
+    for frame in range(12):
+        service.start(links.rows, numbers=frame)
+        for block in range(1, 100):
+            links.advance(links.rows)
+            snrs, pair = links.truth.sounder.snrs(0), rng.integers((8, 32))
+            best = np.array(np.unravel_index(snrs.argmax(), snrs.shape))
+            if snrs.max() > max(100 * snrs[tuple(pair)], 1):
+                causes += links.truth.blame(0, np.array([block]), pair[None], best[None])
+    assert len(causes) > 500 and causes.count("other") > 0.8 * len(causes)
+
+
+def test_a_tracker_that_is_told_nothing_to_sense_gets_a_note():
+    class Sensing(Scan):
+        def sense(self, readings):
+            pass
+
+    for sensors in ("", "position"):
+        notes = on_link([Sensing], CITY, frames=1, blocks=3, sensors=sensors)[0]["notes"]
+        assert any("no sensors" in own for own in notes) == (not sensors)
+
+
+def test_training_is_scored_on_other_sites_than_its_own(beamgym, monkeypatch):
+    from beamgym_agents.learned import training
+
+    played = []
+
+    def compare(*arguments, **keywords):
+        results = beamgym_agents.compare(*arguments, **keywords)
+        played.extend(own["config"]["motion"]["sites"] for own in results)
+        return results
+
+    monkeypatch.setattr(training, "compare", compare)
+    line = f"train --env {CITY} --steps 64 --blocks 4 --motion.speed 2 --out run"
+    hint = beamgym(line).err.rpartition("Next: beamgym ")[2]
+    assert set(played) == {"tuning"}
+    config = json.loads(beamgym(f"{hint} --frames 1 --json --jobs 1").out)["results"][0]["config"]
+    assert (config["motion"]["sites"], config["motion"]["speed"]) == ("test", 2)
+    assert "No recipe has" in beamgym(f"train --env {CITY} --observation map --out b", 2).err
+
+
 def test_a_cause_that_is_turned_off_has_no_outage():
     off = {"motion.speed": 0, "motion.rotation": 0, "motion.blockage": 0}
     for on, cause in (({"motion.rotation": 100}, "rotation"), ({"motion.blockage": 2}, "blockage")):
@@ -130,7 +175,7 @@ def test_those_that_cannot_play_say_why():
 
 def test_the_default_table_has_the_quick_trackers_and_each_site_equally_often():
     runs = plan(None, CITY, {}, brief=True)
-    assert [run.agent for run in runs] == ["search", "scan", "climb", "hierarchy", "bandit"]
+    assert [run.agent for run in runs] == ["search", "scan", "climb", "hierarchy", "bandit", "map"]
     assert (runs[0].frames, plan(["scan"], CITY, {})[0].frames) == (96, 168)
 
 

@@ -39,6 +39,24 @@ def test_no_two_shipped_sites_share_ground():
         assert city != other_city or one.isdisjoint(other)
 
 
+def test_no_shipped_point_has_a_path_twice():
+    for name, path in PATHS.items():
+        site = load_site(path)
+        rays = site.rays(site.positions, np.arange(len(site.points)))
+        ways = np.concatenate([rays.arrivals, rays.departures], axis=2) * rays.lengths[..., None]
+        one, other = np.triu_indices(8, 1)
+        apart = np.linalg.norm(ways[:, one] - ways[:, other], axis=2)
+        assert apart[(rays.gains[:, one] * rays.gains[:, other]) != 0].min() > 0.02, name
+
+
+def test_of_the_copies_of_a_path_the_strongest_stays():
+    x, y = np.eye(3)[:2]
+    gains, lengths = np.array([[1, 2, 2, 1, 1, 0]]), np.array([[50, 50.001, 50, 60, 50, 50]])
+    arrivals, departures = np.array([[x] * 6]), np.array([[y, y, y, y, x, y]])
+    found = tracing.repeats(gains, lengths, arrivals, departures)
+    assert found[0].tolist() == [True, False, True, False, False, False]
+
+
 def test_a_stored_site_of_version_1_has_the_paths_that_it_had():
     site = load_site(ROOT / "tests/stored/site.npz")
     place = np.array([[33.3, -4.4, 1.5]])
@@ -68,7 +86,8 @@ def rewritten(path, **changes):
         ({"header": {"frequency_ghz": 0}}, "frequency_ghz must be"),
         ({"levels": lambda own: None}, "lacks 'levels'"),
         ({"levels": lambda own: own[:-1]}, "do not fit"),
-        ({"levels": np.abs}, "gains power"),
+        ({"levels": np.abs}, "stronger than a direct"),
+        ({"levels": lambda own: own // 20}, "stronger than a direct"),
         ({"ground": np.ravel}, "do not fit"),
         ({"chains": lambda own: own + 1}, "chains"),
         ({"points": lambda own: own + 400}, "points"),

@@ -31,6 +31,7 @@ SETTINGS = {
     "rounds": (ID, LINK | {"blocks": 2, "rounds": 2, "start": "known", "delay": 1}),
     "panel": ("BeamLinkPanel-v0", {"blocks": 3}),
     "city": (CITY, {"blocks": 3, "rounds": 2, "sensors": "orientation,position"}),
+    "macro": ("BeamLinkMacro-v0", {"blocks": 3, "trace": {"file": "macro", "split": "tuning"}}),
     "table": (ID, {"trace": UNEVEN, "pilots": 3}),
 }
 SHORT = {ID: LINK, CITY: {"blocks": 6, "pilots": 12, "block_ms": 500}}

@@ -19,6 +19,7 @@ from helpers import ROOT, code_blocks, run
 PAGES = [
     str(page.relative_to(ROOT)) for page in sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
 ]
+APART = ("docs/tools.md", "docs/prediction.md")
 PRINTS = {
     "step_the_environment": "reward 1.0",
     "reference_agents": "belief    kkt",
@@ -66,13 +67,24 @@ def test_example(name, python):
 
 @pytest.mark.xdist_group("wheel")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_blocks(page, "python") and page != "docs/tools.md"]
+    "page", [page for page in PAGES if code_blocks(page, "python") and page not in APART]
 )
 def test_python_blocks(page, python):
-    """Those of docs/tools.md are run by `make test-tools`."""
+    """Those of docs/tools.md are run by `make test-tools`, and the other's by the next test."""
     assert python("-c", "\n".join(code_blocks(page, "python")) + "\nprint('done')").endswith(
         "done\n"
     )
+
+
+@pytest.mark.xdist_group("wheel")
+def test_the_tutorial_goes_from_an_export_to_a_row_in_30_lines(python, tmp_path):
+    (code,), lines = (code_blocks("docs/prediction.md", own) for own in ("python", "sh"))
+    assert code.count("\n") + len(lines) <= 30
+    (tmp_path / "my_network.py").write_text(code)
+    for line in lines:
+        printed = python("-m", "beamgym_agents.cli", *shlex.split(line)[1:], cwd=tmp_path)
+    top1 = dict(re.findall(r"^  (\S+) +(\S+)", printed.partition("top 1")[2], re.M)[:4])
+    assert float(top1["my_network:mine"]) > 2 * float(top1["fixed"])
 
 
 @pytest.mark.xdist_group("wheel")
@@ -101,14 +113,15 @@ for path in FOLDER.iterdir():
     env = beamgym.BeamTrackEnv(**config.to_dict())
     action, _ = beamgym_agents.make(path.name[:3], env).predict(env.reset()[0])
     print(env.action_space.contains(action))
-for env_id in beamgym.LINK_IDS:
+for env_id in set(beamgym.LINK_IDS) - {"BeamLinkMacro-v0"}:
     for rounds in (1, 4):
         env = gymnasium.make(env_id, rounds=rounds, observation="belief")
         action, _ = beamgym_agents.make("ppo", env).predict(env.reset()[0])
         print(env.action_space.contains(action))
+print(beamgym_agents.compare(["mlp"], "BeamLinkMacro-v0", frames=2)[0]["top4"] > 0.5)
 print("torch" in sys.modules or "matplotlib" in sys.modules)
 """
-    assert python("-c", script).split() == ["True"] * (8 + 2 * len(beamgym.LINK_IDS)) + ["False"]
+    assert python("-c", script).split() == ["True"] * (7 + 2 * len(beamgym.LINK_IDS)) + ["False"]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -135,6 +148,7 @@ def test_every_example_is_run():
         "convert_deepsense",
         "trace_street",
         *("trace_sites", "measure_city", "compass_tracker"),  # by tests/city
+        *("make_macro", "train_mlp"),  # by tests/macro
         "tune_trackers",
         "show_policy",
         "list_keywords",

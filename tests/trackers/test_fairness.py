@@ -52,7 +52,13 @@ SWITCHES = {
     "BeamLinkStreet-v0": [-27.1, -21.1, -15.1],
     PANEL: [-9.0, -3.0, 0.0],
     "BeamLinkCity-v0": [-22.0, -16.0, -13.0, -7.0],
+    "BeamLinkMacro-v0": [5.0],  # none does: a table has one width
 }
+PLAYED = [
+    (name, env)
+    for name, env in itertools.product(["scan", *SWEEPERS, "search"], beamgym.LINK_IDS)
+    if env != "BeamLinkMacro-v0" or name not in ("ekf", "particles")
+]
 ELEMENTS_DB = {"BeamLinkCity-v0": 13}  # what they add to the aligned SNR
 
 
@@ -72,8 +78,7 @@ def searching(name, env, snr_db):
     return outages(name, env, 40, snr_db=snr_db, blocks=16)
 
 
-@pytest.mark.parametrize("env", beamgym.LINK_IDS)
-@pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
+@pytest.mark.parametrize(("name", "env"), PLAYED)
 def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
     snrs = [
         *(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)),
@@ -83,8 +88,7 @@ def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
         assert not worse(searching(name, env, high), searching(name, env, low), 0.02), (low, high)
 
 
-@pytest.mark.parametrize("env", beamgym.LINK_IDS)
-@pytest.mark.parametrize("name", ["scan", *SWEEPERS, "search"])
+@pytest.mark.parametrize(("name", "env"), PLAYED)
 def test_nor_at_an_snr_at_which_side_lobes_stand_out(name, env):
     loud, usual = (searching(name, env, snr - ELEMENTS_DB.get(env, 0)) for snr in (50, 15))
     assert not worse(loud, usual, 0.02)

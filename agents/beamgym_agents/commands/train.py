@@ -13,7 +13,7 @@ from beamgym.envs.registration import is_link
 from beamgym_agents.commands import flags, output
 from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments.play.parallel import Workers
-from beamgym_agents.experiments.play.splits import default_env
+from beamgym_agents.experiments.play.splits import default_env, off_the_training_sites
 from beamgym_agents.learned import train as train_one
 from beamgym_agents.learned import train_many
 from beamgym_agents.learned.policy import Policy
@@ -80,7 +80,8 @@ def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
     metadata = Policy.load(folders[0] / "policy.npz").metadata
     env, motion = metadata["env"], metadata["config"]["motion"]
     if motion and kind_of(motion) not in KEYS:  # a resumed run was not told its world
-        options = {"motion": motion} | options
+        options = {name: own for name, own in options.items() if not name.startswith("motion")}
+        options = {"motion": off_the_training_sites(motion)} | options
     words = ["beamgym", "compare", *["--env", env] * (env != "BeamTrack-v0")]
     for name, value in options.items():
         if name.partition(".")[0] not in (*_OF_THE_RUN, "reward", "vary"):

@@ -17,7 +17,7 @@ from beamgym.radio.codebook import lattice
 from beamgym.support import checks, files
 from beamgym_agents.experiments.play.run import Progress
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import held_out, trace_keys
+from beamgym_agents.experiments.play.splits import city_keys, held_out, trace_keys
 
 PURPOSE_OF = {"train": "training", "tuning": "tuning", "test": "test"}
 USUAL_POWERS = 2**24  # of a world with no end of frames, unless their number is given
@@ -30,6 +30,10 @@ def config_for(env: str, split: str | None, keywords: Mapping[str, Any]) -> Link
     if not is_link(env):
         raise BeamGymError(f"{env} is no link. Export from a BeamLink id, such as BeamLink-v0.")
     trace, keywords = trace_keys(env, keywords), dict(keywords)
+    named = trace.get("split", (city_keys(env, keywords) or {}).get("sites"))
+    for own in PURPOSE_OF:
+        if split not in (None, own) and named in (own, [own]):
+            raise BeamGymError(f"The split is {split}, but the other keywords say {own}. Drop one.")
     if not trace or trace.get("file") in SHIPPED:
         keywords |= held_out(env, keywords, PURPOSE_OF[split or "train"])
     elif split and not trace.keys() & {"split", "names", "part"}:
@@ -86,6 +90,8 @@ def _count(config: LinkConfig, links: Links, frames: int | None) -> int:
     usual = turn * math.ceil(USUAL_POWERS / (pairs * blocks * turn))
     usual = truth.windows.windows.size if truth.windows else usual
     count = checks.whole("frames", usual if frames is None else frames, 1, 10**9)
+    if truth.windows and count > usual:
+        raise BeamGymError(f"This recording has only {usual:,} different frames. Lower --frames.")
     row_bytes = np.dtype(_kind(config)).itemsize * pairs + OTHER_BYTES
     if count > (most := int(min(files.MAX_BYTES / row_bytes, MAX_ROWS) / blocks)):
         raise BeamGymError(

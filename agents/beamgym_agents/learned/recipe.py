@@ -74,6 +74,10 @@ def default_recipe(algo: str, config: Config | LinkConfig, observation: str | No
     """
     checks.choice("algo", algo, ALGORITHMS)
     if isinstance(config, LinkConfig):
+        if observation == "map":
+            raise ConfigError(
+                "No recipe has observation='map'. Drop it, or use stable-baselines3 itself."
+            )
         if algo != "ppo":
             return f"{algo}-link"
         if observation == "samples" or (config.measured and observation is None):

@@ -22,7 +22,7 @@ from beamgym.support import files
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import can_tune
+from beamgym_agents.experiments.play.splits import can_tune, off_the_training_sites
 from beamgym_agents.experiments.scoring.results import headline
 from beamgym_agents.experiments.show.plots import plot_learning_curve
 from beamgym_agents.learned import models
@@ -194,6 +194,7 @@ class _Run(BaseCallback):
             frames = min(max(steps // (30 * config.blocks), 64), 2048)
         purpose = "tuning" if can_tune(job["env"], job["config"]) else "training"
         keywords = job["config"] | {"reward": "success"} | changes
+        keywords["motion"] = off_the_training_sites(keywords["motion"])
         with unwarned():  # the environment has given them
             return compare(agents, job["env"], frames=frames, purpose=purpose, **keywords)
 

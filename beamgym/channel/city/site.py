@@ -87,11 +87,14 @@ class Site:
     @property
     def covered(self) -> Bools:
         """For each point. Elsewhere, a network would hand the device to another base station."""
-        direct_db = 20 * np.log10(
-            self.wavelength / (4 * np.pi * _lengths(self.positions - self.base))
-        )
-        strong = self.levels / LEVEL_STEPS >= direct_db[:, None] - COVERAGE_DB
+        strong = self.above_direct_db >= -COVERAGE_DB
         return np.asarray((strong & (self.chains >= 0)).any(axis=1))
+
+    @property
+    def above_direct_db(self) -> Floats:
+        """Each path's level against that of a direct path to its point."""
+        direct = self.wavelength / (4 * np.pi * _lengths(self.positions - self.base))
+        return np.asarray(self.levels / LEVEL_STEPS - 20 * np.log10(direct)[:, None])
 
     def at(self, cells: NDArray[Any]) -> Floats:
         """A device's position in each of these cells, (n, 3)."""
@@ -225,5 +228,7 @@ def _check(site: Site) -> None:
     if (site.points % GRID).any() or len(np.unique(site.points, axis=0)) < len(site.points):
         raise FormatError("its points are not those of a grid")
     sizes = np.linalg.norm(mirrors[..., :3], axis=-1)
-    if (np.minimum(sizes, np.abs(sizes - 1)) > 1e-4).any() or (site.levels > 0).any():
-        raise FormatError("a plane has no unit normal, or a path gains power")
+    if (np.minimum(sizes, np.abs(sizes - 1)) > 1e-4).any():
+        raise FormatError("a plane has no unit normal")
+    if (site.above_direct_db[site.chains >= 0] > 1).any():
+        raise FormatError("a path is stronger than a direct one could be")

@@ -17,7 +17,7 @@ from beamgym.support.typing import Floats, Ints
 NOMINAL_METRES = 300.0
 LOOK_BACK = (0.04, 0.12, 0.25, 0.5)  # seconds
 CAUSES = ("other", "path_end", "rotation", "blockage")  # one for each argument of `Walk._paths`
-EXPLAINED_DB = 1.0
+EXPLAINED = 0.5  # of the gap in dB
 _ACROSS_UP_FORWARD = [1, 2, 0]  # of the axes x, y and z
 
 
@@ -82,7 +82,7 @@ class Walk:
 
         In turn, each of four things is put back to how it was a moment ago: the position, the set
         of paths, the orientation, and what is in the way. The cause is the one whose undoing most
-        narrows the gap between the two pairs, if by 1 dB or more.
+        narrows the gap between the two pairs, if it at least halves it.
         """
         back = np.ceil(np.array(LOOK_BACK) / self.times[1] - 1e-9).astype(np.int64) + radio.delay
         shifts = np.hstack([np.zeros((4, 1), np.int64), np.kron(np.eye(4, dtype=np.int64), back)])
@@ -96,7 +96,8 @@ class Walk:
             levels.append(10 * np.log10(np.maximum(powers, 1e-30)))
         gaps = (levels[0] - levels[1]).reshape(len(blocks), -1)
         saved = gaps[:, :1] - gaps[:, 1:].reshape(len(blocks), 4, -1).min(axis=2)
-        return [CAUSES[own.argmax() if own.max() >= EXPLAINED_DB else 0] for own in saved]
+        explained = saved.max(axis=1) >= EXPLAINED * gaps[:, 0]
+        return [CAUSES[n] for n in saved.argmax(axis=1) * explained]
 
     @cached_property
     def device(self) -> Floats:

@@ -58,6 +58,8 @@ class Traces:
 
 def on_grid_of(traces: Traces, grid: tuple[int, int]) -> Traces:
     """Traces that were read for the largest grid, on this one."""
+    if traces.layout:  # a table sets the grid itself
+        return traces
     if not traces.on_grid:
         return replace(traces, positions=(traces.positions + 0.5) * grid / MAX_BEAMS - 0.5)
     for name, most, size in zip(("rx", "tx"), traces.positions.max(axis=0), grid, strict=True):

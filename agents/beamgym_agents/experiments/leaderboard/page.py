@@ -13,6 +13,7 @@ from beamgym_agents.experiments.show import plots
 from beamgym_agents.experiments.show.columns import (
     CITY,
     COLUMNS,
+    RANKS,
     cell,
     decimals,
     difference,
@@ -25,9 +26,9 @@ from beamgym_agents.experiments.show.tables import is_real, markdown
 INTRODUCTION = """# Leaderboard
 
 Each board plays every entry on the same test frames. Intervals are 95%, over frames, traces or
-sites, and differences are paired. Lower is better, but for bit/s/Hz and top 1. The *wait* is
-the mean time from a block in outage to the end of its outage, in blocks unless it says ms. The
-[glossary](glossary.md) has the terms.
+sites, and differences are paired. Lower is better, but for bit/s/Hz, top 1 to 4, and in 1 dB. The
+*wait* is the mean time from a block in outage to the end of its outage, in blocks unless it says
+ms. The [glossary](glossary.md) has the terms.
 
 - Training, tuning and test frames are separate. Options after `@`, betas and the shipped seed of a
   policy are chosen on tuning frames.
@@ -63,6 +64,8 @@ def page(stored: dict[str, Any]) -> str:
         ]
         if "causes" in shown:
             parts += _causes(rows)
+        if "ranks" in shown:
+            parts += _ranks(rows)
         parts += [f"![{FIGURES[own][0]}]({_file(first, own)})\n" for own in shown if own in FIGURES]
         if learned := [row for row in rows if "training" in row]:
             machine = learned[0]["training"].get("machine", stored["machine"])
@@ -86,6 +89,13 @@ def _causes(rows: Sequence[Result]) -> list[str]:
     ]
     text = "The outage, by what happened in the block in which each outage began:\n"
     return [text, markdown(["tracker", *rows[0]["outage_by_cause"]], lines)]
+
+
+def _ranks(rows: Sequence[Result]) -> list[str]:
+    if rows[0]["setting"]:
+        return [_columns(rows, key) for key in ("top1", "top2", "within_1db")]
+    lines = [[_name(row), *(cell(row, key) for key in RANKS)] for row in _ranked(rows)]
+    return [markdown(["tracker", *titles(RANKS)], lines)]
 
 
 def figures(results: Sequence[Result]) -> Iterator[tuple[str, Any]]:
@@ -167,13 +177,15 @@ def _settings(rows: Sequence[Result]) -> list[list[Result]]:
     return [list(group) for _, group in itertools.groupby(rows, key=lambda row: row["setting"])]
 
 
-def _columns(rows: Sequence[Result]) -> str:
-    """A row for each setting. Each entry's paired difference from the first is in brackets."""
-    settings, score = _settings(rows), rows[0]["score"]
+def _columns(rows: Sequence[Result], other: str = "") -> str:
+    """A row for each setting. In the board's own score, each entry's paired difference from the
+    first is in brackets."""
+    settings, score = _settings(rows), other or rows[0]["score"]
 
     def entry(row: Result) -> str:
-        versus = row["versus"] and f"{row[score]:.3f} ({difference(row['versus'], 1)})"
-        return versus or cell(row, score)
+        if other or not row["versus"]:
+            return cell(row, score)
+        return f"{row[score]:.3f} ({difference(row['versus'], 1)})"
 
     heads = [*titles([score]), *(f"`{_plain_name(row)}`" for row in settings[0])]
     return markdown(heads, [[own[0]["setting"], *map(entry, own)] for own in settings])

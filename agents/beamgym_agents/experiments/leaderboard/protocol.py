@@ -57,7 +57,7 @@ class Board:
     seed: int | None = None  # in place of the protocol's
     training_seeds: list[int] = field(default_factory=list)  # likewise
     setting: str = ""  # boards of one name, told apart by this, are the columns of one table
-    show: list[str] = field(default_factory=list)  # on a link: causes, time, trade, curve, loss
+    show: list[str] = field(default_factory=list)  # causes, ranks, time, trade, curve, loss
 
     @property
     def ranking(self) -> str:

@@ -140,8 +140,8 @@ class Leaderboard:
         return keywords | held_out(board.env, keywords, purpose)
 
     def _others(self, board: Board) -> Any:
-        """The traces that are not tested."""
-        return self._keywords(board, Entry(""), {}, "tuning").get("trace")
+        """The traces to learn from."""
+        return self._keywords(board, Entry(""), {}, "training").get("trace")
 
     def _fitted(self, board: Board, keywords: dict[str, Any], traces: Any) -> MotionModel:
         config = make_config(board.env, **keywords)

@@ -24,6 +24,7 @@ from beamgym_agents.experiments.play.seeds import stream_seed
 from beamgym_agents.experiments.play.splits import city_keys, held_out, in_the_macro_cell, is_curve
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.wrapped import as_trained
+from beamgym_agents.trackers.gym_agent import GymAgent
 
 DEFAULT_AGENTS = (
     *("kkt", "uniform", "proportional", "nbb", "omp-bound", "kkt-fallback", "pomdp", "bayes"),
@@ -161,11 +162,14 @@ def _link_runs(
     runs, left_out = [], []
     for name, source in named.items():
         try:
-            make_tracker(name, tracking.factory(source, config), config.radio)
+            tracker = make_tracker(name, tracking.factory(source, config), config.radio)
         except AgentError as error:
             left_out.append({"agent": name, "track": "link", "reason": str(error)})
             continue
-        facts = {"reference": tracking.is_reference(source)}
+        facts: dict[str, Any] = {"reference": tracking.is_reference(source)}
+        senses = hasattr(tracker, "sense") and not isinstance(tracker, GymAgent)
+        if senses and config.city and not config.sensors:
+            facts["notes"] = [f"{name} can sense, but is told nothing: there are no sensors."]
         if source == "ppo":
             facts |= shipped.provenance(source, config)
         runs.append(

@@ -39,6 +39,13 @@ def city_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
     return dict(motion) if isinstance(motion, Mapping) else {}
 
 
+def off_the_training_sites(motion: Any) -> Any:
+    """The keyword of a training run, so that `held_out` chooses the sites for each purpose."""
+    if isinstance(motion, Mapping) and motion.get("sites") in ("train", ["train"]):
+        return {key: own for key, own in motion.items() if key != "sites"}
+    return motion
+
+
 def in_the_macro_cell(env: str, keywords: Mapping[str, Any]) -> bool:
     return env.endswith("BeamLinkMacro-v0") or trace_keys(env, keywords).get("file") == MACRO
 

@@ -21,6 +21,7 @@ NESTED = {  # columns whose value lies in a mapping of the result
     **{f"outage_{cause}": ("outage_by_cause", cause) for cause in CITY_CAUSES},
 }
 CITY = ("snr_db_p50", "snr_db_p5", *(f"outage_{cause}" for cause in CITY_CAUSES))
+RANKS = ("top1", "top2", "top4", "within_1db")
 COLUMNS = {
     "atep": Column(
         "ATEP",

@@ -9,6 +9,7 @@ from beamgym_agents.experiments.show.columns import (
     CITY,
     COLUMNS,
     PERCENTILES,
+    RANKS,
     cell,
     decimals,
     in_the_city,
@@ -19,7 +20,6 @@ from beamgym_agents.experiments.show.tables import is_real, setting_name, settin
 
 WIDTH = 80
 DETAILS = ("top1", "within_1db", *PERCENTILES, "pilots_saved", "spectral_efficiency")
-RANKS = ("top1", "top2", "top4", "within_1db")
 TRACKS = {
     "estimate": "estimate track: the paper's receiver, which keeps only its last guess",
     "belief": "belief track: a receiver that keeps the probability of every pair",
