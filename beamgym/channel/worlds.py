@@ -61,7 +61,10 @@ def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
 def load_world(motion: Any) -> World | None:
     """An object that was given, or one made from a class and its options. None for a `Motion`."""
     options = dict(motion) if isinstance(motion, Mapping) else {"kind": motion}
-    world = options.pop("kind", None)
+    if "kind" not in options:
+        example = {"kind": "city", **options}
+        raise ConfigError(f"motion needs the key 'kind' too, as in {example!r:.200}.")
+    world = options.pop("kind")
     if isinstance(world, str) and world in KEYS:
         return None
     if isinstance(world, str) and ":" in world:

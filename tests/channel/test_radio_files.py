@@ -144,8 +144,13 @@ def test_ids_and_angles_are_no_antennas(head, columns, write, read):
     assert "as labels, and left out" in told
 
 
-def test_a_reference_is_an_antenna(write, read):
-    assert_weights(read(write([["reference", *PHASES[1:]], *DEGREES + 0.0]), codebook)[0])
+@pytest.mark.parametrize("name", ["reference", "ref"])
+def test_a_reference_is_an_antenna(name, write, read):
+    assert_weights(read(write([[name, *PHASES[1:]], *DEGREES + 0.0]), codebook)[0])
+
+
+def test_a_title_may_give_the_range_of_the_phases(write, read):
+    assert_weights(read(write([["# phases, 0-360 deg"], *DEGREES % 360]), codebook)[0])
 
 
 @pytest.mark.parametrize("column", [IDS, STEERING])

@@ -293,7 +293,11 @@ AMPLITUDES = [f"amplitude_{n}" for n in range(8)]
         ([AMPLITUDES], MILLIWATTS**0.5, DBM, "they are squared"),
         ([AMPLITUDES], DBM, DBM, ""),
         ([["Drive NW"], [f"pw{n}" for n in range(8)]], DBM, DBM, ""),
-        ([[f"abs_rsrp{n}" for n in range(8)]], MILLIWATTS, DBM, ""),
+        *(
+            ([[name.format(n) for n in range(8)]], MILLIWATTS, DBM, "")
+            for name in ("abs_rsrp{}", "abs(h{})**2", "abs2_{}", "abs_snr_{}")
+        ),
+        ([[f"abs{n}" for n in range(8)]], MILLIWATTS**0.5, DBM, "they are squared"),
         ([[f"{own} (mW)" for own in AMPLITUDES]], MILLIWATTS, DBM, ""),
         *(
             ([["# 20 dBm"], [f"{own}_{unit}" for own in HEADS]], MILLIWATTS * 1e9, DBM + 90, "")
@@ -383,10 +387,22 @@ def test_a_summary_is_refused_wherever_it_stands(label, places, write):
         ("user", ["Max", "Ann", "Bo"] * 8),
         ("gain", ["max"] * 6 + ["mid"] * 18),
         ("point", [f"min {n}" for n in range(STEPS)]),
+        ("point", ["oak_st_0", *(f"elm_rd_{n}" for n in range(STEPS - 1))]),
     ],
 )
 def test_a_name_is_no_summary(head, labels, write, read):
     assert read(write([[head, *HEADS], *wide(labels)]))[0].powers.shape == DBM.shape
+
+
+def test_a_person_named_max_may_be_a_trace(write, refused):
+    path = write([["name", *HEADS], *wide(["Max", "Ann", "Bo"] * 8)])
+    (traces,) = refused(path, "is no step")
+    assert (sorted(traces.names), traces.powers.shape) == (["Ann", "Bo", "Max"], DBM.shape)
+
+
+def test_a_row_and_a_column_are_no_hexadecimal_number(write, read):
+    heads = [f"beam_{row}x{column}" for row in range(2) for column in range(4)]
+    assert_powers(read(write([heads, *DBM]))[0])
 
 
 def test_an_unknown_word_among_times_is_told(write, read):

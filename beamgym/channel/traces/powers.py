@@ -23,7 +23,10 @@ _SAYS = {
 }
 _ABSOLUTE = re.compile(r"(?<![a-z])(db[mw]|[munp]w)(?![a-z])")
 _AMPLITUDE = re.compile(r"(?<![a-z])(ampl?(itude)?|mag(nitude)?|abs|volt(age)?)s?(?![a-z])")
-_SQUARED = re.compile(r"sq|\^2|\u00b2|pow|pwr|rs[rs]|watt|(?<![a-z])[munp]?w(?![a-z])")
+_SQUARED = re.compile(
+    r"sq|(\^|\*\*) ?2|\u00b2|(abs|mag|amp)2_|pow|pwr|rs[rs]|si?nr|energy|watt|"
+    r"(?<![a-z])[munp]?w(?![a-z])"
+)
 FLAT_DB, MOST_DB = 1.5, 400.0  # no table in dB stays under the first, or reaches the second
 FAINTEST_DB = -200.0  # a table that stays under this may be in fractions of a dB
 APART_DB = 30.0  # a value this far from all the others is no measurement

@@ -16,7 +16,7 @@ from beamgym.support.typing import Floats, Ints
 DAY = 86_400.0
 _SUMMARY = re.compile(
     r"(over)?all|(\w{1,20}_)?((sub)?totals?|sum(me|mary)?|mean|average|avg|median|variance|sd|"
-    r"std?_?(dev)?|standard_deviation|(max|min)(imum)?|count|percentile|mittelwert|gesamt|moyenne)"
+    r"std|std?_?dev|standard_deviation|(max|min)(imum)?|count|percentile|mittelwert|gesamt|moyenne)"
     r"(_(db[mw]?|[munp]?w|value|power|rsrp|\d+|(of|over|per|for)_\w+)){0,2}"
 )
 UNEVEN = 1.5  # an interval that is this much longer or shorter than the median is worth a warning
@@ -66,7 +66,7 @@ def refuse_a_summary(sheet: Sheet) -> None:
     """Wherever it stands. A label that many rows have, or that names a device, is none."""
     first = sheet.columns[0]
     found = {own for own in first.parsed.words if _SUMMARY.fullmatch(heading(own))}
-    if not found or first.name == "trace":
+    if not found or first.name == "trace" or first in (sheet.given("trace") or ()):
         return
     labels = first.texts()
     rows, counts = [n for n, own in enumerate(labels) if own in found], Counter(labels)
@@ -75,7 +75,9 @@ def refuse_a_summary(sheet: Sheet) -> None:
         if counts[labels[row]] == 1 or not (
             labels[row] in running or words.TRACE.search(first.name)
         ):
-            sheet.fail(row, f"the row {labels[row]!r} is no step. Remove it, and any like it.")
+            named = sheet.reading.choices(as_trace(sheet, first) if counts[labels[row]] > 1 else {})
+            cause = f"the row {labels[row]!r} is no step. Remove it, and any like it."
+            sheet.fail(row, cause + named)
 
 
 def counted(sheet: Sheet) -> Floats | None:

@@ -33,6 +33,7 @@ NO_POWER = re.compile(r"(^|_)(tx|transmit|noise|battery)_?(power|pwr|level|gain|
 ANGLE = re.compile(r"angle|azim|(^|_)(az|theta|phi|[adz]o[ad])(_|\d|$)")
 OF_PATHS = re.compile(r"(^|_)(ao[ad]|zo[ad]|do[ad]|toa|delays?|tau|rays?|mpc|paths?)(_|\d|$)")
 GENERIC = re.compile(r"^(var|v|x|c|col|column|field|unnamed)?_?\d*$")  # as programs make them up
+_HEX = re.compile(r"(?i)(?<![^\W_])0x[\da-f]+")
 _NUMBERED = re.compile(r"(.*?)((?:(?<![^\W_])-)?\d+(?:\.\d+)?)(\D*)", re.DOTALL)
 OTHER_QUANTITY = re.compile(rf"phase|delay|time|pci|{ANGLE.pattern}|{NO_POWER.pattern}")
 
@@ -44,8 +45,14 @@ def is_power(name: str) -> bool:
 def _decimal(text: str) -> str:
     """A name whose numbers are plain: -59,3 becomes -59.3, and 0x1f becomes 31."""
     text = text.strip()[:200].replace("\u2212", "-")
-    text = re.sub(r"(?i)(?<![^\W_])0x[\da-f]+", lambda own: str(int(own[0], 16)), text)
+    text = _HEX.sub(lambda own: str(int(own[0], 16)), text)
     return re.sub(r"(?<![\d,.])(\d+),(\d+)(?![\d,)\]])", r"\1.\2", text)
+
+
+def _decimals(names: Sequence[str]) -> list[str]:
+    """Beside 1x3, 0x3 is a row and a column."""
+    crossed = any(re.search(r"(?i)(?<![^\W_])[1-9]\d*x\d", own) for own in names)
+    return [_decimal(re.sub(r"(?i)(?<=\d)x(?=\d)", "*", own) if crossed else own) for own in names]
 
 
 def number_in(text: str) -> float | None:
@@ -56,7 +63,8 @@ def number_in(text: str) -> float | None:
 
 def numbers_in(titles: Sequence[str]) -> list[float]:
     """The number that sets each heading apart. A dash that only some have is a minus sign."""
-    found = [re.findall(r"-?\d+(?:\.\d+)?", _decimal(own)) for own in titles]
+    titles = _decimals(titles)
+    found = [re.findall(r"-?\d+(?:\.\d+)?", own) for own in titles]
     varying = [own for own in zip(*found, strict=False) if len(set(own)) > 1]
     if len(varying) == 1 == len({*map(len, found)}):
         dashed = [own[0] == "-" for own in varying[0]]
@@ -66,7 +74,7 @@ def numbers_in(titles: Sequence[str]) -> list[float]:
 
 
 def differ_in_numbers(names: Sequence[str]) -> bool:
-    return len({re.sub(r"[-+\d.]", "", _decimal(own)) for own in names}) == 1
+    return len({re.sub(r"[-+\d.]", "", own) for own in _decimals(names)}) == 1
 
 
 def order_of(names: Sequence[str], title: str = "") -> list[int] | None:
@@ -86,8 +94,8 @@ def order_of(names: Sequence[str], title: str = "") -> list[int] | None:
 def family(header: Sequence[str]) -> list[int]:
     """The places of the most headings that differ only in a number, if they are enough."""
     families: dict[tuple[str, str], list[int]] = {}
-    for column, cell in enumerate(header):
-        if match := _NUMBERED.fullmatch(_decimal(cell)):
+    for column, cell in enumerate(_decimals(header)):
+        if match := _NUMBERED.fullmatch(cell):
             stem = re.sub(r"\d+", "", heading(match[1])), heading(match[3])
             families.setdefault(stem, []).append(column)
     largest = max(
