@@ -17,7 +17,8 @@ from beamgym.support.typing import Bools, Floats
 
 RECEIVERS = 300  # in one call of the solver
 KERB = 0.5  # metres: ground that is higher than the lowest by more than this counts as built on
-SAME_METRES = 0.1  # between the images of two paths that are one, as seen from either end
+# Two paths are one if their images, as seen from either end, are no further apart than this:
+SAME_METRES, SAME_SHARE = 0.1, 0.002  # and that share of the length, since angles are not exact
 OPENSTREETMAP = ("munich", "florence", "etoile", "san_francisco")
 CREDIT = (
     "Contains data from OpenStreetMap, (c) OpenStreetMap contributors, by way of Sionna RT's "
@@ -177,7 +178,8 @@ def repeats(gains: NDArray[Any], lengths: Floats, arrivals: Floats, departures: 
     found = np.zeros(gains.shape, np.bool_)
     for row, own in enumerate(gains):
         real = np.argsort(-np.abs(own), kind="stable")[: np.count_nonzero(own)]
-        alike = np.abs(ends[row, real, None] - ends[row, real]).max(axis=2) < SAME_METRES
+        apart = np.abs(ends[row, real, None] - ends[row, real]).max(axis=2)
+        alike = apart < SAME_METRES + SAME_SHARE * lengths[row, real]
         found[row, real] = np.tril(alike, -1).any(axis=1)
     return found
 
