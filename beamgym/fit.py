@@ -21,7 +21,13 @@ def fit_motion_model(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Fit
     """
     checks.whole("grid_rx", grid_rx, 1, MAX_BEAMS)
     checks.whole("grid_tx", grid_tx, 1, MAX_BEAMS)
-    traces = cut_where_blocked(load_recording(trace, grid_rx, grid_tx))
+    traces = load_recording(trace, grid_rx, grid_tx)
+    if traces.matrices:
+        raise FormatError(
+            f"{traces.source} holds channel matrices, which have no directions until an array is "
+            "named. Fit the paths' angles instead, or play the matrices with no motion model."
+        )
+    traces = cut_where_blocked(traces)
     paths = [np.floor(traces.strongest(t) + 0.5).astype(np.int64) for t in traces.chosen]
     if layout := traces.layout:  # the moves are those from column to column
         if traces.powers is not None and traces.powers.shape[1] > MAX_BEAMS:

@@ -1,13 +1,16 @@
 """The keywords of a BeamLink id, checked together. docs/keywords.md lists them."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from beamgym.channel.city.world import City
 from beamgym.channel.traces import Traces, load_recording
+from beamgym.channel.traces.matrices import Matrices
 from beamgym.channel.traces.recording import on_grid_of
 from beamgym.channel.world import World
 from beamgym.channel.worlds import kind_of, load_world, make_truth, motion_settings
@@ -28,6 +31,7 @@ ACTIONS = {"belief": ("shares", "tilts", "menu"), "samples": ("pairs",), "map": 
 OBSERVATIONS = tuple(ACTIONS)
 IN_THE_CITY = {"blocks": 250, "block_ms": 40.0, "bandwidth_mhz": 100.0}
 BUDGET = {"power_dbm": 20.0, "noise_figure_db": 10.0}
+USUAL_ALIGNED_DB = 20.0  # what 64 antennas at each end make of the default SNR
 REWARDS = ("gain", "success", "rate", "expected")
 
 
@@ -106,6 +110,13 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         """What `motion_model` names. It may have to read a file."""
         return load_model(self.motion_model, self.grid)
 
+    def with_spaces(self, observation: str, action: str, reward: str) -> Self:
+        """The same link for another kind of agent. Nothing is read again."""
+        config = copy.copy(self)
+        vars(config).update(observation=observation, action=action, reward=reward)
+        config._fill_spaces()
+        return config
+
     def make_links(self, size: int) -> tuple[Links, Service]:
         world = self.motion if self.world is None else self.world
         world = world if self.recording is None else on_grid_of(self.recording, self.grid)
@@ -121,11 +132,40 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         if beams is not None:
             beams = checks.whole("A table's number of beams", beams, 2, MAX_BEAMS)
             return measured_codebook(1), measured_codebook(beams)
+        if self._matrices:
+            return self._end_of("rx", self._matrices), self._end_of("tx", self._matrices)
         alone = 1 if traces is not None and traces.one_sided else None
         n_rx, grid_rx = self.n_rx or alone, self.grid_rx or alone
         rx = n_rx, grid_rx, self.array_rx, self.codebook_rx, self.widths, self.element_rx
         tx = self.n_tx, self.grid_tx, self.array_tx, self.codebook_tx, self.widths, self.element_tx
         return design.design("rx", *rx), design.design("tx", *tx)
+
+    @property
+    def _matrices(self) -> Matrices | None:
+        return self.recording.matrices if self.recording else None
+
+    def _end_of(self, end: str, matrices: Matrices) -> Codebook:
+        """By default a line of the matrices' antennas, with as many beams. The matrices hold the
+        elements' gain, so an element only tells trackers the shape of its pattern."""
+        count, other = matrices.antennas if end == "rx" else matrices.antennas[::-1]
+        names = ("n", "grid", "array", "codebook", "element")
+        n, grid, array, own, element = (getattr(self, f"{name}_{end}") for name in names)
+        if array is None and own is None:
+            n = n or count
+            grid = grid or n
+        codebook = design.design(end, n, grid, array, own, self.widths, element)
+        if codebook.antennas != count:
+            source = "codebook" if own is not None else "n" if array is None else "array"
+            remedy = "Drop it" if source == "n" else f"Give one with {count}"
+            if codebook.antennas == other:
+                remedy += "; or if the ends are swapped, give H.swapaxes(1, 2).conj()"
+            raise ConfigError(
+                f"{source}_{end} has {codebook.antennas} antennas, but the matrices have {count} "
+                f"at that end: they are read as (steps, rx, tx) = "
+                f"{(len(matrices.values), *matrices.antennas)}. {remedy}."
+            )
+        pattern = codebook.element and codebook.element._replace(peak_dbi=0.0)
+        return replace(codebook, element=pattern)
 
     def _fill_city(self) -> None:
         if self.city:
@@ -144,9 +184,18 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             raise ConfigError("This channel's paths have no delays. Drop bandwidth_mhz.")
 
     def _fill_radio(self) -> None:
-        self._fill("measurement", "power" if self.measured else "complex")
+        wideband = self._matrices is not None and self._matrices.wideband
+        self._fill("measurement", "power" if self.measured or wideband else "complex")
+        if wideband and self.measurement == "complex":
+            raise ConfigError(
+                "These matrices have a fourth axis, over which powers are averaged, so there are "
+                "no complex samples. Use measurement='power' or 'rsrp', or give one subcarrier."
+            )
         if self.measured:
             self._check_table()
+        elif self._matrices:
+            gain_db = 10 * np.log10(self._codebooks[0].gain * self._codebooks[1].gain)
+            self._fill("snr_db", float(round(USUAL_ALIGNED_DB - gain_db)))
         elif not self.city:
             self._fill("snr_db", -16.0)
         rsrp = self.measurement == "rsrp"
@@ -177,7 +226,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         self._set("widths", (1,))
 
     def _fill_world(self) -> None:
-        if self.world is not None and self.paths > 1:
+        if (self.world is not None or self._matrices) and self.paths > 1:
             raise ConfigError("This world makes its paths itself. Drop paths.")
         if self.trace is None:
             self._fill("blocks", 300)

@@ -9,6 +9,7 @@ from beamgym.channel.chain import Markov
 from beamgym.channel.city.walking import Walking
 from beamgym.channel.city.world import City
 from beamgym.channel.drift import DRIFT, Drift
+from beamgym.channel.matrix import MatrixReplay
 from beamgym.channel.motion import Moving
 from beamgym.channel.replay import Replay, TableReplay
 from beamgym.channel.traces import Traces
@@ -91,7 +92,9 @@ def make_truth(
     A frame has `steps` blocks after block 0; None plays whole traces. `Windows` explains `lead`.
     """
     truth: Truth
-    if isinstance(world, Traces) and radio.tx.weights is None:
+    if isinstance(world, Traces) and world.matrices:
+        truth = MatrixReplay(world, radio, size, steps)
+    elif isinstance(world, Traces) and radio.tx.weights is None:
         truth = TableReplay(world, radio, size, steps)
     elif isinstance(world, Traces):
         link = Link(radio.rx.antennas, radio.tx.antennas, radio.rx.shape[0], radio.tx.shape[0])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeVar, dataclass_transform
 
+from beamgym.channel.traces import held_arrays
 from beamgym.errors import KeywordError
 from beamgym.support import checks
 
@@ -81,10 +82,12 @@ class Settings:
         return cls(**keywords)
 
     def to_dict(self: Any) -> dict[str, Any]:
-        """Every keyword, ready for `gymnasium.make`; and for JSON, but for a world's object."""
+        """Every keyword, ready for `gymnasium.make`; and for JSON, but for a world's object and
+        a trace's big arrays, which are not copied."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         plain = {name: own for name, own in values.items() if isinstance(own, dict | list)}
-        return values | copy.deepcopy(plain)
+        held = held_arrays(values.get("trace")).values()
+        return values | copy.deepcopy(plain, {id(own): own for own in held})
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

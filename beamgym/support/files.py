@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Iterable, Mapping
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,9 @@ from beamgym.errors import BeamGymError, ConfigError, FormatError, warn
 from beamgym.support import matlab
 
 MAX_BYTES = 256 * 2**20
+MAX_ARRAY_BYTES = 4 * 2**30  # of a trace in a file of NumPy's or MATLAB's
 ZIP = b"PK\x03\x04"  # how an archive begins
+_NPY = b"\x93NUMPY"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 PathLike = str | os.PathLike[str]
 
@@ -35,8 +37,12 @@ def read_bytes(path: PathLike) -> bytes:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise FormatError(f"Cannot read {path}: {cause}. Check the path.") from None
-    raise FormatError(
-        f"{path} has {size / 2**20:,.0f} MiB, over the limit of {MAX_BYTES >> 20} MiB. Split it."
+    raise _too_large(path, size, MAX_BYTES)
+
+
+def _too_large(path: PathLike, size: int, limit: int) -> FormatError:
+    return FormatError(
+        f"{path} has {size / 2**20:,.0f} MiB, over the limit of {limit >> 20:,} MiB. Split it."
     )
 
 
@@ -93,37 +99,74 @@ def is_workbook(data: bytes) -> bool:
 
 def parse_npz(data: bytes, path: PathLike) -> dict[str, NDArray[Any]]:
     """The arrays of an .npz archive. Nothing is unpickled."""
-    try:
-        with zipfile.ZipFile(BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
-            return {
-                name.removesuffix(".npy"): np.lib.format.read_array(
-                    BytesIO(archive.read(name)), allow_pickle=False
-                )
-                for name in archive.namelist()
-            }
-    except Exception as error:  # zipfile, zlib and NumPy's header parser raise a dozen kinds
-        raise FormatError(
-            f"{path} is not a sound .npz archive of plain arrays ({error}). Make it anew."
-        ) from None
+    return _archive(BytesIO(data), path, MAX_BYTES)
 
 
 def parse_arrays(data: bytes, path: PathLike) -> dict[str, NDArray[Any]] | None:
     """The arrays of an .npz, .npy or .mat file; None if it is none of those."""
-    if data.startswith(ZIP):
-        return parse_npz(data, path)
-    if not data.startswith((b"\x93NUMPY", *matlab.MARKS)):
+    if not data.startswith((ZIP, _NPY, *matlab.MARKS)):
         return None
+    return _arrays(BytesIO(data), path, MAX_BYTES)
+
+
+def holds_arrays(path: PathLike) -> str | None:
+    """Whose file of arrays it is, by how it begins: NumPy or MATLAB."""
     try:
-        if data.startswith(matlab.MARKS):
-            return matlab.read(data, os.fspath(path), MAX_BYTES)
-        array = np.lib.format.read_array(BytesIO(data), allow_pickle=False)
+        if not Path(path).is_file():
+            return None
+        with Path(path).open("rb") as file:
+            head = file.read(1024)
+    except (OSError, ValueError):  # `read_bytes` says why
+        return None
+    member = head[30 : 30 + int.from_bytes(head[26:28], "little")]  # an archive's first
+    if head.startswith(_NPY) or (head.startswith(ZIP) and member.endswith(b".npy")):
+        return "NumPy"
+    return "MATLAB" if head.startswith(matlab.MARKS) else None
+
+
+def read_arrays(path: PathLike) -> dict[str, NDArray[Any]]:
+    """Those of a file that `holds_arrays`, which is never in memory beside them. MATLAB's channel
+    matrices keep their axes of length one."""
+    if (size := Path(path).stat().st_size) > MAX_ARRAY_BYTES:
+        raise _too_large(path, size, MAX_ARRAY_BYTES)
+    with Path(path).open("rb") as file:
+        return _arrays(file, path, MAX_ARRAY_BYTES, matrices=True)
+
+
+def _arrays(
+    file: BinaryIO, path: PathLike, limit: int, matrices: bool = False
+) -> dict[str, NDArray[Any]]:
+    head = file.read(16)
+    file.seek(0)
+    if head.startswith(ZIP):
+        return _archive(file, path, limit)
+    try:
+        if head.startswith(matlab.MARKS):
+            return matlab.read(file, os.fspath(path), limit, matrices)
+        array = np.lib.format.read_array(file, allow_pickle=False)
     except Exception as error:  # the parsers raise a dozen kinds
         raise FormatError(
             f"{path} is not a sound file of plain arrays ({error}). Make it anew."
         ) from None
     return {name: array[name] for name in array.dtype.names or ()} or {"array": array}
+
+
+def _archive(file: BinaryIO, path: PathLike, limit: int) -> dict[str, NDArray[Any]]:
+    arrays = {}
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if sum(member.file_size for member in archive.infolist()) > limit:
+                raise ValueError(f"it unpacks to more than {limit >> 20:,} MiB")
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    array = np.lib.format.read_array(member, allow_pickle=False)
+                    member.read()  # at its end, its checksum is checked
+                arrays[name.removesuffix(".npy")] = array
+    except Exception as error:  # zipfile, zlib and NumPy's header parser raise a dozen kinds
+        raise FormatError(
+            f"{path} is not a sound .npz archive of plain arrays ({error}). Make it anew."
+        ) from None
+    return arrays
 
 
 def choices(mapping: Mapping[str, Any], readings: Mapping[str, Mapping[str, Any]]) -> str:

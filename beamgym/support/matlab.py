@@ -1,11 +1,12 @@
 """MATLAB's files of any version, as arrays by name. A struct's field is named `struct.field`."""
 
+import math
 import struct
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterator
-from io import BytesIO
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,56 +14,133 @@ from numpy.typing import NDArray
 MARKS = (b"MATLAB 5.0 MAT", b"MATLAB 7.")  # the second begins v7.3 files, which are HDF5
 UNREADABLE = np.array(None)  # stands for an object, such as a table or a function
 _OF_OBJECTS = ({"function_handle"}, {"_TypeSystem"}, {"s0", "s1", "s2", "arr"})  # SciPy's fields
-_HEADER, _COMPRESSED = 128, 15
+_HEADER, _COMPRESSED, _PIECE = 128, 15, 2**14
+CHANNEL = "channel"  # such an array holds matrices, though it be real
 
 
-def read(data: bytes, path: str, limit: int) -> dict[str, NDArray[Any]]:
-    """`data` is the content of `path`. More than `limit` bytes of arrays are a `ValueError`."""
-    import pymatreader
+def read(file: BinaryIO, path: str, limit: int, matrices: bool = False) -> dict[str, NDArray[Any]]:
+    """`file` is `path`, opened. More than `limit` bytes of arrays are a `ValueError`.
 
-    too_large = ValueError(f"it unpacks to more than {limit >> 20} MiB")
-    if (_size_73(data) if data.startswith(MARKS[1]) else _size(data, limit)) > limit:
+    Axes of length one are dropped; but with `matrices`, not those of channel matrices.
+    """
+    head, too_large = file.read(_HEADER), ValueError(f"it unpacks to more than {limit >> 20:,} MiB")
+    new = head.startswith(MARKS[1])
+    if (_size_73(file) if new else _size(file, head, limit)) > limit:
         raise too_large
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of objects, which the readers name as left out
-        try:
-            stored = pymatreader.read_mat(path)
-        except Exception:  # one odd variable must not hide the plain ones
-            kinds = {name: kind for name, _, kind in pymatreader.whosmat(path)}
-            plain = [name for name, kind in kinds.items() if kind not in ("cell", "struct")]
-            if not plain:
-                raise
-            stored = dict.fromkeys(kinds) | pymatreader.read_mat(path, plain)
-    variables = {name: own for name, own in stored.items() if not name.startswith(("__", "#"))}
-    arrays = dict(_flatten("", variables))
-    if 8 * sum(own.size for own in arrays.values()) > limit:
-        raise too_large
-    return arrays
+        stacks = _stacks_73(file) if new and matrices else {}
+        arrays = dict(_flatten("", _variables(path, stacks))) | stacks
+        if 8 * sum(own.size for own in arrays.values()) > limit:
+            raise too_large
+        return _unsqueezed(arrays, file, new) if matrices else arrays
 
 
-def _size(data: bytes, limit: int) -> int:
+def _variables(path: str, read_already: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    import pymatreader
+
+    skipped = [name.rpartition(".")[2] for name in read_already]
+    try:
+        stored = pymatreader.read_mat(path, ignore_fields=skipped)
+    except MemoryError:
+        raise
+    except Exception:  # one odd variable must not hide the plain ones
+        kinds = {name: kind for name, _, kind in pymatreader.whosmat(path)}
+        plain = [name for name, kind in kinds.items() if kind not in ("cell", "struct")]
+        if not plain:
+            raise
+        stored = dict.fromkeys(kinds) | pymatreader.read_mat(path, plain, skipped)
+    return {name: own for name, own in stored.items() if not name.startswith(("__", "#"))}
+
+
+def _size(file: BinaryIO, head: bytes, limit: int) -> int:
     """The bytes of all variables once they are unpacked, counted no further than the limit."""
-    tag, at, total = "<II" if data[126:128] == b"IM" else ">II", _HEADER, 0
-    while at + 8 <= len(data) and total <= limit:
-        kind, size = struct.unpack_from(tag, data, at)
-        body, at = data[at + 8 : at + 8 + size], at + 8 + size
-        total += len(
-            zlib.decompressobj().decompress(body, limit + 1) if kind == _COMPRESSED else body
-        )
+    layout, total = "<II" if head[126:128] == b"IM" else ">II", 0
+    while len(tag := file.read(8)) == 8 and total <= limit:
+        kind, left = struct.unpack(layout, tag)
+        unpack = zlib.decompressobj().decompress if kind == _COMPRESSED else bytes
+        while total <= limit and (body := file.read(min(left, _PIECE))):
+            left, total = left - len(body), total + len(unpack(body))
     return total
 
 
-def _size_73(data: bytes) -> int:
+def _size_73(file: BinaryIO) -> int:
     import h5py
 
-    with h5py.File(BytesIO(data)) as file:
+    with h5py.File(file) as root:
         names: list[str] = []
-        file.visit_links(names.append)
-        if all(isinstance(file.get(name, getlink=True), h5py.HardLink) for name in names):
-            sets = [own for name in names if isinstance(own := file[name], h5py.Dataset)]
+        root.visit_links(names.append)
+        if all(isinstance(root.get(name, getlink=True), h5py.HardLink) for name in names):
+            sets = _datasets(root).values()
             if not any(own.external or own.is_virtual for own in sets):
                 return sum(own.nbytes for own in sets)
     raise ValueError("it refers to other files")
+
+
+def _datasets(root: Any) -> dict[str, Any]:
+    import h5py
+
+    names: list[str] = []
+    root.visit_links(names.append)
+    return {n.replace("/", "."): own for n in names if isinstance(own := root[n], h5py.Dataset)}
+
+
+def _stacks_73(file: BinaryIO) -> dict[str, NDArray[Any]]:
+    """The complex arrays of over two axes, which pymatreader would copy. It skips by a field's own
+    name, so those that share theirs are left to it."""
+    import h5py
+
+    stacks = {}
+    with h5py.File(file) as root:
+        sets = _datasets(root)
+        leaves = Counter(name.rpartition(".")[2] for name in sets)
+        for name, own in sets.items():
+            alone = leaves[name.rpartition(".")[2]] == 1 and not name.startswith("#")
+            if alone and own.ndim > 2 and own.dtype.names == ("real", "imag"):
+                part = np.result_type(own.dtype["real"], np.float32)
+                parts = np.empty(own.shape, [("real", part), ("imag", part)])
+                if parts.size:
+                    own.read_direct(parts)
+                stacks[name] = parts.view(np.result_type(part, np.complex64)).T
+    return stacks
+
+
+def _is_stack(name: str, array: NDArray[Any], axes: int = 3) -> bool:
+    named = name.rpartition(".")[2].lower() == CHANNEL and array.dtype.kind in "iuf"
+    return array.ndim >= axes and (array.dtype.kind == "c" or named)
+
+
+def _unsqueezed(
+    arrays: dict[str, NDArray[Any]], file: BinaryIO, new: bool
+) -> dict[str, NDArray[Any]]:
+    """Matrices whose shape cannot be found lay in a cell, and are given as one."""
+    names = [name for name, own in arrays.items() if _is_stack(name, own, axes=1)]
+    shapes = _shapes(file, new, {n.partition(".")[0] for n in names if "." in n}) if names else {}
+    for name in names:
+        if len(shape := shapes.get(name, ())) > 2 and math.prod(shape) == arrays[name].size:
+            arrays[name] = arrays[name].reshape(shape)
+        elif _is_stack(name, arrays[name]):
+            arrays[name] = np.fromiter([arrays[name]], object, 1)
+    return arrays
+
+
+def _shapes(file: BinaryIO, new: bool, structs: set[str]) -> dict[str, tuple[int, ...]]:
+    """Of the variables and of these structs' fields, as MATLAB has them."""
+    import h5py
+    import scipy.io
+
+    if new:
+        with h5py.File(file) as root:
+            return {name: own.shape[::-1] for name, own in _datasets(root).items()}
+    shapes = {name: shape for name, shape, _ in scipy.io.whosmat(file)}
+    stored = scipy.io.loadmat(file, variable_names=structs) if structs else {}
+    left = [(name, stored[name]) for name in structs]
+    while left:
+        name, value = left.pop()
+        shapes[name] = np.shape(value)
+        if isinstance(value, np.ndarray) and value.size == 1:
+            left += [(f"{name}.{key}", value[key].item()) for key in value.dtype.names or ()]
+    return shapes
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -83,7 +161,9 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
 
 def _from_cells(cells: list[Any]) -> NDArray[Any]:
     """Cells of one shape as one array; cells that each hold a table, as an array of those."""
-    if cells and all(isinstance(own, np.ndarray) and own.ndim == 2 for own in cells):
+    if cells and all(
+        isinstance(own, np.ndarray) and (own.ndim == 2 or _is_stack("", own)) for own in cells
+    ):
         return np.fromiter(cells, object, len(cells))
     try:
         array = np.array(_filled(cells))

@@ -1,17 +1,19 @@
 """`beamgym inspect`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
-from beamgym import BeamGymError, load_recording
+from beamgym import BeamGymError, LinkConfig, load_recording
 from beamgym.channel.traces import Traces
 from beamgym.radio.limits import MAX_BEAMS
+from beamgym.settings.keyword import DECLARED
 from beamgym.support import files
 from beamgym.support.typing import Floats, Ints
-from beamgym_agents.commands import flags, output, reading
+from beamgym_agents.commands import flags, inspect_matrices, output, reading
 from beamgym_agents.experiments.show import style
 
 if TYPE_CHECKING:
@@ -19,26 +21,51 @@ if TYPE_CHECKING:
 
 MOST_STEPS, MOST_NAMES, MOST_TICKS = 2000, 12, 16  # in the picture
 SHOWN_DB = 60.0  # below the strongest
+ARRAY_KEYWORDS = [f"{name}_{end}" for name in ("array", "codebook", "grid") for end in ("tx", "rx")]
+
+
+def _array_options(command: flags.F) -> flags.F:
+    for name in reversed(ARRAY_KEYWORDS):
+        keyword, flag = DECLARED[name], f"--{name.replace('_', '-')}"
+        command = click.option(flag, type=keyword.kind, help=f"[matrices] {keyword.text}")(command)
+    return command
 
 
 @flags.command()
 @click.argument("trace")
 @click.option("--out", type=flags.FILE, help="Also draw it over time: a .png or .pdf.")
-def inspect(trace: str, out: Path | None) -> None:
-    """Show how TRACE is read: a file, or a JSON mapping as for --trace."""
+@_array_options
+def inspect(trace: str, out: Path | None, **arrays: Any) -> None:
+    """Show how TRACE is read: a file, or a JSON mapping as for --trace.
+
+    For channel matrices, it also checks the order of their antennas against the arrays.
+    """
     if out and out.suffix.lower() not in (".png", ".pdf"):
         raise BeamGymError(f"Cannot write {out}. Give a name that ends in .png or .pdf.")
-    traces = load_recording(flags.mapping_or_text("TRACE", trace), MAX_BEAMS, MAX_BEAMS)
+    source, keywords = flags.mapping_or_text("TRACE", trace), flags.given(arrays)
+    traces = load_recording(source, MAX_BEAMS, MAX_BEAMS)
+    if keywords and not traces.matrices:
+        flag = next(iter(keywords)).replace("_", "-")
+        raise BeamGymError(f"--{flag} is for channel matrices, and this trace has none. Drop it.")
     click.echo(reading.describe_trace(traces))
-    for title, facts in (("In the file", traces.notes), ("As it is played", _facts(traces))):
-        click.echo(f"\n{title}")
-        for topic, text in facts:
-            click.echo(f"  {topic:20}{style.plain(text)}")
+    _show("In the file", traces.notes)
+    _show("As it is played", _facts(traces))
+    config = LinkConfig(trace=source, **keywords) if traces.matrices else None
+    heard = np.setdiff1d(_steps(traces), np.flatnonzero(traces.blocked))
+    if config and traces.matrices and heard.size:
+        facts = inspect_matrices.order_facts(config, traces.matrices, heard)
+        _show("The share of the strongest singular vector that is caught", facts)
     if out:
-        figure = _picture(traces)
+        figure = _picture(traces, config)
         output.keep_earlier(out)
         style.save(figure, out)
         output.say(f"Wrote {out}")
+
+
+def _show(title: str, facts: Sequence[tuple[str, str]]) -> None:
+    click.echo(f"\n{title}")
+    for topic, text in facts:
+        click.echo(f"  {topic:20}{style.plain(text)}")
 
 
 def _steps(traces: Traces) -> Ints:
@@ -82,6 +109,10 @@ def _facts(traces: Traces) -> list[tuple[str, str]]:
     paths, _ = _paths(traces, steps)
     if not paths.size:
         return facts
+    if traces.matrices:
+        peaks = traces.matrices.peaks[steps]
+        levels = np.round(10 * np.log10(peaks[peaks > 0]), 1) + 0.0
+        return [*facts, ("range", f"{_span(levels)} dB, against the aligned SNR")]
     if traces.powers is None:
         facts.append(("paths in a step", _span(np.diff(traces.first_path)[steps])))
         return facts + [(name, _span(own)) for name, own in _directions(traces, paths).items()]
@@ -108,11 +139,17 @@ def _beam_names(traces: Traces) -> list[str]:
     return list(traces.beam_names) or numbers
 
 
-def _picture(traces: Traces) -> "Figure":
-    """The first steps of the chosen traces, end to end."""
+def _picture(traces: Traces, config: LinkConfig | None) -> "Figure":
+    """The first steps of the chosen traces, end to end. Matrices need the link's beams."""
     every = _steps(traces)
     steps, figure = every[:MOST_STEPS], style.new_figure(9, 4.8)
-    axes = (_draw_paths if traces.powers is None else _draw_powers)(figure, traces, steps)
+    if config and traces.matrices:
+        powers = inspect_matrices.transmit_powers(config, traces.matrices, steps)
+        axes = _draw_powers(figure, powers, [f"tx {beam}" for beam in range(powers.shape[1])])
+    elif traces.powers is not None:
+        axes = _draw_powers(figure, traces.powers[steps], _beam_names(traces))
+    else:
+        axes = _draw_paths(figure, traces, steps)
     starts = np.flatnonzero(np.isin(steps, traces.first_step))
     for own in axes:
         own.set_xlim(-0.5, len(steps) - 0.5)
@@ -128,9 +165,8 @@ def _picture(traces: Traces) -> "Figure":
     return figure
 
 
-def _draw_powers(figure: "Figure", traces: Traces, steps: Ints) -> list[Any]:
-    assert traces.powers is not None
-    powers, axes = traces.powers[steps], figure.subplots()
+def _draw_powers(figure: "Figure", powers: Floats, names: list[str]) -> list[Any]:
+    axes = figure.subplots()
     levels = 10 * np.log10(np.where(powers > 0, powers, np.nan))
     heard = np.flatnonzero(powers.any(axis=1))
     floor = max(np.nanmin(levels), np.nanmax(levels) - SHOWN_DB) if heard.size else None
@@ -138,9 +174,8 @@ def _draw_powers(figure: "Figure", traces: Traces, steps: Ints) -> list[Any]:
         levels.T, origin="lower", aspect="auto", interpolation="nearest", vmin=floor
     )
     axes.set_facecolor("0.85")
-    size = 4 if len(steps) < 300 else 1.5
+    size = 4 if len(powers) < 300 else 1.5
     axes.plot(heard, powers[heard].argmax(axis=1), ".", color="#D55E00", markersize=size)
-    names = _beam_names(traces)
     ticks = range(0, len(names), -(-len(names) // MOST_TICKS))
     axes.set_yticks(ticks, [style.label(names[n][-24:]) for n in ticks])
     axes.set_ylabel("beam (dots: the best; grey: not measured)")

@@ -34,7 +34,25 @@ def describe_inputs(config: Config | LinkConfig) -> list[str]:
                     f"{title}{f', from {names}' * bool(names)}: "
                     f"{counted(codebook.narrow, 'beam')}, {counted(codebook.antennas, 'antenna')}."
                 )
+        lines += _lines_assumed(config)
     return lines
+
+
+def _lines_assumed(config: LinkConfig) -> list[str]:
+    """Matrices do not say how their antennas stand."""
+    flags = [
+        f"--array-{end}"
+        for end in ("rx", "tx")
+        if getattr(config, f"array_{end}") is None
+        and getattr(config, f"codebook_{end}") is None
+        and getattr(config, f"n_{end}") > 2
+    ]
+    if not (flags and config.recording and config.recording.matrices):
+        return []
+    return [
+        f"Without {' and '.join(flags)}, the antennas stand in a line, half a wavelength apart. "
+        "`beamgym inspect` checks that."
+    ]
 
 
 def describe_trace(traces: Traces) -> str:
@@ -49,6 +67,9 @@ def content(traces: Traces) -> str:
         (rx, tx), unit = layout.beams, "in dB" if traces.unit == "dB" else "as linear powers"
         beams = f"{rx} receive and {tx} transmit beams" if rx > 1 else f"{tx} beams"
         return f"{beams}{' ({} by {})'.format(*layout.tx) * (layout.tx[1] > 1)}, {unit}"
+    if matrices := traces.matrices:
+        band = f", over {counted(matrices.values.shape[1], 'subcarrier')}" * matrices.wideband
+        return "matrices of {} receive and {} transmit antennas".format(*matrices.antennas) + band
     ends = "at the transmitter" if traces.one_sided else "at both ends"
     if traces.on_grid:
         return f"beam numbers {ends}"

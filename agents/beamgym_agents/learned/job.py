@@ -4,6 +4,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from beamgym import BeamGymError, Config, LinkConfig, make_config
+from beamgym.channel.traces import held_arrays
+from beamgym.channel.traces.matrix_arrays import is_channel
 from beamgym.channel.worlds import named
 from beamgym.envs.registration import is_link
 from beamgym.errors import warn
@@ -27,6 +29,7 @@ def make_job(
     if old:  # as this release would write it
         old = old | {"recipe": asdict(Recipe(**old["recipe"]))}
         old["config"] = make_config(old["env"], **old["config"]).to_dict()
+        old["config"]["trace"] = _stored(old["config"]["trace"])
     env = env or old.get("env") or default_env(keywords)
     keywords = old.get("config", {}) | keywords
     if recipe is None and old:
@@ -50,7 +53,8 @@ def make_job(
     stream_seed("training", seed)  # checks it
     job = {
         "env": env,
-        "config": config.to_dict() | {"motion": named(config.motion)},
+        "config": config.to_dict()
+        | {"motion": named(config.motion), "trace": _stored(config.trace)},
         "recipe": asdict(replace(chosen, steps=steps)),
         "seed": seed,
     }
@@ -61,6 +65,15 @@ def make_job(
             "Resume without changing it, or choose another folder."
         )
     return job
+
+
+def _stored(trace: Any) -> Any:
+    """A checkpoint holds the arrays that were given in memory, as lists."""
+    held = held_arrays(trace)
+    if any(is_channel(name, own) for name, own in held.items()):
+        raise BeamGymError("A checkpoint must find its matrices again. Give them as a file.")
+    lists = {name: own.tolist() for name, own in held.items()}
+    return trace | {"columns": trace["columns"] | lists} if held else trace
 
 
 def _recipe_keywords(recipe: Recipe, env: str, given: dict[str, Any]) -> dict[str, Any]:

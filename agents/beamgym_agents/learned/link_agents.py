@@ -1,6 +1,5 @@
 """Agents for the Gymnasium form of a link: policy files, and `search` itself."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -120,7 +119,7 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
         action = "scores"  # a map's observation is hardly longer than its action
     observation = next(name for name, own in ACTIONS.items() if action in own)
     if (observation, action) != (config.observation, config.action):
-        config = replace(config, observation=observation, action=action, reward="gain")
+        config = config.with_spaces(observation, action, "gain")
     view = make_view(config, 1)
     if size != view.observation.shape[1] or agent.action_space != view.action_space:
         raise AgentError(

@@ -1,6 +1,7 @@
 """Recorded channels: reading them, and replaying them as frames. See docs/files.md."""
 
 from beamgym.channel.replay import Replay
+from beamgym.channel.traces.in_memory import held_arrays, named_trace
 from beamgym.channel.traces.recording import Traces
 from beamgym.channel.traces.source import (
     MACRO,
@@ -20,8 +21,10 @@ __all__ = [
     "STREET",
     "Replay",
     "Traces",
+    "held_arrays",
     "load_recording",
     "load_traces",
+    "named_trace",
     "trace_file",
     "trace_settings",
 ]

@@ -1,12 +1,12 @@
 """From named arrays, given directly or in a file of NumPy's or MATLAB's, to a sheet."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NoReturn
 
 import numpy as np
 
 from beamgym.channel.traces import grid, words
-from beamgym.channel.traces.columns import MAX_ROWS, Reading
+from beamgym.channel.traces.columns import MAX_ROWS, MAX_VALUES, Reading
 from beamgym.channel.traces.headings import ANGLES, COLUMNS, GAINS, POWER, leaf
 from beamgym.channel.traces.sheet import Column, Sheet
 from beamgym.errors import FormatError
@@ -28,24 +28,32 @@ def checked_column(name: str, cells: object) -> np.ndarray:
         raise FormatError(f"The {name} values must be {form} of at most {MAX_ROWS:,} rows.")
     if name == "trace" or (name not in COLUMNS and array.dtype.kind not in "iufc"):
         return array.astype(str)
+    if array.size > MAX_VALUES:
+        raise FormatError(f"The {name} values are over the limit of {MAX_VALUES:,}. Split them.")
     if array.dtype.kind not in "iuf":
-        remedy = " For powers, give the squared magnitudes." * (array.dtype.kind == "c")
+        remedy = (
+            " For powers, give the squared magnitudes. For channel matrices, give the axes "
+            "(steps, rx antennas, tx antennas)."
+        ) * (array.dtype.kind == "c")
         raise FormatError(f"The {name} values must be real numbers, not {array.dtype}.{remedy}")
     return array
 
 
 def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
     """Flat arrays become columns with headings, and a table becomes columns without."""
-    arrays, chosen = _within_variable(dict(given), reading)
-    roles = _roles(arrays, reading)
+    arrays, chosen = within_variable(dict(given), reading)
+    roles = roles_of(arrays, reading)
     angles = [name for name in arrays if roles[name] in ("aod_deg", "aod_rad", "aod_beam")]
     named = [name for name, own in arrays.items() if roles[name] in POWER and own.ndim != 1]
     if chosen is None and angles and not named:
-        chosen = _one_of(angles[:1] if len({*map(_home, angles)}) == 1 else angles, reading, True)
+        chosen = one_of(angles[:1] if len({*map(home_of, angles)}) == 1 else angles, reading, True)
     chosen = chosen or _choose(arrays, roles, named, reading)
-    table, beside = arrays[chosen], {n: a for n, a in arrays.items() if _home(n) == _home(chosen)}
+    table, beside = (
+        arrays[chosen],
+        {n: a for n, a in arrays.items() if home_of(n) == home_of(chosen)},
+    )
     if table.dtype.kind in "US" and table.ndim == 2:  # a cell array, with headings
-        _leave_out(given, [chosen], reading)
+        leave_out(given, [chosen], reading)
         return grid.sheet_of(enumerate(table.astype(str).tolist(), start=1), reading)
     if chosen in angles and table.ndim == 2:
         flat, matrix = _paths_as_rows(beside, roles, table.shape, reading), None
@@ -68,15 +76,10 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
         columns, matrix = [Column(head, n, own) for n, (head, own) in both], None
         reading.tell(f"{ids} is read as the beam of each value of {chosen}.")
         kept.append(ids)
-    for name, own in flat.items():
-        ours = leaf(name) in (("trace", "step") if matrix is not None else COLUMNS)
-        if ours and len(checked_column(leaf(name), own)) != rows:
-            reading.refuse("the arrays differ in length. Give one value for each row.")
-        if own.shape == (rows,) and own.dtype.kind in "iufbUSM":
-            data = own if own.dtype.kind in "iuf" else "\0".join(own.astype(str).tolist())
-            columns.append(Column(name.rpartition(".")[2], len(columns), data))
-            kept.append(name)
-    _leave_out(given, kept, reading)
+    ours = COLUMNS if matrix is None else ("trace", "step")
+    more = flat_columns(flat, rows, ours, len(columns), reading)
+    columns, kept = [*columns, *more.values()], [*kept, *more]
+    leave_out(given, kept, reading)
     array = None if matrix is None else chosen
     return Sheet(
         reading,
@@ -88,18 +91,32 @@ def from_arrays(given: Mapping[str, np.ndarray], reading: Reading) -> Sheet:
     )
 
 
-def _home(name: str) -> str:
+def flat_columns(
+    arrays: Arrays, rows: int, ours: Collection[str], first: int, reading: Reading
+) -> dict[str, Column]:
+    """The arrays that have a value for each row, placed from `first` on. `ours` must have that."""
+    columns: dict[str, Column] = {}
+    for name, own in arrays.items():
+        if leaf(name) in ours and len(checked_column(leaf(name), own)) != rows:
+            reading.refuse("the arrays differ in length. Give one value for each row.")
+        if own.shape == (rows,) and own.dtype.kind in "iufbUSM":
+            data = own if own.dtype.kind in "iuf" else "\0".join(own.astype(str).tolist())
+            columns[name] = Column(name.rpartition(".")[2], first + len(columns), data)
+    return columns
+
+
+def home_of(name: str) -> str:
     return name.rpartition(".")[0]
 
 
-def _roles(arrays: Arrays, reading: Reading) -> dict[str, str]:
+def roles_of(arrays: Arrays, reading: Reading) -> dict[str, str]:
     """Each array's name in our words."""
     given = reading.settings.get("headings", {})
     ours = {leaf(key): role for role, key in given.items() if isinstance(key, str)}
     return {name: ours.get(leaf(name), leaf(name)) for name in arrays}
 
 
-def _within_variable(arrays: Arrays, reading: Reading) -> tuple[Arrays, str | None]:
+def within_variable(arrays: Arrays, reading: Reading) -> tuple[Arrays, str | None]:
     """`variable` names an array, or a struct to look in."""
     wanted = reading.settings.get("variable")
     if wanted is None or wanted in arrays:
@@ -107,7 +124,7 @@ def _within_variable(arrays: Arrays, reading: Reading) -> tuple[Arrays, str | No
     if inside := {name: own for name, own in arrays.items() if name.startswith(f"{wanted}.")}:
         return inside, None
     if fields := [name for name in arrays if name.endswith(f".{wanted}")]:
-        return arrays, _one_of(fields, reading)
+        return arrays, one_of(fields, reading)
     offers = {f"the array {name}": {"variable": name} for name in _tables(arrays)[:20]}
     reading.refuse(f"it has no variable {wanted!r}, only {files.listed(arrays, 20)}.", offers)
 
@@ -128,26 +145,26 @@ def _choose(arrays: Arrays, roles: dict[str, str], named: list[str], reading: Re
         and any(
             words.BEAM.search(roles[own]) and not words.is_power(roles[own])
             for own in arrays
-            if _home(own) == _home(name) and arrays[own].shape == arrays[name].shape
+            if home_of(own) == home_of(name) and arrays[own].shape == arrays[name].shape
         )
     ]
-    wide = [name for name in planes if not _home(name) and min(arrays[name].shape) > 3]
+    wide = [name for name in planes if not home_of(name) and min(arrays[name].shape) > 3]
     for found in (
-        [name for name in named if not _home(name)],
+        [name for name in named if not home_of(name)],
         [name for name in like if name in planes],
         [name for name in like if name in tables] if not wide else [],
-        list({_home(name): name for name in logs}.values()) if not wide else [],
-        [name for name in planes if not _home(name)],
+        list({home_of(name): name for name in logs}.values()) if not wide else [],
+        [name for name in planes if not home_of(name)],
         tables,
     ):
         if found:
-            return _one_of(found, reading, found[0] in logs)
+            return one_of(found, reading, found[0] in logs)
     _refuse_unknown(arrays, reading)
 
 
-def _one_of(names: list[str], reading: Reading, by_struct: bool = False) -> str:
+def one_of(names: list[str], reading: Reading, by_struct: bool = False) -> str:
     if len(names) > 1:
-        keys = [(_home(name) if by_struct else "") or name for name in names[:20]]
+        keys = [(home_of(name) if by_struct else "") or name for name in names[:20]]
         offers = {f"the variable {key}": {"variable": key} for key in keys}
         reading.refuse("several of its variables could be meant.", offers)
     return names[0]
@@ -238,7 +255,7 @@ def steps_are_last(name: str, table: np.ndarray, others: Arrays, reading: Readin
         return True
     if (
         table.ndim > 2
-        and not clocks
+        and not any(others[n].shape == table.shape[:1] for n in clocks)
         and len(table) < max(table.shape)
         and "file" in reading.settings
     ):
@@ -276,7 +293,7 @@ def _paths_as_rows(
     }
 
 
-def _leave_out(given: Mapping[str, np.ndarray], kept: list[str], reading: Reading) -> None:
+def leave_out(given: Mapping[str, np.ndarray], kept: list[str], reading: Reading) -> None:
     if rest := files.listed(name for name in given if name not in kept):
         reading.note("other variables", rest)
         if "variable" not in reading.settings:

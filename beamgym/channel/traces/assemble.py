@@ -1,9 +1,12 @@
 """From columns to checked, ordered traces on a given grid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from beamgym.channel.traces import cells, headings
 from beamgym.channel.traces.columns import Columns, Layout, Reading
+from beamgym.channel.traces.matrices import Matrices
 from beamgym.channel.traces.recording import Traces
 from beamgym.errors import FormatError
 from beamgym.radio.arrays import position_of
@@ -15,8 +18,8 @@ MAX_TRACE_PATHS = 1024
 def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Traces:
     if not table.traces:
         raise FormatError(f"{table.source} has no rows of data. Check the file.")
-    on_grid = "aod_beam" in table.numbers or table.powers is not None
-    table = table if on_grid else headings.unpadded(table)
+    on_grid, matrices = "aod_beam" in table.numbers or table.powers is not None, table.matrices
+    table = table if on_grid or matrices else headings.unpadded(table)
     for name, values in table.numbers.items():
         silent = (values == -np.inf) & (name == "gain_db")
         table.refuse(~np.isfinite(values) & ~silent, name, "must be finite; mend or remove the row")
@@ -28,6 +31,8 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Tr
         positions = 1.0 * np.column_stack(np.divmod(powers.argmax(axis=1), layout.beams[1]))
         one_sided = layout.beams[0] == 1
         present = np.asarray(powers.any(axis=1))
+    elif matrices:
+        positions, one_sided = np.zeros((len(present), 2)), matrices.antennas[0] == 1
     elif on_grid:
         positions = np.column_stack([_beams(table, "aoa", grid_rx), _beams(table, "aod", grid_tx)])
     else:
@@ -42,6 +47,9 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Tr
     if gains is not None:
         gains, audible = _scaled(gains[order] * kept, first_step, first_row)
         kept &= audible
+    if matrices:
+        matrices = _scaled_matrices(matrices.take(order), first_step)
+        kept &= matrices.scales > 0
     if not kept.any():
         raise FormatError(f"{table.source}: no step has a path or any power. Check the file.")
     return Traces(
@@ -60,6 +68,7 @@ def assemble(table: Columns, grid_rx: int, grid_tx: int, reading: Reading) -> Tr
         table.beam_names,
         tuple(reading.notes),
         layout,
+        matrices,
     )
 
 
@@ -124,8 +133,20 @@ def _scaled(gains: Complexes, first_step: Ints, first_row: Ints) -> tuple[Comple
     """Gains whose strongest has mean power 1 along each trace, blocked steps aside; and for each
     row, whether its step has any power."""
     strongest = np.maximum.reduceat(np.abs(gains) ** 2, first_row[:-1])
-    audible = strongest >= 1e-200
-    total, steps = (np.add.reduceat(own, first_step[:-1]) for own in (strongest, 1.0 * audible))
-    mean_power = np.divide(total, steps, out=np.ones_like(total), where=steps > 0)
+    mean_power, audible = _mean_power(strongest, first_step)
     scales = np.repeat(np.sqrt(mean_power), np.diff(first_row[first_step]))
     return gains / scales, np.repeat(audible, np.diff(first_row))
+
+
+def _scaled_matrices(matrices: Matrices, first_step: Ints) -> Matrices:
+    """Likewise for the largest singular value. A blocked step is scaled by 0."""
+    mean_power, audible = _mean_power(matrices.peaks, first_step)
+    scales = audible / np.repeat(np.sqrt(mean_power), np.diff(first_step))
+    return replace(matrices, peaks=matrices.peaks * scales**2, scales=scales)
+
+
+def _mean_power(powers: Floats, first_step: Ints) -> tuple[Floats, np.ndarray]:
+    """Along each trace, over the steps that have any; and which those are."""
+    audible = powers >= 1e-200
+    total, steps = (np.add.reduceat(own, first_step[:-1]) for own in (powers, 1.0 * audible))
+    return np.divide(total, steps, out=np.ones_like(total), where=steps > 0), audible

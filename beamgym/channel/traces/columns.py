@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from beamgym.channel.traces.matrices import Matrices
 from beamgym.errors import ConfigError, FormatError
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import checks, files
 from beamgym.support.typing import Bools, Floats, Ints
 
-MAX_ROWS = 5_000_000
+MAX_ROWS, MAX_VALUES = 5_000_000, 2**28  # the second of a table, which is played from memory
 Readings = Mapping[str, Mapping[str, Any]]  # what a file may mean, and the keys that say so
 
 
@@ -80,6 +81,7 @@ class Columns:
     powers_unit: str | None = None  # that the file gave them in
     beam_names: tuple[str, ...] = ()
     layout: Layout | None = None  # of `powers`, unless they are one end's beams in a row
+    matrices: Matrices | None = None
 
     def fail(self, row: int, cause: str) -> NoReturn:
         raise FormatError(f"{self.source}, {self.unit} {self.lines[row]}: {cause}")

@@ -1,13 +1,13 @@
 """Telling a file's format by its content. Most become a sheet, which one place interprets."""
 
-from beamgym.channel.traces import cells, grid, table_file, workbook
+from beamgym.channel.traces import cells, grid, matrix_arrays, table_file, workbook
 from beamgym.channel.traces.arrays import from_arrays
 from beamgym.channel.traces.columns import Columns, Reading
 from beamgym.channel.traces.nist import read_nist
 from beamgym.channel.traces.ns3 import read_ns3
 from beamgym.channel.traces.table import read_table
-from beamgym.errors import ConfigError
-from beamgym.support import files, matlab
+from beamgym.errors import ConfigError, FormatError
+from beamgym.support import files
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -15,17 +15,30 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 def read_arrays(arrays: table_file.Arrays, reading: Reading) -> Columns:
     if table_file.is_one(arrays):
         return table_file.read(arrays, reading)
-    return read_table(from_arrays(arrays, reading))
+    found, meant = matrix_arrays.find(arrays, reading)
+    if found and meant:
+        return matrix_arrays.read(arrays, found, reading)
+    offers = {f"to play the matrices {name}": {"variable": name} for name in found[:20]}
+    try:
+        table = read_table(from_arrays(arrays, reading))
+    except FormatError as error:
+        raise FormatError(f"{error}{reading.choices(offers)}") from None
+    if found:
+        reading.tell("it also holds channel matrices, which are not played.", offers)
+    return table
 
 
-def read(data: bytes, reading: Reading) -> tuple[Columns, bool]:
+def read(path: files.PathLike, reading: Reading) -> tuple[Columns, bool]:
     """The columns, and whether they are one link of a Q-D file."""
-    source = reading.source
+    if kind := files.holds_arrays(path):
+        reading.note("format", kind)
+        return read_arrays(files.read_arrays(path), reading), False
+    data, source = files.read_bytes(path), reading.source
     if files.is_workbook(data):
         return read_table(grid.sheet_of(workbook.workbook_rows(data, reading), reading)), False
-    if (arrays := files.parse_arrays(data, source)) is not None:
-        reading.note("format", "MATLAB" if data.startswith(matlab.MARKS) else "NumPy")
-        return read_arrays(arrays, reading), False
+    if data.startswith(files.ZIP):
+        reading.note("format", "NumPy")
+        return read_arrays(files.parse_npz(data, source), reading), False
     text = files.decode(data, source).replace("\0", "\ufffd")
     if "variable" in reading.settings:
         raise ConfigError("variable: only workbooks and files of arrays take this. Drop it.")

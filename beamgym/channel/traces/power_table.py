@@ -41,10 +41,7 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
         _doubt_the_beams(sheet, beams, powers)
     if not sheet.given("power"):
         _tell_of_the_order(sheet, beams)
-    traces = steps.traces_of(sheet)
-    step = steps.counted(sheet)
-    if step is None:
-        step = _steps(sheet, cells.numbered(traces)[1], clock).astype(np.float64)
+    traces, step = steps_of_rows(sheet, clock)
     first = sheet.columns[0]
     odd = sorted(filter(cells.is_text, () if first.is_text else first.parsed.words))
     if odd and first in sheet.free():
@@ -57,6 +54,14 @@ def read_power_table(sheet: Sheet, beams: list[Column], clock: Column | None = N
     return Columns(
         reading.source, traces, numbers, sheet.lines, sheet.unit, powers, unit, names, layout
     )
+
+
+def steps_of_rows(sheet: Sheet, clock: Column | None = None) -> tuple[list[str], Floats]:
+    """Each row's trace and step, where every row is a step."""
+    traces, step = steps.traces_of(sheet), steps.counted(sheet)
+    if step is None:
+        step = _steps(sheet, cells.numbered(traces)[1], clock).astype(np.float64)
+    return traces, step
 
 
 def _tell_of_the_order(sheet: Sheet, beams: list[Column]) -> None:

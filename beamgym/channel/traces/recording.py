@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamgym.channel.traces.columns import Layout
+from beamgym.channel.traces.matrices import Matrices
 from beamgym.errors import FormatError, warn
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.support import files
@@ -16,7 +17,8 @@ class Traces:
     """Traces laid end to end. Trace t has the steps `first_step[t]` to `first_step[t + 1] - 1`,
     and step s the paths `first_path[s]` to `first_path[s + 1] - 1`. A *blocked* step has none.
 
-    A table of measured powers has `powers`, and each row's strongest beam as its one path.
+    A table of measured powers has `powers`, and each row's strongest beam as its one path. Channel
+    matrices have `matrices`, and a path at position 0 only marks a step that is not blocked.
     """
 
     source: str
@@ -34,6 +36,7 @@ class Traces:
     beam_names: tuple[str, ...] = ()  # what the file calls the columns of `powers`, if anything
     notes: tuple[tuple[str, str], ...] = ()  # how the file was read: topics, each with a text
     layout: Layout | None = None  # of `powers`
+    matrices: Matrices | None = None  # their `peaks` have mean 1 along each trace
 
     @property
     def blocked(self) -> Bools:
@@ -116,5 +119,6 @@ def _keep(traces: Traces, kept: Bools, name: str) -> Traces:
         gains=None if traces.gains is None else traces.gains[paths],
         elevations=None if traces.elevations is None else traces.elevations[paths],
         powers=None if traces.powers is None else traces.powers[kept],
+        matrices=traces.matrices and traces.matrices.take(kept),
         chosen=chosen,
     )

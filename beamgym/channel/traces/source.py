@@ -1,8 +1,8 @@
 """The `trace` keyword: a file or arrays, and which of its traces to use."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from beamgym.channel.traces.assemble import assemble
 from beamgym.channel.traces.cells import trace_names
 from beamgym.channel.traces.columns import Layout, Reading
 from beamgym.channel.traces.headings import ALIASES, COLUMNS
+from beamgym.channel.traces.in_memory import checked_columns
+from beamgym.channel.traces.latest import Read, read_once
 from beamgym.channel.traces.log import DUPLICATES
 from beamgym.channel.traces.powers import UNITS
 from beamgym.channel.traces.recording import Traces, cut_where_blocked, take_part
@@ -32,7 +34,7 @@ ROLES = (*(name for name in COLUMNS if name not in ALIASES), "cell")
 
 
 def trace_settings(trace: object) -> str | dict[str, Any]:
-    """The `trace` keyword, checked and ready for JSON."""
+    """The `trace` keyword, checked; and ready for JSON once it has been through `named_trace`."""
     if isinstance(trace, str | os.PathLike):
         return str(os.fspath(trace))
     settings = checks.mapping("trace (if not a file's path)", trace, KEYS)
@@ -45,9 +47,7 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
                 raise ConfigError(f"{name} must be a path, not {value!r}.")
             settings[key] = os.fspath(value)
         elif key == "columns":
-            free = "headings" in settings and isinstance(value, Mapping)
-            columns = checks.mapping(name, value, [*map(str, value)] if free else COLUMNS)
-            settings[key] = {n: checked_column(n, own).tolist() for n, own in columns.items()}
+            settings[key] = checked_columns(name, value, "headings" in settings)
         elif key == "split":
             splits = MACRO_SPLITS if settings.get("file") == MACRO else ("train", "test")
             checks.choice(name, value, (*splits, "all"))
@@ -126,6 +126,26 @@ def load_recording(trace: object, grid_rx: int = 64, grid_tx: int = 64) -> Trace
 def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     checked = trace_settings(trace)
     settings: dict[str, Any] = {"file": checked} if isinstance(checked, str) else checked
+    purpose = grid_rx, grid_tx, whole
+    traces, warnings, ray_traced = read_once(settings, purpose, partial(_read, settings, *purpose))
+    if traces.matrices and not whole:
+        raise ConfigError(
+            f"{traces.source} holds channel matrices, which name no path for the paper's frame to "
+            "track. Use BeamLink-v0, or in Python load_recording."
+        )
+    for message in warnings:
+        warn(message)
+    if settings.get("file") == MACRO:  # only that split's file was read
+        settings = settings | {"split": "all"}
+    if ray_traced and not whole:  # the file is one trace, so `split` and `names` take its pieces
+        traces = cut_where_blocked(traces, "{piece}")
+    traces = _choose(traces, settings)
+    if "part" in settings:
+        traces = take_part(traces, *settings["part"])
+    return traces if whole else cut_where_blocked(traces)
+
+
+def _read(settings: dict[str, Any], grid_rx: int, grid_tx: int, whole: bool) -> Read:
     source = settings.get("file", "trace['columns']")
     reading = Reading(source, settings, prefer_powers=whole)
     if "columns" in settings:
@@ -133,10 +153,9 @@ def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
         table, ray_traced = formats.read_arrays(arrays, reading), False
     elif source == MACRO:
         table, ray_traced = formats.read_arrays(_macro(_split(settings)), reading), False
-        settings = settings | {"split": "all"}
     else:
         path = Path(__file__).with_name(f"{source}.npz") if source in SHIPPED else source
-        table, ray_traced = formats.read(files.read_bytes(path), reading)
+        table, ray_traced = formats.read(path, reading)
     for keys, fits, rule in (
         (QD_KEYS, ray_traced, "only Q-D files take this"),
         (SHEET_KEYS, not ray_traced, "Q-D files do not take this"),
@@ -144,15 +163,7 @@ def _load(trace: object, grid_rx: int, grid_tx: int, whole: bool) -> Traces:
     ):
         if not fits and (wrong := [key for key in keys if key in settings]):
             raise ConfigError(f"{', '.join(wrong)}: {rule}. Drop it.")
-    traces = assemble(table, grid_rx, grid_tx, reading)
-    for message in reading.warnings:
-        warn(message)
-    if ray_traced and not whole:  # the file is one trace, so `split` and `names` take its pieces
-        traces = cut_where_blocked(traces, "{piece}")
-    traces = _choose(traces, settings)
-    if "part" in settings:
-        traces = take_part(traces, *settings["part"])
-    return traces if whole else cut_where_blocked(traces)
+    return Read(assemble(table, grid_rx, grid_tx, reading), reading.warnings, ray_traced)
 
 
 def _macro(split: str) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from beamgym.channel.traces import SHIPPED
+from beamgym.channel.traces import SHIPPED, named_trace
 from beamgym.errors import unwarned
 from beamgym_agents.experiments.play import pulse
 from beamgym_agents.experiments.play.frame_play import FramePlayer
@@ -67,6 +67,7 @@ def _portable(run: Run) -> Run:
     if run.on_link:  # its configuration carries what it has read
         config = copy.copy(run.config)
         vars(config)["motion_model"] = (model := config.model()) and model.to_dict()
+        vars(config)["trace"] = named_trace(config.trace)
         return replace(run, config=config)
     trace: Any = run.config.trace
     trace = {"file": trace} if isinstance(trace, str) else trace

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import load_recording, trace_file
+from beamgym.channel.traces import load_recording, named_trace, trace_file
+from beamgym.channel.traces.matrices import Matrices
 from beamgym.radio.limits import MAX_BEAMS
-from beamgym.support import files
+from beamgym.support import bulk, files
 from beamgym_agents.experiments.play.user_code import of_object
 from beamgym_agents.learned.policy import Policy
 
@@ -21,8 +22,11 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, default=_of_array).encode()).hexdigest()[:24]
 
 
-def _of_array(array: np.ndarray) -> list[Any]:
-    return [array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()]
+def _of_array(array: np.ndarray | Matrices) -> list[Any]:
+    if isinstance(array, Matrices):
+        kept = array.values
+        return [kept.shape, str(kept.dtype), array.digest, array.wideband, array.rows, array.scales]
+    return [array.shape, str(array.dtype), bulk.digest(array)]
 
 
 def of_config(config: Any) -> dict[str, Any]:
@@ -41,8 +45,9 @@ def of_config(config: Any) -> dict[str, Any]:
         )
         read = {f.name: getattr(traces, f.name) for f in dataclasses.fields(traces)}
         file = trace_file(config.trace)
-        raw = files.read_bytes(file) if file and Path(file).is_file() else b""
-        keywords["trace"] = fingerprint(config.trace, read, hashlib.sha256(raw).hexdigest())
+        small = file and Path(file).is_file() and Path(file).stat().st_size <= bulk.BIG_BYTES
+        raw = hashlib.sha256(files.read_bytes(file) if file and small else b"").hexdigest()
+        keywords["trace"] = fingerprint(named_trace(config.trace), read, raw)
     return keywords
 
 

@@ -14,6 +14,7 @@ from beamgym.errors import ConfigError, unwarned
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.settings.records import is_number
+from beamgym.support import files
 from beamgym_agents.tracking import names_a_tracker
 
 
@@ -83,7 +84,7 @@ def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
 
 def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
     """BeamTrack-v0, but the link for what it alone has: its keywords, its trackers, a user's world,
-    keys of its own motion, or a table of powers.
+    keys of its own motion, a table of powers, or channel matrices.
 
     With `n_rx`, a DeepSense index plays its beam numbers on BeamTrack-v0.
     """
@@ -95,8 +96,10 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
     ):
         return "BeamLink-v0"
     single = {n: own for n, own in keywords.items() if not is_curve(n, own)}
-    if not (trace := trace_keys("BeamTrack-v0", single)) or "n_rx" in keywords:
+    trace, sized = trace_keys("BeamTrack-v0", single), "n_rx" in keywords
+    if not trace or (sized and "file" in trace and not files.holds_arrays(trace["file"])):
         return "BeamTrack-v0"
     with unwarned():  # they come when the trace is played
-        measured = load_recording(trace, MAX_BEAMS, MAX_BEAMS).powers is not None
-    return "BeamLink-v0" if measured else "BeamTrack-v0"
+        traces = load_recording(trace, MAX_BEAMS, MAX_BEAMS)
+    measured = traces.powers is not None and not sized
+    return "BeamLink-v0" if measured or traces.matrices else "BeamTrack-v0"

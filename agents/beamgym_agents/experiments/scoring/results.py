@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from beamgym.channel.traces import named_trace
 from beamgym.channel.worlds import named
 from beamgym.errors import FormatError
 from beamgym.link.service import MOST_LOSS_DB
@@ -53,11 +54,13 @@ def summarise(run: Run, tally: Tally) -> Result:
     def interval(score: str) -> list[float]:
         return rate_interval(tally.of(score), scored, min(independent, scored.sum()))
 
+    keywords = run.config.to_dict()
     result = {
         "agent": run.agent,
         "env": run.env,
         "track": run.track,
-        "config": run.config.to_dict() | {"motion": named(run.config.motion)},
+        "config": keywords
+        | {"motion": named(run.config.motion), "trace": named_trace(keywords["trace"])},
         "frames": run.frames,
         "seed": run.seed,
         "purpose": run.purpose,
