@@ -3,7 +3,8 @@
     python examples/measure_matrices.py --megabytes 1000
 
 It writes the file in each format, plays every step with two workers, and prints the peak of the
-resident memory of all their processes together. The last row is a table of powers of that size.
+resident memory of all their processes together. With --files powers.npz it measures a table of
+powers of that size, which needs far more.
 """
 
 import argparse
@@ -49,6 +50,7 @@ WRITERS = {
     "compressed.npz": lambda path, **arrays: np.savez_compressed(path, **arrays),
     "v7.3.mat": save_73,
     "v5.mat": lambda path, **arrays: scipy.io.savemat(path, arrays),
+    "v7.mat": lambda path, **arrays: scipy.io.savemat(path, arrays, do_compression=True),
     "powers.npz": lambda path, channel, trace: np.savez(
         path, power=np.tile(np.abs(channel) ** 2, (2, 1, 1)), trace=np.append(trace, -1 - trace)
     ),
@@ -80,7 +82,7 @@ def peak_megabytes(command):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--megabytes", type=float, default=1000)
-    parser.add_argument("--files", nargs="+", choices=WRITERS, default=list(WRITERS))
+    parser.add_argument("--files", nargs="+", choices=WRITERS, default=list(WRITERS)[:-1])
     given = parser.parse_args()
     channel = matrices(given.megabytes)
     trace = np.arange(len(channel)) // STEPS

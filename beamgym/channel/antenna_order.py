@@ -14,7 +14,7 @@ from beamgym.support.typing import Complexes, Floats, Ints
 
 MOST_STEPS = 200
 POINTS = 3  # directions that are tried in a beam's width
-CLEARLY = 1.2  # an order that catches this much more is better, and not just luckier
+CLEARLY = 0.1  # more of a vector: by luck alone, a wrong order gains up to about 0.07
 LITTLE = 0.5  # of a vector; two paths of equal strength leave about that to each
 
 
@@ -30,15 +30,10 @@ class Caught(NamedTuple):
     def better(self) -> tuple[int, int] | None:
         """The columns and rows that fit clearly better. A line also fits as any panel, so it is
         named before those."""
-        best = max(self.others.values())
-        if best <= CLEARLY * self.steered:
+        line, best = next(iter(self.others)), max(self.others, key=self.others.__getitem__)
+        if self.others[best] <= self.steered + CLEARLY:
             return None
-        line = next(iter(self.others))
-        return (
-            line
-            if self.others[line] > 0.95 * best
-            else max(self.others, key=self.others.__getitem__)
-        )
+        return line if self.others[line] > 0.95 * self.others[best] else best
 
 
 def caught(matrices: Matrices, steps: Ints, rx: Codebook, tx: Codebook) -> tuple[Caught, Caught]:
@@ -55,7 +50,7 @@ def caught(matrices: Matrices, steps: Ints, rx: Codebook, tx: Codebook) -> tuple
 
 
 def ends_seem_swapped(rx: Caught, tx: Caught) -> bool:
-    return (rx.swapped or 0) * (tx.swapped or 0) > CLEARLY * rx.steered * tx.steered
+    return (rx.swapped or 0) + (tx.swapped or 0) > rx.steered + tx.steered + CLEARLY
 
 
 def _of_end(vectors: Complexes, own: Codebook, other: Codebook) -> Caught:

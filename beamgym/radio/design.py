@@ -152,7 +152,7 @@ def _weights(name: str, given: object) -> np.ndarray:
             f"{name} must be a file, or an array of shape (beams, antennas), each at most "
             f"{MAX_BEAMS:,}; not {weights.dtype} of shape {weights.shape}."
         )
-    sizes = np.abs(weights).max(axis=1)
+    sizes = np.abs(weights).max(axis=1).astype(np.float64)
     if (wrong := ~((sizes > 1e-100) & (sizes < 1e100))).any():
         raise ConfigError(f"{name}: beam {wrong.argmax()} is all zeros, or not finite. Mend it.")
     return weights.astype(np.complex128)

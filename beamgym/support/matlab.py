@@ -1,9 +1,7 @@
 """MATLAB's files of any version, as arrays by name. A struct's field is named `struct.field`."""
 
 import math
-import struct
 import warnings
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -11,10 +9,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from beamgym.support import matlab_stacks
+
 MARKS = (b"MATLAB 5.0 MAT", b"MATLAB 7.")  # the second begins v7.3 files, which are HDF5
 UNREADABLE = np.array(None)  # stands for an object, such as a table or a function
 _OF_OBJECTS = ({"function_handle"}, {"_TypeSystem"}, {"s0", "s1", "s2", "arr"})  # SciPy's fields
-_HEADER, _COMPRESSED, _PIECE = 128, 15, 2**14
 CHANNEL = "channel"  # such an array holds matrices, though it be real
 
 
@@ -23,25 +22,30 @@ def read(file: BinaryIO, path: str, limit: int, matrices: bool = False) -> dict[
 
     Axes of length one are dropped; but with `matrices`, not those of channel matrices.
     """
-    head, too_large = file.read(_HEADER), ValueError(f"it unpacks to more than {limit >> 20:,} MiB")
-    new = head.startswith(MARKS[1])
-    if (_size_73(file) if new else _size(file, head, limit)) > limit:
+    too_large = ValueError(f"it unpacks to more than {limit >> 20:,} MiB")
+    new = file.read(len(MARKS[1])) == MARKS[1]
+    if (_size_73(file) if new else _size(file, limit)) > limit:
         raise too_large
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of objects, which the readers name as left out
-        stacks = _stacks_73(file) if new and matrices else {}
-        arrays = dict(_flatten("", _variables(path, stacks))) | stacks
+        stacks = {}
+        if matrices:
+            stacks = _stacks_73(file) if new else matlab_stacks.read(file, limit // 8)
+        arrays = dict(_flatten("", _variables(path, stacks, new))) | stacks
         if 8 * sum(own.size for own in arrays.values()) > limit:
             raise too_large
         return _unsqueezed(arrays, file, new) if matrices else arrays
 
 
-def _variables(path: str, read_already: dict[str, NDArray[Any]]) -> dict[str, Any]:
+def _variables(path: str, read_already: dict[str, NDArray[Any]], new: bool) -> dict[str, Any]:
     import pymatreader
 
     skipped = [name.rpartition(".")[2] for name in read_already]
+    wanted = None
+    if skipped and not new:  # there it can skip only by naming the others
+        wanted = [name for name, *_ in pymatreader.whosmat(path) if name not in skipped]
     try:
-        stored = pymatreader.read_mat(path, ignore_fields=skipped)
+        stored = pymatreader.read_mat(path, wanted, skipped)
     except MemoryError:
         raise
     except Exception:  # one odd variable must not hide the plain ones
@@ -53,14 +57,12 @@ def _variables(path: str, read_already: dict[str, NDArray[Any]]) -> dict[str, An
     return {name: own for name, own in stored.items() if not name.startswith(("__", "#"))}
 
 
-def _size(file: BinaryIO, head: bytes, limit: int) -> int:
+def _size(file: BinaryIO, limit: int) -> int:
     """The bytes of all variables once they are unpacked, counted no further than the limit."""
-    layout, total = "<II" if head[126:128] == b"IM" else ">II", 0
-    while len(tag := file.read(8)) == 8 and total <= limit:
-        kind, left = struct.unpack(layout, tag)
-        unpack = zlib.decompressobj().decompress if kind == _COMPRESSED else bytes
-        while total <= limit and (body := file.read(min(left, _PIECE))):
-            left, total = left - len(body), total + len(unpack(body))
+    total = 0
+    for piece in (own for _, pieces in matlab_stacks.variables(file) for own in pieces):
+        if (total := total + len(piece)) > limit:
+            break
     return total
 
 

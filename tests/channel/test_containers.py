@@ -126,6 +126,7 @@ def test_matlab_73(tmp_path, read):
 
 def test_small_files_that_unpack_to_much_are_refused(tmp_path, mat, book, read, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(files, "MAX_ARRAY_BYTES", 2**20)
     sparse = version_73(tmp_path / "new.mat", lambda f: f.create_dataset("a", (9000, 9000), "f8"))
     stray = book(data=[HEADS, *DBM, *[[]] * 2000, [None] * 200 + [1]])
     for path in (mat(s={"a": np.zeros((500, 500))}), sparse, stray):
@@ -145,9 +146,12 @@ def test_a_file_cannot_pull_in_others_or_run_code(tmp_path, read):
 
 
 def test_arrays_of_other_shapes(tmp_path, read):
-    np.save(tmp_path / "pairs.npy", np.stack([DBM, DBM], axis=1))
-    for trace in (tmp_path / "pairs.npy", {"columns": {"power_db": np.zeros((9, 2, 8))}}):
-        with pytest.raises(BeamGymError, match=r"2, 8\). Tables of \(steps, rx, tx\)"):
+    np.save(tmp_path / "four.npy", np.zeros((9, 3, 2, 8)))
+    for trace, cause in (
+        (tmp_path / "four.npy", r"2, 8\). Give powers as \(steps, beams\) or \(steps, rx, tx\)"),
+        ({"columns": {"power_db": np.zeros((9, 3, 2, 8))}}, "a table with a row for each step"),
+    ):
+        with pytest.raises(BeamGymError, match=cause):
             read(trace)
     records = np.rec.fromrecords(long(), names="time,beam,rsrp")
     np.save(tmp_path / "records.npy", records)

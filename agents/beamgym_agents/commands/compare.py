@@ -124,6 +124,7 @@ def _next_step(result: Result, stored: Path | None) -> str:
         return f"Next, to draw it again: beamgym plot {stored}"
     if "swept" in result:
         return "Next, for a figure: add --out out"
-    curve = "--pilots 2,4,8" if result["measured"] else "--snr-db -25:-10:5"
+    snr = round(result["config"]["snr_db"] or 0)
+    curve = "--pilots 2,4,8" if result["measured"] else f"--snr-db {snr - 9}:{snr + 6}:5"
     curve = "--motion.rotation 0,27,100" if in_the_city(result) else curve
     return f"Next, for a curve: add {curve} --out out"

@@ -1,5 +1,6 @@
 """From named arrays, given directly or in a file of NumPy's or MATLAB's, to a sheet."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import NoReturn
 
@@ -214,9 +215,11 @@ def _beam_numbers(chosen: str, arrays: Arrays) -> str | None:
 def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Arrays]:
     """The table with its steps first, and the other arrays. Cells of tables are a trace each."""
     table, others = beside[name], {n: own for n, own in beside.items() if n != name}
+    refuse_parts(name, beside, reading)
     if table.ndim > 3:
         reading.refuse(
-            f"{name} has the shape {table.shape}. Give (steps, beams) or (steps, rx, tx)."
+            f"{name} has the shape {table.shape}. Give powers as (steps, beams) or (steps, rx, "
+            "tx), or channel matrices as complex numbers."
         )
     if not table.ndim:
         _refuse_unknown({name: table}, reading)
@@ -241,6 +244,19 @@ def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Ar
     reading.tell(f"each of the {len(pieces)} tables in {name} is read as a trace.")
     trace = np.repeat(np.arange(1, len(pieces) + 1), list(map(len, pieces)))
     return np.vstack(pieces), {"trace": trace}
+
+
+def refuse_parts(name: str, arrays: Arrays, reading: Reading) -> None:
+    """One part of complex matrices would pass for powers, or for real matrices."""
+    shape = arrays[name].shape
+    alike = [n for n, own in arrays.items() if own.shape == shape and own.dtype.kind in "iuf"]
+    imaginary = [n for n in alike if re.search("(^h?|_)(im|imag|imaginary)$", leaf(n))]
+    real = [n for n in alike if n not in imaginary]
+    if len(shape) > 2 and name in alike and imaginary and real and not words.is_power(leaf(name)):
+        reading.refuse(
+            f"{real[0]} and {imaginary[0]} seem to be the parts of channel matrices. Give one "
+            f"complex array: {real[0]} + 1j * {imaginary[0]}."
+        )
 
 
 def steps_are_last(name: str, table: np.ndarray, others: Arrays, reading: Reading) -> bool:

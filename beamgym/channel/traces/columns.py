@@ -66,7 +66,10 @@ class Layout(NamedTuple):
             )
         columns, rows = sizes.tolist()
         if beams not in (None, columns * rows):
-            raise ConfigError(f"{name} is {columns} by {rows}, but that end has {beams} beams.")
+            raise ConfigError(
+                f"{name} is {columns} by {rows}, but that end has {beams} beams. Give columns and "
+                f"rows whose product is {beams}."
+            )
         return columns, rows
 
 

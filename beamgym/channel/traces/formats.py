@@ -9,6 +9,7 @@ from beamgym.channel.traces.table import read_table
 from beamgym.errors import ConfigError, FormatError
 from beamgym.support import files
 
+_HDF5 = b"\x89HDF"
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -39,6 +40,8 @@ def read(path: files.PathLike, reading: Reading) -> tuple[Columns, bool]:
     if data.startswith(files.ZIP):
         reading.note("format", "NumPy")
         return read_arrays(files.parse_npz(data, source), reading), False
+    if data.startswith(_HDF5):
+        reading.refuse("plain HDF5 is not read. Save its arrays with numpy.savez.")
     text = files.decode(data, source).replace("\0", "\ufffd")
     if "variable" in reading.settings:
         raise ConfigError("variable: only workbooks and files of arrays take this. Drop it.")

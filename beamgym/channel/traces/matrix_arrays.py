@@ -29,8 +29,9 @@ def is_channel(name: str, array: np.ndarray) -> bool:
 def find(given: Mapping[str, np.ndarray], reading: Reading) -> tuple[list[str], bool]:
     """The arrays that hold matrices, and whether they are meant rather than paths or powers."""
     within, chosen = arrays.within_variable(dict(given), reading)
+    headed = reading.settings.get("headings", {}).keys() - {"trace", "step"}
     if chosen is not None:
-        return [chosen] * is_channel(chosen, within[chosen]), True
+        return [chosen] * is_channel(chosen, within[chosen]), not headed
     found = [name for name, own in within.items() if is_channel(name, own)]
     named = [name for name in found if leaf(name) == CHANNEL]
     roles = arrays.roles_of(within, reading)
@@ -41,13 +42,16 @@ def find(given: Mapping[str, np.ndarray], reading: Reading) -> tuple[list[str], 
     )
     logs = [role for role, own in real.items() if own.ndim == 1 and own.size > 1]
     log = any(map(words.is_power, logs)) and any(map(words.BEAM.search, logs))
-    return named or found, not (ours or (not named and (tables or log)))
+    if headed or ours:
+        return named or found, False
+    return named or found, bool(named) or not (tables or log)
 
 
 def read(given: Mapping[str, np.ndarray], names: list[str], reading: Reading) -> Columns:
     name = arrays.one_of(names, reading)
     home = arrays.home_of(name)
     beside = {n: own for n, own in given.items() if arrays.home_of(n) == home and n != name}
+    arrays.refuse_parts(name, beside | {name: given[name]}, reading)
     stack = _steps_first(name, given[name], beside, reading)
     columns = arrays.flat_columns(beside, len(stack), ("trace", "step"), 0, reading)
     sheet = Sheet(reading, list(columns.values()), np.arange(len(stack)))
@@ -88,6 +92,11 @@ def _steps_first(name: str, given: np.ndarray, beside: Arrays, reading: Reading)
         reading.refuse(
             f"{name} is real, and its last axis seems to hold real and imaginary parts. Give "
             "complex numbers: H[..., 0] + 1j * H[..., 1]; or for two subcarriers, H + 0j."
+        )
+    if stack.dtype.kind != "c":
+        reading.tell(
+            f"{name} is real, and is read as matrices whose imaginary parts are 0. If it holds "
+            "the powers of beams, name it power or power_db."
         )
     reading.note("variable", f"{name}, {given.shape}, {given.dtype}")
     if turned:

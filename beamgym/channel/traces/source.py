@@ -37,6 +37,11 @@ def trace_settings(trace: object) -> str | dict[str, Any]:
     """The `trace` keyword, checked; and ready for JSON once it has been through `named_trace`."""
     if isinstance(trace, str | os.PathLike):
         return str(os.fspath(trace))
+    if isinstance(trace, np.ndarray):
+        raise ConfigError(
+            "trace must say what an array holds. Give {'columns': {'channel': array}} for channel "
+            "matrices, or 'power' or 'power_db' in place of 'channel' for a table."
+        )
     settings = checks.mapping("trace (if not a file's path)", trace, KEYS)
     if ("file" in settings) == ("columns" in settings):
         raise ConfigError("trace needs either 'file' (a path) or 'columns' (arrays by name).")
@@ -156,6 +161,8 @@ def _read(settings: dict[str, Any], grid_rx: int, grid_tx: int, whole: bool) -> 
     else:
         path = Path(__file__).with_name(f"{source}.npz") if source in SHIPPED else source
         table, ray_traced = formats.read(path, reading)
+    if table.matrices and "beams" in settings:
+        raise ConfigError("beams: only tables of powers take this. For matrices, give array_tx.")
     for keys, fits, rule in (
         (QD_KEYS, ray_traced, "only Q-D files take this"),
         (SHEET_KEYS, not ray_traced, "Q-D files do not take this"),
