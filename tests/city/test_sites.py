@@ -188,3 +188,9 @@ def test_the_script_that_chooses_sites_finds_the_shipped_one_again():
     shipped = load_site(PATHS["paris-00"])
     assert site.header["base"] == shipped.header["base"]
     assert np.mean(site.levels[:, 0] == shipped.levels[:, 0]) > 0.98
+
+
+def test_a_site_is_not_taken_for_a_trace(beamgym):
+    error = beamgym(f"inspect {PATHS['paris-03']}", 2).err
+    assert "this is a site" in error
+    assert "--motion.sites" in error

@@ -14,6 +14,11 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 
 
 def read_arrays(arrays: table_file.Arrays, reading: Reading) -> Columns:
+    if {"header", "ground", "mirrors", "chains"} <= arrays.keys():
+        reading.refuse(
+            f"this is a site, and no trace. Play it with --env BeamLinkCity-v0 --motion.sites "
+            f"{reading.source}"
+        )
     if table_file.is_one(arrays):
         return table_file.read(arrays, reading)
     found, meant = matrix_arrays.find(arrays, reading)
