@@ -28,7 +28,7 @@ def patterns(end, turn):
 class Compass:
     """Readings fade in `blocks`. It probes the highest mean plus `daring` deviations."""
 
-    def __init__(self, radio, blocks=30.0, daring=2.0, memory=48):
+    def __init__(self, radio, blocks=4.0, daring=2.0, memory=48):
         self.radio, self.memory, self.blocks, self.daring = radio, memory, blocks, daring
         self.looks, at_tx = patterns(radio.rx, np.eye(3)), patterns(radio.tx, np.eye(3))
         self.alike = (at_tx @ at_tx.T) ** 2
@@ -87,11 +87,14 @@ class Blind(Compass):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--frames", type=int, default=96, help="a quarter as many for tuning")
-    frames = parser.parse_args().frames
-    play = partial(beamgym_agents.compare, env="BeamLinkCity-v0", sensors=["orientation"])
+    parser.add_argument("--rotation", type=float, default=27, help="in degrees a second")
+    given = parser.parse_args()
+    frames, motion = given.frames, {"kind": "city", "rotation": given.rotation}
+    keywords = {"env": "BeamLinkCity-v0", "sensors": ["orientation"], "motion": motion}
+    play = partial(beamgym_agents.compare, **keywords)
     tuned = {}
     for kind in (Compass, Blind):
-        tries = {f"{kind.__name__}@blocks={n}": partial(kind, blocks=n) for n in (15, 30, 60)}
+        tries = {f"{kind.__name__}@blocks={n}": partial(kind, blocks=n) for n in (2, 4, 8, 15)}
         results = play(tries, purpose="tuning", frames=-(-frames // 4))
         name = min(results, key=lambda result: result["outage"])["agent"]
         tuned[name] = tries[name]
