@@ -60,6 +60,7 @@ class Cell:
         self.tx = beams(base, SECTOR * ((np.arange(columns) + 0.5) / columns - 0.5), ELEVATIONS)
         self.rx = beams(device, np.degrees(np.arcsin([-0.75, -0.25, 0.25, 0.75])), [0.0])
         self.metres = np.arange(given.steps) * given.period_ms / 1000 * given.kmh / 3.6
+        self.powers(np.random.default_rng(0))  # a new model draws otherwise in its first call
 
     def powers(self, rng):
         """One track's powers in mW over the whole band, (steps, rx, tx)."""

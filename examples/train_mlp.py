@@ -2,10 +2,11 @@
 
     python examples/train_mlp.py agents/beamgym_agents/learned/pretrained-mlp
 
-It takes five minutes on one core. The probes are chosen by their top-1 on the tuning tracks.
+It takes some minutes on one core. The probes are chosen by their top-1 on the tuning tracks.
 """
 
 import argparse
+import functools
 import itertools
 from pathlib import Path
 
@@ -17,7 +18,6 @@ from beamgym.support import files
 from beamgym_agents.trackers import mlp
 
 WIDTH, BATCH, SOFTNESS_DB = 128, 512, 0.25
-ROWS = [[1, 2], [0, 2], [1, 3], [0, 3], [0, 2, 1, 3], [1, 3, 0, 2], [2, 0, 3, 1], [2, 1, 3, 2]]
 
 
 def tracks(split):
@@ -38,25 +38,33 @@ def examples(rng, levels, beams, history, size, error_db=None, delay=None):
     return [torch.tensor(own, dtype=torch.float32) for own in made]
 
 
-def train(levels, beams, history, updates, seed=0):
-    """Tracks are also played backwards, and mirrored about the sector's middle."""
-    rng, _ = np.random.default_rng(seed), torch.manual_seed(seed)
-    mirrored = levels.reshape(*levels.shape[:2], 4, 8)[..., ::-1].reshape(levels.shape)
-    levels = np.concatenate([levels, mirrored, levels[:, ::-1], mirrored[:, ::-1]])
-    sizes = examples(rng, levels, beams, history, 1)[0].shape[1], WIDTH, WIDTH, WIDTH, 32
+def fit(batch, updates):
+    """A network for the inputs and true levels that `batch` gives."""
+    torch.manual_seed(0)
+    sizes = batch()[0].shape[1], WIDTH, WIDTH, WIDTH, 32
     layers = [torch.nn.Linear(*own) for own in itertools.pairwise(sizes)]
     network = torch.nn.Sequential(*[own for one in layers for own in (one, torch.nn.ReLU())][:-1])
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=updates)
     for _ in range(updates):
-        inputs, true = examples(rng, levels, beams, history, BATCH)
+        inputs, true = batch()
+        target = (true / SOFTNESS_DB).softmax(1)
         optimiser.zero_grad()
-        torch.nn.functional.cross_entropy(
-            network(inputs), (true / SOFTNESS_DB).softmax(1)
-        ).backward()
+        torch.nn.functional.cross_entropy(network(inputs), target).backward()
         optimiser.step()
         schedule.step()
     return network
+
+
+def train(levels, beams, history, updates):
+    rng = np.random.default_rng(0)
+    return fit(lambda: examples(rng, levels, beams, history, BATCH), updates)
+
+
+def augmented(levels):
+    """Tracks are also played backwards, and mirrored about the sector's middle."""
+    mirrored = levels.reshape(*levels.shape[:2], 4, 8)[..., ::-1].reshape(levels.shape)
+    return np.concatenate([levels, mirrored, levels[:, ::-1], mirrored[:, ::-1]])
 
 
 def top1(network, levels, beams, history):
@@ -65,15 +73,41 @@ def top1(network, levels, beams, history):
     return (network(inputs).argmax(1) == true.argmax(1)).float().mean().item()
 
 
+def masked(rng, levels, chosen):
+    """The inputs of a network that takes any set: which beams were read, and their readings."""
+    seen = np.where(chosen, np.rint(levels + rng.normal(size=levels.shape)), -np.inf)
+    above = np.maximum(seen - seen.max(axis=1, keepdims=True) + mlp.RANGE_DB, 0)
+    return torch.tensor(np.hstack([chosen, above / 20]), dtype=torch.float32)
+
+
 def best_set(count, training, tuning, updates):
-    """Evenly spaced columns, and the pattern of rows that does best after a short training."""
-    columns, found = {4: [0, 2, 5, 7], 8: range(8)}[count], {}
-    for rows in ROWS:
-        beams = 8 * np.resize(rows, count) + columns
-        network = train(training, beams, 1, updates)
-        found[top1(network, tuning, beams, 1)] = beams
-        print(f"beams {beams}: {list(found)[-1]:.3f}", flush=True)
-    return found[max(found)]
+    """One network learns to predict from random sets, at an error of 1 dB. It then judges the
+    exchange of each beam for each other, until none raises the top-1 on the tuning tracks."""
+    rng, rows, held = np.random.default_rng(0), training.reshape(-1, 32), tuning.reshape(-1, 32)
+    shares = np.bincount(rows.argmax(axis=1), minlength=32) / len(rows)
+
+    def batch():
+        true = rows[rng.integers(len(rows), size=BATCH)]
+        draws = np.log(shares + 0.01) / 2 + rng.gumbel(size=true.shape)
+        chosen = draws >= np.sort(draws, axis=1)[:, -count, None]
+        return masked(rng, true, chosen), torch.tensor(true, dtype=torch.float32)
+
+    network = fit(batch, updates)
+
+    @functools.cache
+    def judged(beams):
+        chosen = np.broadcast_to(np.isin(np.arange(32), beams), held.shape)
+        guesses = network(masked(np.random.default_rng(0), held, chosen)).argmax(1).numpy()
+        return np.mean(guesses == held.argmax(axis=1))
+
+    beams = tuple(sorted(np.argsort(-shares)[:count].tolist()))
+    while True:
+        others = [{*beams} - {old} | {new} for old in beams for new in range(32)]
+        best = max((tuple(sorted(own)) for own in others if len(own) == count), key=judged)
+        print(f"beams {best}: {judged(best):.3f}", flush=True)
+        if judged(best) <= judged(beams):
+            return np.array(beams)
+        beams = best
 
 
 def main():
@@ -81,9 +115,9 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--updates", type=int, default=8000)
     given = parser.parse_args()
-    folder, training, tuning = given.folder, tracks("train"), tracks("tuning")
+    folder, training, tuning = given.folder, augmented(tracks("train")), tracks("tuning")
     torch.set_num_threads(1)
-    chosen = {count: best_set(count, training, tuning, given.updates // 8) for count in mlp.PROBES}
+    chosen = {count: best_set(count, training, tuning, given.updates) for count in mlp.PROBES}
     for count, history in itertools.product(mlp.PROBES, mlp.HISTORIES):
         beams, path = chosen[count], folder / mlp.file_of(count, history).name
         network, probes = (

@@ -85,7 +85,9 @@ def _score(
         share = min(max(served / best, 10 ** (-MOST_LOSS_DB / 10)), 1.0) if best > 0 else 1.0
         top1 = best > 0 and share > 1 - 1e-9 and r < narrow_rx and t < narrow_tx
         scores[row, SCORED], scores[row, TOP1], scores[row, PILOTS] = best > 0, top1, used
-        scores[row, LOSS_DB] = 0.0 if top1 else abs(10 * np.log10(share))
+        loss = 0.0 if top1 else abs(10 * np.log10(share))
+        whole = np.rint(loss)  # in a log of whole dB, rounding must not decide what is over 3
+        scores[row, LOSS_DB] = whole if whole and abs(loss - whole) < 1e-5 else loss
         scores[row, BEST_SNR], scores[row, SERVED_SNR] = best, served
         scores[row, RATE] = max(1 - used / symbols, 0) * np.log2(1 + served)
         scores[row, SWEEP_RATE] = max(1 - narrow_rx * narrow_tx / symbols, 0) * np.log2(1 + best)

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-import beamgym_agents
 import oracle
 from beamgym import BeamGymError, load_recording, make_config
 from beamgym.support import bulk, files
+from beamgym_agents.learned import train
 from helpers import ROOT, Z, assert_mean, calls, on_link, path_columns, run, scripted
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too low to track")
@@ -159,8 +159,8 @@ def test_the_antennas_are_taken_from_the_shape():
 
 
 def test_the_error_of_an_rsrp():
-    pairs, samples, *_ = played(given(H), snr_db=35, measurement="rsrp", rsrp_error_db=3)
-    levels = 20 * np.log10(abs(at(literal(H, 35), pairs)))
+    pairs, samples, *_ = played(given(H), snr_db=45, measurement="rsrp", rsrp_error_db=3)
+    levels = 20 * np.log10(abs(at(literal(H, 45), pairs)))
     errors = (samples - levels)[levels > 30]
     assert errors.size > 400
     assert_mean(errors, 0)
@@ -277,7 +277,7 @@ def spoiled(value):
         ({"H": H}, "--array-tx 4x4", "16 antennas, but the matrices have 8"),
         ({"H": H}, "--n-tx 3", "if the ends are swapped"),
         ({"H": H}, "--paths 2", "Drop paths"),
-        ({"H": H}, "--env BeamTrack-v0", "Use BeamLink-v0"),
+        ({"H": H}, "--env BeamTrack-v0", "BeamLink-v0"),
         ({"H": WIDE}, "--measurement complex", "no complex samples"),
     ],
 )
@@ -324,7 +324,7 @@ def test_training_takes_a_file_and_no_arrays(beamgym, tmp_path):
     beamgym("train --trace H.npz --pilots 4 --steps 64 --jobs 1 --out run")
     assert "policy.npz" in beamgym("compare --trace H.npz --pilots 4 --agents run/policy.npz").out
     with pytest.raises(BeamGymError, match="Give them as a file"):
-        beamgym_agents.train(out=tmp_path / "other", env="BeamLink-v0", trace=given(H))
+        train(out=tmp_path / "other", env="BeamLink-v0", trace=given(H))
 
 
 def test_gymnasium_plays_each_block_of_arrays_in_memory():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from beamgym import BeamGymError, make_config
+from beamgym import BeamGymError, BeamGymWarning, load_recording, make_config
 from helpers import Z, assert_mean, calls, on_link, scripted
 
 STEPS, RX, TX = 40, 4, 8
@@ -113,3 +113,9 @@ def test_the_error_of_an_rsrp(keys):
 def test_refusals(keys, keywords, cause):
     with pytest.raises(BeamGymError, match=cause):
         make_config("BeamLink-v0", trace=TABLE | keys, **keywords)
+
+
+def test_real_matrices_are_not_taken_for_powers_in_silence(tmp_path):
+    np.save(tmp_path / "H.npy", np.random.default_rng(0).normal(size=(30, 4, 8)))
+    with pytest.warns(BeamGymWarning, match="save them as complex numbers"):
+        load_recording(str(tmp_path / "H.npy"))

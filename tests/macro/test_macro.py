@@ -3,11 +3,13 @@
 import runpy
 import sys
 from argparse import Namespace
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import beamgym as package
+from beamgym_agents import Predictor
 from beamgym_agents.trackers import mlp
 from helpers import ROOT, assert_mean, calls, make, on_link, run, scripted
 
@@ -83,3 +85,21 @@ def test_sionna_makes_a_shipped_track_again_and_its_direct_path_is_where_geometr
             x, y, _ = cell.model._scenario.ut_loc.numpy()[0].T
             found += list(np.abs(powers.argmax(1) % 8 - (np.degrees(np.arctan2(y, x)) / 15 + 3.5)))
     assert found and np.median(found) < 0.5
+
+
+@pytest.mark.parametrize("snr_db", [None, 33.3])
+def test_a_loss_of_exactly_1_or_3_db_is_within_it(snr_db):
+    table = levels("tuning").reshape(-1, 32).astype(float).round(3)
+    (result,) = on_link(
+        [Predictor([19], lambda _: np.eye(32)[19])], MACRO, purpose="tuning", snr_db=snr_db
+    )
+    losses = table.max(axis=1) - table[:, 19]
+    assert (losses == 3).any() and (losses == 1).any()
+    assert result["outage"] == pytest.approx(np.mean(losses > 3))
+    assert result["within_1db"] == pytest.approx(np.mean(losses <= 1))
+
+
+def test_the_fitted_set_is_the_beams_most_often_best_in_training():
+    usual = [beam for beam, _ in Counter(levels("train").argmax(axis=2).flat).most_common(4)]
+    (result,) = on_link(["fixed@fitted=1"], MACRO, pilots=4, rsrp_error_db=0)
+    assert result["top4"] == pytest.approx(np.isin(levels("test").argmax(axis=2), usual).mean())

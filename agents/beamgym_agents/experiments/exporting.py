@@ -37,6 +37,8 @@ def config_for(env: str, split: str | None, keywords: Mapping[str, Any]) -> Link
     if not trace or trace.get("file") in SHIPPED:
         keywords |= held_out(env, keywords, PURPOSE_OF[split or "train"])
     elif split and not trace.keys() & {"split", "names", "part"}:
+        if split == "tuning":
+            raise BeamGymError("Your own trace splits only into train and test. Give one of those.")
         keywords["trace.split"] = split
     config: LinkConfig = make_config(env, **keywords)
     return config

@@ -62,6 +62,7 @@ class Hierarchy(Finding):
         super().reset(start, rng)
         self._place, self._tracked = self.aim.place(self.pair), start is not None
         self._level = len(self._levels) if start is None else 0  # one above the levels: the sweep
+        self._sparse = False  # a log of the strongest beams, in which the others are silent
         self._next_block()
 
     def _next_block(self) -> None:
@@ -81,7 +82,7 @@ class Hierarchy(Finding):
         if self._level == len(self._levels):
             return self._swept(count)
         width, spacing = self._levels[self._level]
-        if self.measured:  # its beams overlap much, so a few pilots stand further apart
+        if self.measured and not self._sparse:  # its beams overlap much, so pilots stand apart
             spacing = max(spacing, round(self._span / self.radio.pilots))
         if self._energy > self._enough:  # but a flank of the peak may be that strong too
             return self._untried(self.aim.around(self._place, self.aim.cross, 1, spacing))[:count]
@@ -95,6 +96,7 @@ class Hierarchy(Finding):
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         powers, sweeping = self.radio.power(samples), self._level == len(self._levels)
         self._last_round = pairs, powers
+        self._sparse |= not powers.all()
         if sweeping and self.measured:
             self._go(self._level - 2 * self._look(pairs, powers))
             self._place = self.aim.place(self.pair)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from beamgym import BeamGymError, Radio
 from beamgym.support import files
 from beamgym.support.typing import Floats
+from beamgym_agents.trackers.fixed import has_the_macro_panel
 from beamgym_agents.trackers.predictor import Predicting
 
 FOLDER = Path(__file__).parents[1] / "learned" / "pretrained-mlp"  # by examples/train_mlp.py
@@ -24,8 +25,7 @@ class Mlp(Predicting):
     """
 
     def __init__(self, radio: Radio, history: int = 4) -> None:
-        panel = (radio.rx.narrow, radio.tx.narrow, radio.tx.shape) == (1, 32, (8, 4))
-        if radio.tx.weights is not None or not panel or radio.pilots < min(PROBES):
+        if not has_the_macro_panel(radio) or radio.pilots < min(PROBES):
             raise BeamGymError("it needs a table of 8 by 4 beams at one end, and 4 pilots or more.")
         if history not in HISTORIES:
             raise BeamGymError(f"its history is {files.listed(HISTORIES)}, not {history}.")

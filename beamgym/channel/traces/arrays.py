@@ -232,6 +232,11 @@ def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Ar
             f"{MAX_BEAMS:,} beams, and one must have two.",
             {"its axes are (rx, tx, steps)": {"transpose": True}} if not turned else None,
         )
+    if table.ndim == 3 and not words.is_power(leaf(name)) and _around_zero(pieces[0]):
+        reading.tell(
+            f"{name} is real, so it is read as powers in dB, but they lie around 0. If it holds "
+            "channel matrices, save them as complex numbers."
+        )
     reading.note("variable", f"{name}, {files.listed((own.shape for own in pieces), 3)}")
     if turned:
         reading.note(
@@ -244,6 +249,11 @@ def _matrix(name: str, beside: Arrays, reading: Reading) -> tuple[np.ndarray, Ar
     reading.tell(f"each of the {len(pieces)} tables in {name} is read as a trace.")
     trace = np.repeat(np.arange(1, len(pieces) + 1), list(map(len, pieces)))
     return np.vstack(pieces), {"trace": trace}
+
+
+def _around_zero(table: np.ndarray) -> bool:
+    some = table[:100][np.isfinite(table[:100])]
+    return bool(some.size and abs(some.mean()) < 0.3 * some.std())
 
 
 def refuse_parts(name: str, arrays: Arrays, reading: Reading) -> None:
