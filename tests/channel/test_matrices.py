@@ -277,7 +277,6 @@ def spoiled(value):
         ({"H": H}, "--array-tx 4x4", "16 antennas, but the matrices have 8"),
         ({"H": H}, "--n-tx 3", "if the ends are swapped"),
         ({"H": H}, "--paths 2", "Drop paths"),
-        ({"H": H}, "--env BeamTrack-v0", "BeamLink-v0"),
         ({"H": WIDE}, "--measurement complex", "no complex samples"),
     ],
 )
@@ -316,6 +315,12 @@ def test_the_commands(beamgym, tmp_path):
     beamgym("export --trace H.npz --snr-db 2 --out table.npz")
     powers = [abs(literal(own, 2)[:, :RX, :TX]) ** 2 for own in np.split(H, 2)]
     np.testing.assert_allclose(np.load("table.npz")["power"], np.concatenate(powers), rtol=1e-6)
+
+
+def test_the_papers_frame_refuses_matrices(tmp_path):
+    np.savez(tmp_path / "H.npz", H=H)
+    with pytest.raises(BeamGymError, match="Use BeamLink-v0"):
+        gymnasium.make("BeamTrack-v0", trace=str(tmp_path / "H.npz"))
 
 
 def test_training_takes_a_file_and_no_arrays(beamgym, tmp_path):

@@ -1,7 +1,7 @@
 """What release 0.2.0 (commit 6393b07) played on the link ids, for test_golden.py.
 
 links.npz and link_results.json were written by running this file with that commit on the path.
-links-avx2.npz has the cases that it plays otherwise on a processor without AVX-512.
+links-avx2.npz has the cases that it plays otherwise on another processor, which has no AVX-512.
 They change only where a wrong result is corrected, and the commit must name it.
 """
 
