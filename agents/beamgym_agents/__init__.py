@@ -4,6 +4,7 @@ from beamgym.support.moved import moved
 from beamgym_agents.agent import Agent, StatelessAgent
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.replay import play_frame, replay
+from beamgym_agents.experiments.suite.running import suite
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.reference.agents import Allocator
 from beamgym_agents.registry import NAMES, make, tracks
@@ -23,5 +24,6 @@ __all__ = [
     "make",
     "play_frame",
     "replay",
+    "suite",
     "tracks",
 ]

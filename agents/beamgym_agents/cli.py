@@ -19,6 +19,7 @@ from beamgym_agents.commands import (
     plot,
     reproduce,
     site,
+    suite,
     train,
     watch,
 )
@@ -27,6 +28,7 @@ from beamgym_agents.commands.output import say
 
 @click.group(
     commands=[
+        suite.suite,
         compare.compare,
         plot.plot,
         train.train,

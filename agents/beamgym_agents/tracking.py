@@ -80,7 +80,9 @@ def factory(source: Any, config: LinkConfig) -> Factory:
     if name == "limit" and (config.channel_kind in ("trace", "world") or config.paths > 1):
         raise AgentError("it is a limit only for one simulated path.")
     if name in TRACKERS:
-        return partial(_built_in, name, _checked(name, options, config))
+        model = {"motion_model": config.model()} if "motion_model" in _defaults(name) else {}
+        check_options_of(source)
+        return partial(_built_in, name, options | model)
     tracks = registry.tracks(name)
     track = checks.choice("track", options.pop("track", tracks[0]), tracks)
     return _frame_agent(name, track, options, config)
@@ -93,21 +95,26 @@ def _built_in(name: str, options: dict[str, Any], radio: Radio) -> Tracker:
         raise AgentError(str(error)) from None
 
 
-def _checked(name: str, options: dict[str, Any], config: LinkConfig) -> dict[str, Any]:
-    """Options are numbers that are not negative, and whole where their default is."""
+def _defaults(name: str) -> dict[str, Any]:
     kind: Any = TRACKERS[name]
     defaults = dict(Tuning._field_defaults) if kind is Search else {}
     for base in kind.__mro__[-2::-1]:
         own = list(inspect.signature(base.__init__).parameters.values())[2:]
         defaults |= {p.name: p.default for p in own if p.default is not p.empty}
-    model = {"motion_model": config.model()} if defaults.pop("motion_model", 0) is None else {}
-    check_options(name, options, defaults)
+    return defaults
+
+
+def check_options_of(source: Any) -> None:
+    """A built-in tracker's are numbers that are not negative, and whole where their default is."""
+    if not isinstance(source, str) or (name := source.partition("@")[0]) not in TRACKERS:
+        return
+    options, defaults = read_options(source), _defaults(name)
+    check_options(name, options, [key for key in defaults if key != "motion_model"])
     for key, value in options.items():
         if type(defaults[key]) is int:
             checks.whole(f"{name}'s {key}", value, 1, 10**5)
         else:
             checks.number(f"{name}'s {key}", value, 0, MOST.get(key, 1e9))
-    return options | model
 
 
 def _frame_agent(source: Any, track: str, options: dict[str, Any], config: LinkConfig) -> Factory:

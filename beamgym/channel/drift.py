@@ -9,13 +9,16 @@ from beamgym.support.typing import Complexes, Floats, Ints, Keys
 
 # Measured on the shipped drives; docs/channels.md gives the method.
 DRIFT = {"speed_aoa": 0.9, "speed_aod": 0.7, "persistence": 0.9, "jump": 0.008}
+DRIFT |= {"coherence": 0.0, "weaker_db": 0.0}
 
 
 class Drift:
     """Off-grid paths whose velocity is a Gaussian AR(1) process, reflected at the endfires.
 
     `speed_*` is its standard deviation in beams a block and `persistence` its correlation from
-    block to block. With probability `jump` a path starts afresh, anywhere.
+    block to block. With probability `jump` a path starts afresh, anywhere. Its Rayleigh gain has
+    the correlation `coherence` from block to block, and each path's mean power is `weaker_db` under
+    that of the one before.
     """
 
     on_grid = False
@@ -45,11 +48,13 @@ def _drift(
     positions: Floats,
     gains: Complexes,
 ) -> None:
-    persistence, jump = law[2], law[3]
+    persistence, jump, coherence, weaker_db = law[2], law[3], law[4], law[5]
     kicks = np.empty(positions.shape[1], np.complex128)
+    fresh = np.empty(positions.shape[1], np.complex128)
     for row in rows:
         key = stream(keys[row], block[row], MOTION)
         gaussians(bits(key, 0), kicks)
+        gaussians(stream(keys[row], block[row], GAINS), fresh)
         for path in range(kicks.size):
             afresh = block[row] == 0 or uniform(key, 3 * path + 1) < jump
             for axis in range(2):
@@ -63,4 +68,6 @@ def _drift(
                     if edge > grid[axis]:
                         velocity, edge = -velocity, 2 * grid[axis] - edge
                 velocities[row, path, axis], positions[row, path, axis] = velocity, edge - 0.5
-        gaussians(stream(keys[row], block[row], GAINS), gains[row])
+            kept = 0.0 if afresh else coherence
+            size = np.sqrt(1 - kept**2) * 10 ** (-weaker_db * path / 20)
+            gains[row, path] = kept * gains[row, path] + size * fresh[path]

@@ -55,7 +55,8 @@ def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
         if key in AXES:
             settings[key] = checks.stochastic(name, value, (grids[AXES.index(key)],) * 2).tolist()
         elif key != "kind":
-            settings[key] = checks.number(name, value, 0, 1024 if key.startswith("speed") else 1)
+            most = 1024 if key.startswith("speed") else 100 if key.endswith("db") else 1
+            settings[key] = checks.number(name, value, 0, most)
     return settings
 
 

@@ -73,7 +73,12 @@ class Codebook:
     @property
     def resolution(self) -> tuple[int, int]:
         """How many directions the antennas tell apart, across and up."""
-        return self.shape if self.panels or self.elements is None else resolution(self.elements)
+        if self.elements is None:
+            return self.shape
+        if not self.panels:
+            return resolution(self.elements)
+        sizes = [resolution(self.elements[own.antennas] @ own.axes.T) for own in self.panels]
+        return sum(across for across, _ in sizes), self.shape[1]
 
     @cached_property
     def places(self) -> Floats:

@@ -93,7 +93,8 @@ def design(
     if has_panels(array):
         panels = (PHONE if array == "phone" else array)["panels"]
         parts = [_positions(panel["positions"]) for panel in panels]
-        panelled = replace(panel_codebook(parts, panels, widths), element=pattern)
+        times = 1 if own is not None else _times(parts, grid)
+        panelled = replace(panel_codebook(parts, panels, widths, times), element=pattern)
         elements = panelled.elements
     elif isinstance(array, str | dict):
         file = stored.Stored(array, "positions", ())
@@ -103,7 +104,9 @@ def design(
     if own is not None:
         codebook = _from_weights(f"codebook_{end}", own, elements, antennas, grid, panelled)
     elif elements is not None:
-        codebook = panelled or dft_codebook(elements, widths)
+        across, up = resolution(elements)
+        shape = across * _times([elements], grid), up
+        codebook = panelled or dft_codebook(elements, widths, shape)
     else:
         antennas, grid = antennas or 64, grid or 64
         if antennas > grid:
@@ -115,8 +118,18 @@ def design(
     for name, given, has in (("n", antennas, codebook.antennas), ("grid", grid, codebook.narrow)):
         if given not in (None, has):
             source = f"{'array' if own is None else 'codebook'}_{end}"
-            raise ConfigError(f"{name}_{end} is {given}, but {source} makes it {has}. Drop it.")
+            remedy = ", or give a multiple of that" * (name == "grid" and own is None)
+            raise ConfigError(
+                f"{name}_{end} is {given}, but {source} makes it {has}. Drop it{remedy}."
+            )
     return replace(codebook, element=pattern)
+
+
+def _times(parts: Sequence[Floats], grid: int | None) -> int:
+    """How many beams lie across in the place of one, if these arrays are to have `grid` in all."""
+    sizes = np.array([resolution(part) for part in parts])
+    times, rest = divmod(grid or 1, int(sizes.prod(axis=1).sum()))
+    return 1 if rest or sizes[:, 0].min() == 1 else times
 
 
 def _positions(array: Any) -> Floats:

@@ -42,19 +42,22 @@ def axes_of(facing: float, tilt: float) -> Floats:
 
 
 def panel_codebook(
-    parts: Sequence[Floats], panels: Sequence[Mapping[str, Any]], widths: Sequence[int]
+    parts: Sequence[Floats], panels: Sequence[Mapping[str, Any]], widths: Sequence[int], times: int
 ) -> Codebook:
     """`parts` has each panel's elements, in its own axes. A level has the beams of one panel after
-    another; their places lie end to end as a ring, in the order of the panels' facings."""
+    another; their places lie end to end as a ring, in the order of the panels' facings. A panel has
+    `times` as many beams across as it tells apart."""
     sizes = np.array([resolution(part) for part in parts])
+    widths = [width for width in widths if width <= sizes.max(axis=1).min()]
+    sizes[:, 0] *= times
     order = np.argsort([(panel["facing"] + 180) % 360 for panel in panels], kind="stable")
     firsts = (np.cumsum(sizes[order, 0]) - sizes[order, 0])[np.argsort(order)]
     shape = int(sizes[:, 0].sum()), int(sizes[:, 1].max())
     edges = np.cumsum([0, *map(len, parts)]).tolist()
-    widths = [width for width in widths if width <= sizes.max(axis=1).min()]
     made, books = [], []
     for n, part in enumerate(parts):
-        axes, book = axes_of(panels[n]["facing"], panels[n]["tilt"]), dft_codebook(part, widths)
+        axes = axes_of(panels[n]["facing"], panels[n]["tilt"])
+        book = dft_codebook(part, widths, tuple(sizes[n].tolist()))
         made.append(Panel(axes, slice(edges[n], edges[n + 1]), int(firsts[n]), book.shape[0]))
         assert book.weights is not None
         weights = np.pad(book.weights, ((0, 0), (edges[n], edges[-1] - edges[n + 1])))

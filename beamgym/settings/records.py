@@ -67,7 +67,10 @@ class RadioSettings(Settings):
         BEAMS, "Receive antennas, likewise. 1 is a one-sided link.", frame=64, link=None
     )
     grid_tx: int = declare(
-        BEAMS, "Narrow transmit beams, no fewer than antennas.", frame=64, link=None
+        BEAMS,
+        "Narrow transmit beams, no fewer than antennas; of an array, a multiple of its own.",
+        frame=64,
+        link=None,
     )
     grid_rx: int = declare(BEAMS, "Narrow receive beams, likewise.", frame=64, link=None)
     array_tx: Any = declare(

@@ -64,6 +64,7 @@ class LinkPlayer:
         tally = Tally(np.zeros((len(SCORES), size)), np.zeros((BY_BLOCK, 3)), 0.0, losses)
         tally.snrs, in_use = np.zeros(SNRS_DB.size), referee.service.in_use[0]
         scores, best, referee.seconds = referee.service.scores[0], referee.service.best[0], 0.0
+        tally.by_frame = np.zeros((min(end, GROUPS) * (first < GROUPS), 2))
         for frame in range(first, end):
             blocks, totals = referee.play(tracker, frame), np.zeros(len(SCORES))
             next(blocks)
@@ -76,8 +77,9 @@ class LinkPlayer:
                 if n == CHUNK - 1 or block == steps:
                     totals += self._add(tally, frame, np.arange(block - n - 1, block))
                     beat((n + 1) / steps)
-            outage = totals[SCORES.index("outage")] / max(totals[0], 1)
-            tally.worst = worst_of(np.vstack([tally.worst, [outage, frame]]))
+            outages, scored = totals[SCORES.index("outage")], totals[0]
+            tally.by_frame[frame : frame + 1] = outages, scored
+            tally.worst = worst_of(np.vstack([tally.worst, [outages / max(scored, 1), frame]]))
         tally.seconds = referee.seconds
         return tally
 

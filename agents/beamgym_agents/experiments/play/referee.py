@@ -20,6 +20,12 @@ from beamgym_agents.trackers.ranking import RANKED
 from beamgym_agents.trackers.references import Told
 
 METHODS = ("reset", "probe", "observe", "serve")
+_INSIDE = "in the tracker"
+
+
+def raised_in_a_tracker(error: BaseException) -> bool:
+    """Whether it came while one was playing."""
+    return any(_INSIDE in note for note in getattr(error, "__notes__", ()))
 
 
 def make_tracker(name: str, factory: Callable[[Radio], Tracker], radio: Radio) -> Tracker:
@@ -91,7 +97,7 @@ class Referee:
                     self.place = self._place_of_the_best(on_the_way.popleft())
                 yield self._block
         except Exception as error:
-            error.add_note(f"(in the tracker {self._where()})")
+            error.add_note(f"({_INSIDE} {self._where()})")
             raise
 
     def _ranked(self, rank: Callable[[], Any]) -> Ints | None:

@@ -60,6 +60,8 @@ class Tally:
     losses: Floats = field(default_factory=lambda: np.zeros(0))  # a link's histogram of the loss
     worst: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # score and number of frames
     snrs: Floats = field(default_factory=lambda: np.zeros(0))  # a histogram of the served SNR
+    # For each of a link's first `GROUPS` frames: its blocks in outage, and those that are scored.
+    by_frame: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
     def of(self, score: str) -> Floats:
         """Zeros for a score that is newer than a stored tally."""
@@ -74,6 +76,7 @@ class Tally:
             _padded_sum(self.losses, other.losses),
             worst_of(np.vstack([self.worst, other.worst])),
             _padded_sum(self.snrs, other.snrs),
+            _padded_sum(self.by_frame, other.by_frame),
         )
 
 

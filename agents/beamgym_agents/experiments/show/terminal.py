@@ -40,7 +40,7 @@ def table(results: Sequence[Result], details: bool = False) -> str:
         real = is_real(first) and first["outage"] is not None
         keys = list(dict.fromkeys([score, *["atep", "outage"] * real]))
         keys += [*["versus_kkt"] * any(own["versus_kkt"] for own in results), "gain"] * (not swept)
-    lines = _wrapped(title(first))
+    lines = wrapped(title(first))
     for track in dict.fromkeys(result["track"] for result in results):
         own = [result for result in results if result["track"] == track]
         lines += ["", *[TRACKS.get(track, "")] * (not link), *_scores(own, keys, mark)]
@@ -57,7 +57,7 @@ def table(results: Sequence[Result], details: bool = False) -> str:
         for keys in map(list, further):
             lines += ["", *_scores(results, keys, lambda own: "r" * own["reference"])]
             lines += _legend("", keys, "")
-    notes = [line for note in _notes(results) for line in _wrapped(note)]
+    notes = [line for note in _notes(results) for line in wrapped(note)]
     return "\n".join([*lines, *[""] * bool(notes), *notes])
 
 
@@ -135,21 +135,23 @@ def _scores(
         for place, group in itertools.groupby(results, key=point)
         for own in ranked(group)
     ]
-    return _grid(["", *swept, who, *titles(keys)], rows, named=1 + len(swept))
+    return grid(["", *swept, who, *titles(keys)], rows, named=1 + len(swept))
 
 
 def _legend(first: str, keys: Sequence[str], last: str) -> list[str]:
     sentences = dict.fromkeys([first, *(COLUMNS[key].meaning for key in keys), last])
-    return ["", *_wrapped(" ".join(filter(None, sentences)))]
+    return ["", *wrapped(" ".join(filter(None, sentences)))]
 
 
-def _grid(heads: Sequence[str], rows: Iterable[Sequence[str]], named: int) -> list[str]:
+def grid(
+    heads: Sequence[str], rows: Iterable[Sequence[str]], named: int, gap: str = "  "
+) -> list[str]:
     """The first column holds marks, and column `named` names. One that is too long for the page
     gets a line of its own."""
     cells = [list(heads), *map(list, rows)]
     widths = [max(len(row[n]) for row in cells) for n in range(len(heads))]
     widths[0] = 1
-    room = WIDTH - sum(widths) + widths[named] - 2 * len(widths) + 3
+    room = WIDTH - sum(widths) + widths[named] - len(gap) * (len(widths) - 2) - 1
     widths[named], lines = min(widths[named], max(room, 8)), []
     for row in cells:
         if len(row[named]) > widths[named]:
@@ -159,7 +161,7 @@ def _grid(heads: Sequence[str], rows: Iterable[Sequence[str]], named: int) -> li
             own.ljust(size) if n in (0, named) else own.rjust(size)
             for n, (own, size) in enumerate(zip(row, widths, strict=True))
         ]
-        lines.append(f"{padded[0]} {'  '.join(padded[1:])}".rstrip())
+        lines.append(f"{padded[0]} {gap.join(padded[1:])}".rstrip())
     return lines
 
 
@@ -176,5 +178,5 @@ def _notes(results: Sequence[Result]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _wrapped(text: str) -> list[str]:
+def wrapped(text: str) -> list[str]:
     return textwrap.wrap(text, WIDTH, break_on_hyphens=False, break_long_words=False)
