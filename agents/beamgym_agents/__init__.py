@@ -5,6 +5,7 @@ from beamgym_agents.agent import Agent, StatelessAgent
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.replay import play_frame, replay
 from beamgym_agents.experiments.suite.running import suite
+from beamgym_agents.experiments.suite.tuning import tune
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.reference.agents import Allocator
 from beamgym_agents.registry import NAMES, make, tracks
@@ -26,4 +27,5 @@ __all__ = [
     "replay",
     "suite",
     "tracks",
+    "tune",
 ]

@@ -21,6 +21,7 @@ from beamgym_agents.commands import (
     site,
     suite,
     train,
+    tune,
     watch,
 )
 from beamgym_agents.commands.output import say
@@ -29,6 +30,7 @@ from beamgym_agents.commands.output import say
 @click.group(
     commands=[
         suite.suite,
+        tune.tune,
         compare.compare,
         plot.plot,
         train.train,

@@ -1,6 +1,5 @@
 """Making a tracker for a link, from whatever `registry.resolve` gives."""
 
-import inspect
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -10,7 +9,6 @@ from beamgym.envs.link.belief import BeliefView
 from beamgym.envs.link.games import make_view
 from beamgym.envs.link.samples import SamplesView
 from beamgym.errors import AgentError
-from beamgym.receiver.search.tuning import Tuning
 from beamgym.support import checks
 from beamgym.support.naming import check_options, read_options
 from beamgym_agents import registry
@@ -19,14 +17,18 @@ from beamgym_agents.learned.link_agents import LinkPolicyAgent, agent_view
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
+from beamgym_agents.trackers.compressive import Compressive
+from beamgym_agents.trackers.defaults import written_defaults
 from beamgym_agents.trackers.ekf import Ekf
 from beamgym_agents.trackers.fixed import Fixed
 from beamgym_agents.trackers.frame_agent import FrameAgent, frame_config
 from beamgym_agents.trackers.gym_agent import GymAgent
+from beamgym_agents.trackers.hiepm import Hiepm
 from beamgym_agents.trackers.hierarchy import Hierarchy
 from beamgym_agents.trackers.kalman_map import KalmanMap
 from beamgym_agents.trackers.mlp import Mlp
 from beamgym_agents.trackers.particles import Particles
+from beamgym_agents.trackers.procedure import Procedure
 from beamgym_agents.trackers.references import Limit, Oracle, Told
 from beamgym_agents.trackers.scan import Scan
 from beamgym_agents.trackers.search import Search
@@ -40,6 +42,9 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
     "bandit": Bandit,
     "search": Search,
     "map": KalmanMap,
+    "hiepm": Hiepm,
+    "compressive": Compressive,
+    "procedure": Procedure,
     "fixed": Fixed,
     "mlp": Mlp,
     "oracle": Oracle,
@@ -47,7 +52,9 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
 }
 NAMES = (*TRACKERS, *registry.NAMES)
 # The options that have an upper limit.
-MOST = {"blur": 0.5} | dict.fromkeys(("pooling", "floor", "rescue", "turning", "speed"), 1)
+MOST = {"blur": 0.5} | dict.fromkeys(
+    ("pooling", "floor", "rescue", "turning", "speed", "moving"), 1
+)
 MOST |= dict.fromkeys(
     ("persistence", "explore", "momentum", "discount", "jump", "angular", "learn", "forget"), 0.999
 )
@@ -96,12 +103,7 @@ def _built_in(name: str, options: dict[str, Any], radio: Radio) -> Tracker:
 
 
 def _defaults(name: str) -> dict[str, Any]:
-    kind: Any = TRACKERS[name]
-    defaults = dict(Tuning._field_defaults) if kind is Search else {}
-    for base in kind.__mro__[-2::-1]:
-        own = list(inspect.signature(base.__init__).parameters.values())[2:]
-        defaults |= {p.name: p.default for p in own if p.default is not p.empty}
-    return defaults
+    return written_defaults(TRACKERS[name])
 
 
 def check_options_of(source: Any) -> None:

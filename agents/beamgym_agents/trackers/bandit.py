@@ -1,16 +1,20 @@
 """`bandit`: discounted Thompson sampling, in which neighbouring beams share what they learn."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import Codebook, Radio
+from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import repeated
-from beamgym_agents.trackers.locking import Locking, by_pair
+from beamgym_agents.trackers.defaults import tuned
+from beamgym_agents.trackers.finding import by_pair
+from beamgym_agents.trackers.locking import Locking
+from beamgym_agents.trackers.patterns import spreading
 
 
+@tuned("bandit")
 class Bandit(Locking):
     """The arms are the narrow pairs. A pilot's reward is its power over the block's strongest, so
     that fades do not count against an arm. As the power has one peak, only arms near the leader
@@ -28,6 +32,12 @@ class Bandit(Locking):
         prior: every arm begins with this count, and no reward.
         options: those of `Locking`.
     """
+
+    RANGES: ClassVar[dict[str, Any]] = Locking.RANGES | {
+        "discount": (0.1, 0.95),
+        "daring": (0.01, 1.0),
+        "arms": (9, 49),
+    }
 
     def __init__(
         self,
@@ -48,7 +58,7 @@ class Bandit(Locking):
         usual = max(1.2, 2 * self.overlap), max(1.0, 10 * self.overlap)
         spread = usual[0] if spread is None else spread
         self._daring, self._sharpness = daring, usual[1] if sharpness is None else sharpness
-        self._rx, self._tx = _neighbours(radio.rx, spread), _neighbours(radio.tx, spread)
+        self._rx, self._tx = spreading(radio.rx, spread), spreading(radio.tx, spread)
 
     def begin(self, place: Floats, spread: float) -> None:
         self._sums = np.zeros((2, len(self._rx), len(self._tx)))  # of the rewards, and of 1
@@ -76,11 +86,3 @@ class Bandit(Locking):
         self._sums[1, arms[:, 0], arms[:, 1]] += 1
         rewards, counts = self._sums[:, arms[:, 0], arms[:, 1]]
         return arms[(rewards / counts).argmax()]  # type: ignore[no-any-return]
-
-
-def _neighbours(codebook: Codebook, spread: float) -> Floats:
-    places = codebook.places[: codebook.narrow]
-    offsets = np.abs(places[:, None] - places)
-    offsets = np.where(codebook.rings, np.minimum(offsets, codebook.shape - offsets), offsets)
-    weights = np.exp(-(offsets**2).sum(axis=2) / (2 * spread**2 + 1e-12))
-    return np.asarray(np.where(weights > 1e-6, weights, 0) / weights.sum(axis=0))

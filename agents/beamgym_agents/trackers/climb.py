@@ -1,6 +1,6 @@
 """`climb`: hill-climbing on the measured power."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import repeated
-from beamgym_agents.trackers.locking import Locking, by_pair
+from beamgym_agents.trackers.defaults import tuned
+from beamgym_agents.trackers.finding import by_pair
+from beamgym_agents.trackers.locking import Locking
 
 
+@tuned("climb")
 class Climb(Locking):
     """Probes the serving pair and its neighbours, and moves to the strongest.
 
@@ -23,6 +26,8 @@ class Climb(Locking):
             measured powers, whose beams overlap much.
         options: those of `Locking`.
     """
+
+    RANGES: ClassVar[dict[str, Any]] = Locking.RANGES | {"reach": (5, 40)}
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """`ekf`: an extended Kalman filter on the angles and their rates."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import repeated
+from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.locking import Locking, require_weights
 
 STEP = 1e-3  # beams, for the derivatives
 
 
+@tuned("ekf")
 class Ekf(Locking):
     """The state is the path's place and velocity on each axis that the arrays resolve.
 
@@ -33,6 +35,12 @@ class Ekf(Locking):
     Attributes:
         state, covariance: places and then velocities, in beams.
     """
+
+    RANGES: ClassVar[dict[str, Any]] = Locking.RANGES | {
+        "speed": (0.003, 0.06),
+        "persistence": (0.5, 0.98),
+        "mismatch": (0.005, 0.5),
+    }
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """`hierarchy`: a search from wide beams to narrow ones, and then refinement."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from beamgym import Radio
 from beamgym.support.typing import Ints
 from beamgym_agents.trackers.aiming import repeated
-from beamgym_agents.trackers.locking import Finding, by_pair
+from beamgym_agents.trackers.defaults import tuned
+from beamgym_agents.trackers.finding import Finding, by_pair
 
 
+@tuned("hierarchy")
 class Hierarchy(Finding):
     """Sweeps the widest beams. Where it hears the path it goes one level narrower around the best
     pair, and where it does not, one level wider. Each round takes one such step.
@@ -35,6 +37,12 @@ class Hierarchy(Finding):
         threshold, drop, looks, options: those of `Finding`.
     """
 
+    RANGES: ClassVar[dict[str, Any]] = Finding.RANGES | {
+        "reach": (5, 40),
+        "patience": (1, 5),
+        "jitter": (0.0, 0.6),
+    }
+
     def __init__(
         self,
         radio: Radio,
@@ -47,7 +55,7 @@ class Hierarchy(Finding):
         span: float | None = None,
         jitter: float = 0.1,
         steps: int | None = None,
-        **options: float,
+        **options: Any,
     ) -> None:
         super().__init__(radio, threshold, drop, looks, **options)
         self._reach, self._patience = reach, patience
@@ -56,7 +64,7 @@ class Hierarchy(Finding):
         self._levels = [(width, width) for width in self.aim.widths if width <= self._widest]
         if self.measured:
             self._levels, steps = [(1, 1), (1, 2), (1, 4)], steps or 1
-        self._steps = min(max(int(steps or radio.rounds), 1), radio.rounds)
+        self._steps = min(max(int(steps or radio.rounds), 1), self.radio.rounds)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         super().reset(start, rng)
@@ -77,7 +85,7 @@ class Hierarchy(Finding):
     def _untried(self, pairs: Ints) -> Ints:
         return np.asarray(pairs[~(pairs[:, None] == self._pairs).all(axis=2).any(axis=1)])
 
-    def probe(self) -> Ints:
+    def plan(self) -> Ints:
         count = -(-self._left // self._rounds)
         if self._level == len(self._levels):
             return self._swept(count)
@@ -92,7 +100,7 @@ class Hierarchy(Finding):
         untried = self._untried(pairs)
         return repeated(untried if len(untried) else pairs, count)
 
-    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+    def take(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         powers, sweeping = self.radio.power(samples), self._level == len(self._levels)
         self._last_round = pairs, powers
@@ -135,11 +143,8 @@ class Hierarchy(Finding):
         if self._level == top:
             self._usual = 0.0  # the next path may be much weaker
 
-    def serve(self) -> Ints:
+    def choose(self) -> Ints:
         if self._power:
             self._note_power(self._power)
         self._next_block()
         return self.aim.pairs(self._place[None])[0]  # type: ignore[no-any-return]
-
-    def rank(self) -> Ints | None:
-        return self._ranked(self.aim.pairs(self._place[None])[0]) if self.measured else None

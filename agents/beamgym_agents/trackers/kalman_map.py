@@ -1,6 +1,6 @@
 """`map`: a Kalman filter on the level of every narrow pair. It assumes no paths at all."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from beamgym import BeamGymError, Codebook, Radio
 from beamgym.radio.codebook import lattice
 from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import Sweep
 
@@ -16,6 +17,7 @@ UNKNOWN_DB = 100.0  # the standard deviation of the level that all pairs share, 
 SHARES = 0.36, 0.27, 0.1  # of the variance: near pairs', each end's, and a pair's own
 
 
+@tuned("map")
 class KalmanMap:
     """The levels in dB are one Gaussian, in which beams that overlap move together. Three filters
     forget at different rates, and the one that has lately predicted best decides.
@@ -30,6 +32,16 @@ class KalmanMap:
         forget: the weight of the newest block in each filter's record.
         start_db: by so much a known start is taken to stand out.
     """
+
+    RANGES: ClassVar[dict[str, Any]] = {
+        "spread_db": (3.0, 12.0),
+        "pace": (0.002, 0.1),
+        "paces": (2.0, 8.0),
+        "daring": (1.0, 5.0),
+        "error_db": (0.3, 4.0),
+        "reach": (0.5, 3.0),
+        "forget": (0.01, 0.3),
+    }
 
     def __init__(
         self,

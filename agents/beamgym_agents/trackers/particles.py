@@ -1,15 +1,17 @@
 """`particles`: a particle filter on the angles and their rates."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Codebook, Radio
 from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.locking import Locking, require_weights
 
 
+@tuned("particles")
 class Particles(Locking):
     """A bootstrap filter. The first pilots surround the particles' centre, and each of the others
     aims at a particle that is drawn by its weight.
@@ -28,6 +30,13 @@ class Particles(Locking):
         least_grid: for `speed`, a smaller grid counts as having this many beams.
         options: those of `Locking`.
     """
+
+    RANGES: ClassVar[dict[str, Any]] = Locking.RANGES | {
+        "speed": (0.003, 0.06),
+        "persistence": (0.5, 0.98),
+        "mismatch": (0.005, 0.5),
+        "scatter": (0.3, 1.5),
+    }
 
     def __init__(
         self,

@@ -1,18 +1,22 @@
 """`scan`: a periodic sweep of all narrow pairs, as a standard prescribes."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Radio
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import Sweep
 
 
+@tuned("scan")
 class Scan:
     """Serves the best recent pair. Each block of age costs a measurement `fade_db`."""
+
+    RANGES: ClassVar[dict[str, Any]] = {"fade_db": (0.01, 10.0)}
 
     def __init__(self, radio: Radio, fade_db: float = 0.3) -> None:
         self._radio, self._keep, self._sweep = radio, 10 ** (-fade_db / 10), Sweep(radio)

@@ -1,7 +1,7 @@
 """`search`: a Bayesian tracker for a link that gets lost. docs/search.md describes the method."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from beamgym.receiver.measured import Measured
 from beamgym.receiver.planners import make_planner
 from beamgym.receiver.search.tuning import Tuning
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import Sweep
 
@@ -18,6 +19,7 @@ _ROW = np.zeros(1, np.int64)
 SILENT = 0.5  # the power that a silent beam is taken to have, against the weakest that was heard
 
 
+@tuned("search")
 class Search:
     """Sends the probes that its receiver ranks highest, and serves what that receiver says.
 
@@ -31,8 +33,26 @@ class Search:
         velocity, points: 0 and 1 turn off the velocity and the likelihood between the beams.
         most_snr: above this aligned SNR it scales its samples down to it. Else side lobes would
             stand so far above the noise that it took them for paths.
-        tuning: any of the receiver's constants, by their names in `Tuning`.
+        tuning: any of the receiver's constants, by their names in `Tuning`. A table of powers has
+            another receiver, in which they play no part.
     """
+
+    RANGES: ClassVar[dict[str, Any]] = {
+        "jump": (0.002, 0.05),
+        "birth": (0.003, 0.2),
+        "find": (1.5, 12.0),
+        "better": (0.1, 4.0),
+        "follow": (1.5, 12.0),
+        "hear": (1.5, 10.0),
+        "blur": (0.02, 0.3),
+        "flatten": (0.4, 1.2),
+        "widen": (0.7, 2.5),
+        "spawn": (0.003, 0.1),
+        "prune": (0.01, 0.15),
+        "learn": (0.05, 0.6),
+        "forget": (0.05, 0.6),
+    }
+    FURTHER = Tuning._field_defaults
 
     def __init__(
         self,
@@ -51,10 +71,11 @@ class Search:
             radio = replace(radio, aligned_snr=most_snr, measurement=measurement)
         parts: dict[str, Any] = {"velocity": velocity, "points": points}
         parts = {name: own for name, own in parts.items() if own is not None}
-        if tuning:
-            parts["tuning"] = Tuning(**{name: float(own) for name, own in tuning.items()})
         if parts and radio.tx.weights is None:
-            raise BeamGymError("on a table of powers its only option is price.")
+            raise BeamGymError("a table of powers has no velocity or points to turn off.")
+        constants = Tuning(**{name: float(own) for name, own in tuning.items()})
+        if radio.tx.weights is not None:
+            parts["tuning"] = constants
         self._receiver = make_planner(radio, 1, radio.pilots, motion_model, price=price, **parts)
         self._width, self._used = len(radio.tx), np.zeros(1, np.int64)
         self._pilots = np.zeros((1, radio.pilots), np.int64)

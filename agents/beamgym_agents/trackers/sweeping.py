@@ -14,7 +14,7 @@ class Sweep:
     any stretch of the sweep is spread evenly."""
 
     def __init__(self, radio: Radio, width: int = 1) -> None:
-        rx, tx = (end.cover(_own(end, width)) for end in (radio.rx, radio.tx))
+        rx, tx = (end.cover(own_width(end, width)) for end in (radio.rx, radio.tx))
         size = len(rx) * len(tx)
         stride = next(n for n in range(round(0.618 * size), 2 * size + 1) if math.gcd(n, size) == 1)
         order = (np.arange(size) * stride + size // 2) % size
@@ -41,13 +41,13 @@ def sweep_widths(
         if len(Sweep(radio, width)) <= quick * radio.pilots:
             break
         area = math.prod(
-            np.minimum(end.shape, _own(end, wider)).prod() for end in (radio.rx, radio.tx)
+            np.minimum(end.shape, own_width(end, wider)).prod() for end in (radio.rx, radio.tx)
         )
         spare_db = 10 * math.log10(radio.aligned_snr / area / max(least_snr, 1e-9))
         level += min(max(spare_db / max(blend_db, 1e-9), 0), 1)
     return widths[math.floor(level)], widths[math.ceil(level)], level % 1
 
 
-def _own(end: Codebook, width: int) -> int:
+def own_width(end: Codebook, width: int) -> int:
     """This width, or the next narrower that the end has."""
     return int(end.widths[end.widths <= width].max())

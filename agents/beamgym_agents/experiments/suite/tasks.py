@@ -91,6 +91,15 @@ def load_suite(path: files.PathLike | None = None) -> Suite:
     return suite
 
 
+def one_task(env: str, keywords: Mapping[str, Any]) -> Suite:
+    """`keywords` may have `frames` and `seed`."""
+    stored = {key: keywords[key] for key in keywords.keys() & {"frames", "seed"}}
+    own = {key: value for key, value in keywords.items() if key not in stored}
+    sizes = dict.fromkeys(SIZES.values(), stored["frames"]) if "frames" in stored else {}
+    task = _task(env, stored | sizes | {"env": env}, Path())
+    return Suite(env, [replace(task, keywords=own)], [STAND_IN])
+
+
 def _task(name: str, stored: Any, folder: Path) -> Task:
     known = ("about", "env", "keywords", "seed", *SIZES.values())
     if isinstance(stored, Mapping) and (loose := stored.keys() & DECLARED.keys()):

@@ -1,0 +1,129 @@
+"""`hiepm`: hierarchical posterior matching, in a form that tracks.
+
+After Chiu, Ronquillo and Javidi, "Active Learning and CSI Acquisition for mmWave Initial
+Alignment". Here the posterior is over both ends, it spreads between blocks, and the path's power
+is not known.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamgym import Codebook, Radio
+from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.aiming import repeated
+from beamgym_agents.trackers.defaults import tuned
+from beamgym_agents.trackers.patterns import amplitudes, spreading
+from beamgym_agents.trackers.ranking import best_pairs
+from beamgym_agents.trackers.sweeping import own_width, sweep_widths
+
+
+@tuned("hiepm")
+class Hiepm:
+    """Keeps the chance that one path lies in each narrow pair. One pilot goes to the pair of beams
+    that holds nearest to half of that chance, and n pilots to pairs that hold 1 / (n + 1) each.
+
+    Args:
+        moving: the chance for each pilot of a block that the path moves,
+        stride: and the standard deviation of a move, in beams.
+        jump: the chance in a block that it starts afresh, anywhere.
+        steadiness: a sample's power has a gamma law of this shape. 1 is Rayleigh fading.
+        leak: the share of the path's power that is heard on every pair.
+        fade_db: the path's power is the strongest sample's, less this for each block since.
+        least_snr: it uses no beams so wide that a pilot's mean SNR is less than this.
+        reach: on a table, the deviation in beams of the bell that a beam's power follows.
+
+    Attributes:
+        chances: (rx, tx).
+    """
+
+    RANGES: ClassVar[dict[str, Any]] = {
+        "moving": (0.003, 0.5),
+        "stride": (0.5, 2.0),
+        "jump": (1e-4, 0.1),
+        "steadiness": (0.2, 5.0),
+        "leak": (1e-4, 0.1),
+        "fade_db": (0.03, 5.0),
+        "least_snr": (0.3, 10.0),
+        "reach": (0.4, 3.0),
+    }
+
+    def __init__(
+        self,
+        radio: Radio,
+        moving: float = 0.05,
+        stride: float = 1.0,
+        jump: float = 0.005,
+        steadiness: float = 1.0,
+        leak: float = 0.003,
+        fade_db: float = 0.5,
+        least_snr: float = 2.0,
+        reach: float = 1.0,
+    ) -> None:
+        self._radio, ends = radio, (radio.rx, radio.tx)
+        self._moving, self._jump = 1 - (1 - moving) ** radio.pilots, jump
+        self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
+        self._noise = float(np.isfinite(radio.aligned_snr))
+        self._moves = [spreading(end, stride) for end in ends]
+        self._gains = [(amplitudes(end, 3, reach) ** 2).mean(axis=2) for end in ends]
+        widest = sweep_widths(radio, least_snr, 0, 0)[0]
+        widths = [own for own in np.union1d(radio.rx.widths, radio.tx.widths) if own <= widest]
+        self._levels = [[_tiles(end, width) for end in ends] for width in widths]
+
+    def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
+        shape = self._radio.rx.narrow, self._radio.tx.narrow
+        self.chances = rng.uniform(1, 1.001, shape)  # which breaks ties
+        if start is not None:
+            self.chances[start] = 1e3 * self.chances.size
+        self._power = self._radio.aligned_snr if self._noise else 0.0
+        self._next_block()
+
+    def _next_block(self) -> None:
+        now, (rx, tx) = self.chances / self.chances.sum(), self._moves
+        moved = now + self._moving * (rx @ now @ tx.T - now)
+        self.chances = (1 - self._jump) * moved + max(self._jump, 1e-12) / moved.size
+        self._power *= self._keep
+        self._left, self._rounds = self._radio.pilots, self._radio.rounds
+
+    def probe(self) -> Ints:
+        count, choices = -(-self._left // self._rounds), []
+        for (rx, within_rx), (tx, within_tx) in self._levels:
+            masses = within_rx @ self.chances @ within_tx.T
+            choices.append((abs(masses.max() - 1 / (count + 1)), rx, tx, masses))
+        _, rx, tx, masses = min(choices, key=lambda choice: choice[0])
+        rows, columns = np.divmod(np.argsort(-masses, axis=None)[:count], len(tx))
+        return repeated(np.column_stack([rx[rows], tx[columns]]), count)
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        self._left, self._rounds = self._left - len(pairs), self._rounds - 1
+        powers = self._radio.power(samples)
+        rx, tx = (gains[beams] for gains, beams in zip(self._gains, pairs.T, strict=True))
+        peaks = rx.max(axis=1) * tx.max(axis=1) + self._leak + 1e-12
+        self._power = max(self._power, ((powers - 5 * self._noise) / peaks).max(), self._noise)
+        if not self._power:  # no beam of a table has had any power yet
+            self.chances[pairs[:, 0], pairs[:, 1]] *= 1e-3
+            return
+        gains = rx[:, :, None].astype(np.float32) * tx[:, None].astype(np.float32)
+        means = gains + np.float32(self._noise / self._power + self._leak + 1e-12)
+        shares = (powers / self._power).astype(np.float32)[:, None, None]
+        logs = -self._steadiness * (shares / means + np.log(means)).sum(axis=0)
+        logs = logs + np.log(self.chances + 1e-300)
+        self.chances = np.exp(logs - logs.max())
+        self.chances /= self.chances.sum()
+
+    def serve(self) -> Ints:
+        rx, tx = (gains[: gains.shape[1]] for gains in self._gains)
+        self._expected = rx @ self.chances @ tx.T
+        self._next_block()
+        return np.array(divmod(self._expected.argmax(), len(tx)))
+
+    def rank(self) -> Ints | None:
+        return best_pairs(self._expected) if self._radio.tx.weights is None else None
+
+
+def _tiles(end: Codebook, width: int) -> tuple[Ints, Floats]:
+    """Beams of this width that face every direction, and 1 for the narrow beams nearest to each."""
+    beams = end.cover(own_width(end, width))
+    nearest = ((end.places[beams, None] - end.places[: end.narrow]) ** 2).sum(axis=2).argmin(axis=0)
+    return beams, (nearest == np.arange(len(beams))[:, None]).astype(np.float64)

@@ -1,0 +1,32 @@
+"""Tune the built-in trackers on the suite, all with one budget, and write their defaults.
+
+python examples/tune_built_ins.py             # all of them
+python examples/tune_built_ins.py climb map   # those that have changed
+
+Each begins at the values in its signature, so today's defaults play no part. An interrupted run
+goes on. Afterwards, play_suite.py plays them with their new defaults.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+from beamgym_agents import TRACKERS, tune
+from beamgym_agents.trackers import defaults
+
+parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("trackers", nargs="*")
+parser.add_argument("--trials", type=int, default=60)
+parser.add_argument("--tasks", type=Path)
+parser.add_argument("--keep", type=Path, default="runs/tuning", help="a folder for the trials")
+parser.add_argument("--out", type=Path, default=defaults.FILE)
+parser.add_argument("--jobs", type=int, default=-1)
+given = parser.parse_args()
+for name in given.trackers or [name for name, kind in TRACKERS.items() if hasattr(kind, "RANGES")]:
+    start = defaults.written_defaults(TRACKERS[name])
+    best = tune(name, given.trials, tasks=given.tasks, start=start, out=given.keep, jobs=given.jobs)
+    scores = {key: round(best[key], 4) for key in ("start_score", "score")}
+    stored = json.loads(given.out.read_bytes()) if given.out.exists() else {}
+    stored[name] = {"trials": given.trials, **scores, "options": best["options"]}
+    given.out.write_text(json.dumps(dict(sorted(stored.items())), indent=1) + "\n")
+    print(f"{scores['start_score']} to {scores['score']}: {best['agent']}", flush=True)
