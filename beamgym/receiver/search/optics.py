@@ -71,11 +71,11 @@ def make_end(codebook: Codebook, points: int = POINTS) -> End:
     )
 
 
-def search_levels(rx: End, tx: End, radio: Radio) -> tuple[int, int]:
+def search_levels(rx: End, tx: End, radio: Radio, deaf: float = 4.0) -> tuple[int, int]:
     """The widths that find a lost path soonest: wider beams cover more, but hear less."""
     snr = 0.55 * radio.aligned_snr * np.outer(rx.peaks, tx.peaks)  # a path is seldom on the axis
     area = np.outer(rx.spans.prod(axis=1), tx.spans.prod(axis=1))
-    rates = np.log(area) + np.log(snr / (1 + snr)) - 4 / (1 + snr)
+    rates = np.log(area) + np.log(snr / (1 + snr)) - deaf / (1 + snr)
     at_rx, at_tx = np.unravel_index(np.argmax(rates), rates.shape)
     return int(at_rx), int(at_tx)
 

@@ -35,7 +35,7 @@ class Search(Planner):
     ) -> None:
         super().__init__(radio, size, candidates, price, tuning.growth)
         rx, tx = make_end(radio.rx, points), make_end(radio.tx, points)
-        level_rx, level_tx = search_levels(rx, tx, radio)
+        level_rx, level_tx = search_levels(rx, tx, radio, tuning.deaf)
         cells_rx, cells_tx = make_cells(rx, level_rx), make_cells(tx, level_tx)
         law = make_law(model, (radio.rx.shape[0], radio.tx.shape[0]), tuning.jump, velocity)
         snr = float(radio.aligned_snr)

@@ -31,3 +31,4 @@ class Tuning(NamedTuple):
     doubt: float = 2.0  # in later rounds: the value of a pilot, for each chance of a wrong beam
     hear_later: float = 7.0  # in later rounds, which are mostly for fades
     flatten_later: float = 1.05
+    deaf: float = 4.0  # the power that a search beam must hear. A lower one makes those beams wider
