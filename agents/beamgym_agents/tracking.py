@@ -21,6 +21,7 @@ from beamgym_agents.trackers.compressive import Compressive
 from beamgym_agents.trackers.defaults import written_defaults
 from beamgym_agents.trackers.ekf import Ekf
 from beamgym_agents.trackers.fixed import Fixed
+from beamgym_agents.trackers.flow import Flow
 from beamgym_agents.trackers.frame_agent import FrameAgent, frame_config
 from beamgym_agents.trackers.gym_agent import GymAgent
 from beamgym_agents.trackers.hiepm import Hiepm
@@ -45,6 +46,7 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
     "hiepm": Hiepm,
     "compressive": Compressive,
     "procedure": Procedure,
+    "flow": Flow,
     "fixed": Fixed,
     "mlp": Mlp,
     "oracle": Oracle,

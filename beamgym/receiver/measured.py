@@ -7,6 +7,7 @@ of the likely beams is best, which are mostly on the flanks of the peak. With be
 a "beam" here is a pair, numbered as pilots are.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,14 @@ class _Belief(NamedTuple):
     chances: Floats  # (kinds, velocities, beams)
     means: Floats  # (kinds, beams, 2): floor and contrast
     covariances: Floats  # (kinds, beams, 2, 2)
+
+
+def log_student(misfit: Floats, log_size: Floats, count: int) -> Floats:
+    """The log density of `count` samples under Student's law with `TAILS`, from their squared
+    Mahalanobis distance and the log of their covariance's determinant."""
+    scale = math.lgamma((TAILS + count) / 2) - math.lgamma(TAILS / 2)
+    logs = -(TAILS + count) * np.log1p(misfit / TAILS) - log_size
+    return np.asarray(scale + (logs - count * math.log(TAILS * math.pi)) / 2)
 
 
 def _moves(axis: AxisModel, shape: Shape) -> Floats:
@@ -84,6 +93,7 @@ class Measured(Planner):
         self._priors = [self._first(profile.first)] * size
         self._posteriors = list(self._priors)
         self.expected = np.zeros((size, beams))  # each pair's level in dB, less the floor
+        self.evidence = np.zeros(size)  # the log density that it gave this block's levels
 
     def _first(self, chances: Floats) -> _Belief:
         kinds, beams = self._profile.shapes.shape[:2]
@@ -106,7 +116,8 @@ class Measured(Planner):
             counts = np.bincount(beams[powers > 0], minlength=self._beams)  # 0 was not measured
             heard = np.flatnonzero(counts)
             means = np.bincount(beams, powers, self._beams)[heard] / counts[heard]
-            belief, expected = self._weighed(self._priors[row], heard, means, counts[heard])
+            weighed = self._weighed(self._priors[row], heard, means, counts[heard])
+            belief, expected, self.evidence[row] = weighed
             self._posteriors[row] = ahead = belief
             for _ in range(self.radio.delay):
                 ahead = self._moved(ahead)
@@ -135,8 +146,8 @@ class Measured(Planner):
 
     def _weighed(
         self, belief: _Belief, beams: Ints, powers: Floats, counts: Ints
-    ) -> tuple[_Belief, Floats]:
-        """The posterior after these beams' mean powers, and each beam's expected level."""
+    ) -> tuple[_Belief, Floats, float]:
+        """After these beams' mean powers: the posterior, `expected` and `evidence`."""
         design, spreads = self._design[:, :, beams], self._spreads(belief)
         own = spreads[..., beams]
         noise = np.full(beams.size, 1 / 12 if self.radio.measurement == "rsrp" else 1e-3)  # dB^2
@@ -150,8 +161,9 @@ class Measured(Planner):
         sides = np.concatenate([residual[..., None], shared.swapaxes(2, 3)], axis=-1)
         solved = np.linalg.solve(covariance, sides)
         misfit = np.maximum((residual * solved[..., 0]).sum(axis=-1), 0)
-        logs = -(TAILS + beams.size) * np.log1p(misfit / TAILS) - np.linalg.slogdet(covariance)[1]
-        chances = belief.chances * np.exp(np.maximum(logs - logs.max(), -200) / 2)[:, None]
+        logs = log_student(misfit, np.linalg.slogdet(covariance)[1], beams.size)
+        chances = belief.chances * np.exp(np.maximum(logs - logs.max(), -100))[:, None]
+        evidence = math.log(chances.sum()) + logs.max()
         chances /= chances.sum()
         steps = shared @ solved
         means = belief.means + steps[..., 0]
@@ -160,7 +172,7 @@ class Measured(Planner):
         rows = means[..., 1:] * self._profile.shapes + strays
         expected = np.tensordot(chances.sum(axis=1), rows)
         left = belief.covariances - steps[..., 1:]  # rounding would make it ever less symmetric
-        return _Belief(chances, means, (left + left.swapaxes(2, 3)) / 2), expected
+        return _Belief(chances, means, (left + left.swapaxes(2, 3)) / 2), expected, evidence
 
     def _moved(self, belief: _Belief) -> _Belief:
         """One step on. The Kalman filters that arrive at a state are merged by their moments."""

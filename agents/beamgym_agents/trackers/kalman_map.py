@@ -5,16 +5,16 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from beamgym import BeamGymError, Codebook, Radio
-from beamgym.radio.codebook import lattice
+from beamgym import BeamGymError, Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.defaults import tuned
+from beamgym_agents.trackers.patterns import pair_likeness
 from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import Sweep
 
 MOST_PAIRS = 1024
 UNKNOWN_DB = 100.0  # the standard deviation of the level that all pairs share, at first
-SHARES = 0.36, 0.27, 0.1  # of the variance: near pairs', each end's, and a pair's own
+START_DB = 10.0  # by so much a known start is taken to stand out
 
 
 @tuned("map")
@@ -30,17 +30,20 @@ class KalmanMap:
         error_db: of a strong pair's sample, besides the radio's `rsrp_error_db`.
         reach: on a table, the width in beams of the bell by which neighbours are alike.
         forget: the weight of the newest block in each filter's record.
-        start_db: by so much a known start is taken to stand out.
+        ends: the share of a level's variance that each end has alone,
+        own: and that which a pair has alone. The rest is shared by pairs that overlap.
     """
 
     RANGES: ClassVar[dict[str, Any]] = {
         "spread_db": (3.0, 12.0),
-        "pace": (0.002, 0.1),
+        "pace": (0.003, 0.2),
         "paces": (2.0, 8.0),
         "daring": (1.0, 5.0),
         "error_db": (0.3, 4.0),
         "reach": (0.5, 3.0),
         "forget": (0.01, 0.3),
+        "ends": (0.05, 0.35),
+        "own": (0.01, 0.25),
     }
 
     def __init__(
@@ -53,32 +56,27 @@ class KalmanMap:
         error_db: float = 1.0,
         reach: float = 1.0,
         forget: float = 0.1,
-        start_db: float = 10.0,
+        ends: float = 0.27,
+        own: float = 0.1,
     ) -> None:
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
         if np.prod(self._shape) > MOST_PAIRS:
             raise BeamGymError(f"its cost is the square of the pairs, so it takes {MOST_PAIRS:,}.")
-        rx, tx = _likeness(radio.rx, reach), _likeness(radio.tx, reach)
-        near, ends, own = SHARES
-        alike = near * np.kron(rx, tx) + ends * (np.kron(rx, tx**0) + np.kron(rx**0, tx))
-        self._prior = spread_db**2 * (alike + own * np.eye(len(alike)))
+        self._prior = spread_db**2 * pair_likeness(radio, reach, ends, own)
         self._paces = np.minimum(pace * max(paces, 1) ** np.arange(-1.0, 2), 1)
-        self._daring, self._forget, self._start_db = daring, forget, start_db
+        self._daring, self._forget = daring, forget
         self._error = max(error_db**2 + radio.rsrp_error_db**2, 1e-3)
         self._sweep = Sweep(radio)
         self._noise = float(np.isfinite(radio.aligned_snr))
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
-        self._means = np.zeros((len(self._paces), len(self._prior)))
+        self._means = np.tile(lifted_at(start, self._prior, self._shape), (len(self._paces), 1))
         # A filter's covariance is the prior less `kept` times what it has `learnt`.
         self._learnt = np.full((len(self._paces), *self._prior.shape), -(UNKNOWN_DB**2))
         self._kept = np.ones(len(self._paces))
         self._record, self._left = np.zeros(len(self._paces)), self._radio.pilots
         self._rounds, self._weakest, self._deaf = self._radio.rounds, np.inf, False
         self._sweep.restart()
-        if start is not None:
-            line = self._prior[start[0] * self._shape[1] + start[1]]
-            self._means += self._start_db * line / max(line.max(), 1e-9)
 
     def probe(self) -> Ints:
         """One pilot after another, each time as if the earlier ones had been heard."""
@@ -133,12 +131,9 @@ class KalmanMap:
         return self._ranked
 
 
-def _likeness(end: Codebook, reach: float) -> Floats:
-    """Of each two narrow beams: their patterns' overlap; on a table, a bell over their places."""
-    if end.weights is None:
-        apart = ((end.places[:, None] - end.places) ** 2).sum(axis=2)
-        return np.asarray(np.exp(-0.5 * apart / max(reach, 1e-3) ** 2))
-    directions = lattice(*(4 * size if size > 1 else 1 for size in end.shape))
-    patterns = np.abs(end.towards(directions)[:, : end.narrow])
-    patterns /= np.linalg.norm(patterns, axis=0)
-    return np.asarray((patterns.T @ patterns) ** 2)
+def lifted_at(start: tuple[int, int] | None, prior: Floats, shape: tuple[int, int]) -> Floats:
+    """The first levels, in which a known start and the pairs like it stand out."""
+    if start is None:
+        return np.zeros(len(prior))
+    line = prior[start[0] * shape[1] + start[1]]
+    return np.asarray(START_DB * line / max(line.max(), 1e-9))

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from beamgym import Codebook
+from beamgym import Codebook, Radio
+from beamgym.radio.codebook import lattice
 from beamgym.support.typing import Floats
 
 
@@ -18,6 +19,24 @@ def amplitudes(end: Codebook, points: int, reach: float) -> Floats:
     inside = (np.arange(points) + 0.5) / points - 0.5
     offsets = list(itertools.product(*(inside if size > 1 else [0] for size in end.shape)))
     return np.abs(end.response(end.places[: end.narrow, None] + offsets)).transpose(2, 0, 1)
+
+
+def pair_likeness(radio: Radio, reach: float, ends: float, own: float) -> Floats:
+    """The correlation of each two narrow pairs' levels. Each end alone has the share `ends` of the
+    variance, a pair alone has `own`, and the rest needs both ends to be alike."""
+    rx, tx = _likeness(radio.rx, reach), _likeness(radio.tx, reach)
+    alone = ends * (np.kron(rx, tx**0) + np.kron(rx**0, tx)) + own * np.eye(len(rx) * len(tx))
+    return np.asarray(max(1 - 2 * ends - own, 0) * np.kron(rx, tx) + alone)
+
+
+def _likeness(end: Codebook, reach: float) -> Floats:
+    """Of each two narrow beams: their patterns' overlap; on a table, a bell over their places."""
+    if end.weights is None:
+        return np.exp(-0.5 * squared_distances(end) / max(reach, 1e-3) ** 2)
+    directions = lattice(*(4 * size if size > 1 else 1 for size in end.shape))
+    patterns = np.abs(end.towards(directions)[:, : end.narrow])
+    patterns /= np.linalg.norm(patterns, axis=0)
+    return np.asarray((patterns.T @ patterns) ** 2)
 
 
 def spreading(end: Codebook, deviation: float) -> Floats:

@@ -136,6 +136,11 @@ class Search:
         self._round = self._used[0] = 0
         return pair
 
+    @property
+    def evidence(self) -> float:
+        """On a table, the log of the density that it gave this block's samples, in dB."""
+        return float(self._receiver.evidence[0]) if isinstance(self._receiver, Measured) else 0.0
+
     def rank(self) -> Ints | None:
         if not isinstance(self._receiver, Measured):
             return None
