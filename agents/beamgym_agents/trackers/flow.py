@@ -6,72 +6,100 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Radio
-from beamgym.receiver.search.tuning import Tuning
 from beamgym.support.typing import Ints
 from beamgym_agents.trackers.defaults import tuned, written_defaults
+from beamgym_agents.trackers.dense_search import DenseSearch
 from beamgym_agents.trackers.kalman_map import MOST_PAIRS
 from beamgym_agents.trackers.moving_map import MovingMap
 from beamgym_agents.trackers.ranking import best_pairs
-from beamgym_agents.trackers.search import Search
 from beamgym_agents.trackers.steadiness import MEMORY, Flicker
 
-SEARCH = Tuning._field_defaults | {}  # where the tuning of its `search` began
+# The options of its search. They are its own, since that half plays other channels than `search`.
+SEARCH = {key: own for key, own in written_defaults(DenseSearch).items() if own is not None}
+SEARCH |= {"follow": 2.0, "birth": 0.005, "better": 0.1}
+DECIDED = 15.0  # nats, by which the map must lead on a table for the search to sleep
 
 
 @tuned("flow")
 class Flow:
-    """Both halves hear every sample. The one that leads chooses the probes and the served pair.
+    """The half that leads chooses the probes and the served pair. With arrays, the map leads while
+    the samples hardly flicker. On a table, the half that has predicted them better leads.
 
     Args:
-        options: those of `MovingMap`, and the constants of `search` by their names in `Tuning`.
+        options: those of `MovingMap` and of `DenseSearch`.
     """
 
-    RANGES: ClassVar[dict[str, Any]] = {}
+    RANGES: ClassVar[dict[str, Any]] = {
+        "spread_db": (3.5, 8.0),
+        "ends": (0.05, 0.3),
+        "own": (0.01, 0.12),
+        "reach": (0.6, 1.6),
+        "pace": (0.001, 0.004),
+        "speed": (0.015, 0.06),
+        "daring": (2.5, 4.5),
+        "clear_db": (15.0, 26.0),
+        "rough": (0.05, 0.3),
+        "follow": (1.5, 5.0),
+        "better": (0.05, 0.6),
+        "refill": (0.02, 0.12),
+    }
     FURTHER = written_defaults(MovingMap) | SEARCH
 
     def __init__(self, radio: Radio, **options: Any) -> None:
         searching = {key: options.pop(key, usual) for key, usual in SEARCH.items()}
+        if unknown := options.keys() - self.FURTHER.keys():
+            raise TypeError(f"Flow has no option {min(unknown)!r}.")
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
-        self._search, self._table = Search(radio, **searching), radio.tx.weights is None
+        self._search, self._table = DenseSearch(radio, **searching), radio.tx.weights is None
         self._map = MovingMap(radio, **options) if np.prod(self._shape) <= MOST_PAIRS else None
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
-        self._halves: list[Search | MovingMap] = [self._search, *filter(None, [self._map])]
-        for half in self._halves:
-            half.reset(start, rng)
         self._rng, self._flicker = rng, Flicker(self._radio)
         self._block = self._round = 0
         self._record = 0.0  # on a table: by how much the map has lately predicted better, in nats
+        self._wakes = 0  # on a table, the search sleeps until this block
         self.leader = self._next_leader()
+        for half in self._awake():
+            half.reset(start, rng)
+
+    def _next_leader(self) -> DenseSearch | MovingMap:
+        steady = self._record > 0 if self._table else self._flicker.steady
+        return self._map if self._map and steady else self._search
+
+    def _awake(self) -> list[DenseSearch | MovingMap]:
+        """Those that hear the samples. The search sleeps while it is of no use, to save time."""
+        wanted = self._block >= self._wakes if self._table else self.leader is self._search
+        return [self._search, self._map] if self._map and wanted else [self.leader]
 
     def probe(self) -> Ints:
         return self.leader.probe()
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
-        for half in self._halves:
+        known = self._map and self._map.heard  # first samples say only what the level is
+        for half in self._awake():
             half.observe(pairs, samples)
         if self._map and not self._round:
             powers = self._radio.power(samples)
             if not self._table:
                 self._flicker.note(self._block, pairs, powers)
-            elif self._heard and powers.any():  # first samples say only what the level is
+            elif known and powers.any() and self._block >= self._wakes:
                 self._record += self._map.evidence - self._search.evidence - self._record / MEMORY
         self._round += 1
 
     def serve(self) -> Ints:
-        served = {half: half.serve() for half in self._halves}
+        served = {half: half.serve() for half in self._awake()}
         self._block, self._round = self._block + 1, 0
+        if self._record > DECIDED:
+            self._record, self._wakes = DECIDED / 2, self._block + MEMORY
         old, self.leader = self.leader, self._next_leader()
-        if old is self._search and self.leader is self._map and not self._map.knows_a_path():
-            rx, tx = served[old].tolist()  # it has found one with wide beams alone
-            self._map.reset((rx, tx), self._rng)
-            return served[old]
-        return served[self.leader]
-
-    def _next_leader(self) -> Search | MovingMap:
-        self._heard = bool(self._map and self._map.heard)
-        steady = self._record > 0 if self._table else self._flicker.steady
-        return self._map if self._map and steady else self._search
+        pair = served[self.leader if self._table else old]
+        if self._map:
+            start, knows = (int(pair[0]), int(pair[1])), self._map.knows_a_path()
+            if self._search in self._awake() and self._search not in served:
+                self._search.reset(start if knows else None, self._rng)
+            elif self.leader is not old and self.leader is self._map and not knows:
+                self._map.reset(start, self._rng)  # the search has used wide beams alone
+        return pair
 
     def rank(self) -> Ints | None:
         if self._table and self.leader is self._map:

@@ -35,6 +35,8 @@ class MovingMap:
         speed: the usual velocity, in beam widths a block,
         persistence: and its correlation from block to block.
         daring: it probes the highest mean plus so many deviations of the lead over it.
+        clear_db: it dares less while the best level is lower than this. The noise then hides how
+            far the others lie under it, so they would all seem worth a pilot.
         error_db: of the best pair's sample, besides the radio's `rsrp_error_db`,
         rough: and so much more for each dB under it, since side lobes change faster.
 
@@ -58,6 +60,7 @@ class MovingMap:
         speed: float = 0.03,
         persistence: float = 0.98,
         daring: float = 3.5,
+        clear_db: float = 22.0,
         error_db: float = 1.0,
         rough: float = 0.15,
     ) -> None:
@@ -67,7 +70,7 @@ class MovingMap:
         self._slowest = min(max(pace * radio.pilots**2, 1e-6), FASTEST)
         self._adapt, self._focus, self._swell = adapt, max(focus_db, 0.1), swell_db
         self._speed, self._persistence = speed, persistence
-        self._daring, self._rough = daring, rough
+        self._daring, self._clear, self._rough = daring, max(clear_db, 0.1), rough
         self._error = max(error_db**2 + radio.rsrp_error_db**2, 1e-3)
         self._noise = float(np.isfinite(radio.aligned_snr))
 
@@ -86,9 +89,10 @@ class MovingMap:
         count, lead = -(-self._left // self._rounds), int(self.levels.argmax())
         variances, with_lead = self._covariance.diagonal, self._covariance.rows(lead)
         chosen, lines = np.empty(count, np.int64), np.empty((count, len(variances)))
+        clear = self.levels[lead] / self._clear if self._noise and self.knows_a_path() else 1.0
         for n in range(count):
             apart = np.maximum(variances + with_lead[lead] - 2 * with_lead, 0)
-            hopes = self.levels + self._daring * np.sqrt(apart)
+            hopes = self.levels + self._daring * min(clear, 1) * np.sqrt(apart)
             hopes[lead] = -np.inf
             rival = int(hopes.argmax())
             own, other = variances[lead], variances[rival]

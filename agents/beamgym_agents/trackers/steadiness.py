@@ -19,7 +19,7 @@ class Flicker:
 
     def __init__(self, radio: Radio) -> None:
         self.mean_db = 0.0 if radio.measurement == "rsrp" or radio.pilots < 4 else FADING_DB
-        self._count, self._recent = 2, max(RECENT // radio.pilots, 1)
+        self._count, self._recent = 3, max(RECENT // radio.pilots, 1)
         self._heard: dict[tuple[int, ...], tuple[float, int]] = {}  # a pair's last power and block
 
     @property
