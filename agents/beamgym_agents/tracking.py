@@ -54,8 +54,8 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
 }
 NAMES = (*TRACKERS, *registry.NAMES)
 # The options that have an upper limit.
-MOST = {"blur": 0.5} | dict.fromkeys(
-    ("pooling", "floor", "rescue", "turning", "speed", "moving"), 1
+MOST = {"blur": 0.5, "ends": 0.5} | dict.fromkeys(
+    ("pooling", "floor", "rescue", "turning", "speed", "moving", "refill", "own", "untuned"), 1
 )
 MOST |= dict.fromkeys(
     ("persistence", "explore", "momentum", "discount", "jump", "angular", "learn", "forget"), 0.999
@@ -105,7 +105,8 @@ def _built_in(name: str, options: dict[str, Any], radio: Radio) -> Tracker:
 
 
 def _defaults(name: str) -> dict[str, Any]:
-    return written_defaults(TRACKERS[name])
+    kind = TRACKERS[name]
+    return written_defaults(kind) | ({"untuned": 0.0} if hasattr(kind, "RANGES") else {})
 
 
 def check_options_of(source: Any) -> None:

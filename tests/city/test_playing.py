@@ -12,6 +12,7 @@ import pytest
 from PIL import Image
 
 import beamgym_agents
+from beamgym import BeamGymError, make_config
 from beamgym.channel.city.blockage import Fades
 from beamgym.link import service
 from beamgym_agents.experiments.comparison import plan
@@ -260,3 +261,16 @@ def test_the_examples_run(tmp_path):
     assert compass.startswith("Compass@") and "\nBlind@" in compass
     figures = run(sys.executable, ROOT / "examples/measure_city.py", "--count", 1, cwd=tmp_path)
     assert figures.count("a beam lasts") == 4
+
+
+def test_a_multiple_of_the_beams_lies_between_them_and_each_has_the_full_gain():
+    usual = make_config("BeamLinkCity-v0").radio
+    dense = make_config("BeamLinkCity-v0", grid_rx=16, grid_tx=64).radio
+    for few, many in ((usual.rx, dense.rx), (usual.tx, dense.tx)):
+        assert many.narrow == 2 * few.narrow and many.resolution == few.resolution
+        narrow = many.weights[: many.narrow]
+        alike = [abs(narrow[0].conj() @ narrow[n]) for n in (1, 2)]
+        side = few.shape[0] // max(len(few.panels), 1)  # antennas across
+        assert alike == pytest.approx([1 / (side * np.sin(np.pi / 2 / side)), 0], abs=1e-9)
+    with pytest.raises(BeamGymError, match="or give a multiple"):
+        make_config("BeamLinkCity-v0", grid_tx=48)

@@ -90,6 +90,22 @@ def test_drift_has_its_speed_persistence_and_jumps():
     assert_mean(moves(speed_aoa=0, jump=0.2)[0] != 0, 0.2)
 
 
+def test_drifts_gains_persist_and_each_path_is_weaker_than_the_last():
+    law = {"kind": "drift", "coherence": 0.8, "weaker_db": 3, "jump": 0.25}
+    env = vector(8192, observation="estimate", paths=2, motion=law, **SMALL)
+    env.reset(seed=0)
+    gains = [env._core.channel.gains.copy()]
+    for _ in range(3):
+        env.step(env.action_space.sample())
+        gains.append(env._core.channel.gains.copy())
+    for path, power in enumerate([1, 10**-0.3]):
+        first, before, last = (gains[n][:, path] for n in (0, 2, 3))
+        assert_mean(abs(first) ** 2, power)
+        assert_mean(abs(last) ** 2, power)
+        assert_mean(abs(last) ** 4, 2 * power**2)  # as of a Rayleigh gain
+        assert_mean((last * before.conj()).real, 0.8 * 0.75 * power)
+
+
 @pytest.mark.parametrize("keywords", [{}, {"n_rx": 6, "n_tx": 8}, {"observation": "detection"}])
 def test_belief_is_calibrated(keywords):
     keywords = SMALL | {"snr_db": -13, "beta_aoa": 0.3} | keywords

@@ -200,6 +200,33 @@ def test_a_shipped_link_policy_holds_its_figure_and_is_not_search(row):
     assert np.abs(beamgym_agents.make("ppo", env).predict(env.reset(seed=0)[0])[0]).max() > 0.02
 
 
+def test_a_protocol_may_tune_by_ranges_and_open_with_the_suite(beamgym):
+    Path("protocol.toml").write_text("""
+        seed = 0
+        training_seeds = [1]
+        suite = true
+        [[boards]]
+        name = "Drift"
+        env = "BeamLink-v0"
+        keywords = { blocks = 30 }
+        frames = 4
+        tuning_frames = 4
+        trials = 6
+        entries = [{ agent = "climb@explore=0.1", ranges = "threshold=500/4" }]
+        [[boards]]
+        name = "Ten blocks"
+        env = "BeamTrack-v0"
+        frames = 16
+        tuning_frames = 0
+        entries = [{ track = "estimate", agent = "uniform" }]""")
+    beamgym("leaderboard --protocol protocol.toml --out board --jobs 1")
+    links, frames = (Path(f"board/leaderboard{own}.md").read_text() for own in ("", "-frame"))
+    assert links.index("## The suite") < links.index("## Drift") and "Ten blocks" not in links
+    assert "## Ten blocks" in frames and "Drift" not in frames
+    assert "`climb@explore=0.1@threshold=4" in links
+    assert beamgym("leaderboard --from board/leaderboard.json --frame").out == frames
+
+
 def test_a_protocol_plays_a_links_boards(beamgym):
     np.savez(
         "powers.npz",

@@ -152,7 +152,7 @@ def test_every_example_is_run():
         *("trace_sites", "measure_city", "compass_tracker"),  # by tests/city
         *("make_macro", "train_mlp"),  # by tests/macro
         *("sionna_matrices", "measure_matrices"),  # by tests/channel
-        "tune_trackers",
+        *("tune_built_ins", "play_suite", "show_suite"),  # by tests/suite
         "show_policy",
         "list_keywords",
     }
@@ -190,12 +190,6 @@ def test_the_deepsense_converter(tmp_path):
 def test_the_policys_picture_is_drawn(tmp_path):
     printed = run(sys.executable, ROOT / "examples/show_policy.py", "policy.png", 2, cwd=tmp_path)
     assert len(printed.splitlines()) == 6 and (tmp_path / "policy.png").stat().st_size
-
-
-def test_the_tuner_finds_the_better_option(tmp_path):
-    script = ROOT / "examples/tune_trackers.py"
-    printed = run(sys.executable, script, "climb", "threshold=5,500", "--frames", 1, cwd=tmp_path)
-    assert printed.startswith("climb@threshold=5 ")
 
 
 def test_the_ray_tracers_geometry():

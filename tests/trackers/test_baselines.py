@@ -10,6 +10,7 @@ from beamgym_agents.trackers.ekf import Ekf
 from helpers import assert_mean, degrees_of, on_link, passes, path_columns
 
 BASELINES = ["scan", "climb", "hierarchy", "ekf", "particles", "bandit"]
+OTHERS = ["search", "map", "hiepm", "compressive", "procedure", "flow"]
 RADIOS = {
     "two-sided": {"n_rx": 16, "grid_rx": 16, "n_tx": 16, "grid_tx": 16, "snr_db": 8},
     "one-sided": {"n_rx": 1, "grid_rx": 1, "n_tx": 16, "grid_tx": 16, "snr_db": 20, "pilots": 6},
@@ -32,7 +33,7 @@ STILL = path_columns([degrees_of(9.2, 16)] * 40, [degrees_of(5.1, 16)] * 40, aod
 
 @pytest.mark.parametrize("measurement", ["complex", "power", "rsrp"])
 @pytest.mark.parametrize("radio", RADIOS)
-@pytest.mark.parametrize("name", [*BASELINES, "search"])
+@pytest.mark.parametrize("name", [*BASELINES, *OTHERS])
 def test_a_still_path_at_high_snr_is_found_and_kept(name, radio, measurement):
     (result,) = on_link([name], trace=STILL, measurement=measurement, frames=4, **RADIOS[radio])
     assert result["outage_by_block"][20:] == [0] * 20
@@ -55,7 +56,7 @@ def test_the_adapter_does_as_well_as_the_papers_frame():
     assert abs(frames["atep"] - link["atep"]) < 4 * margin
 
 
-@pytest.mark.parametrize("name", [*BASELINES[1:], "search"])
+@pytest.mark.parametrize("name", [*BASELINES[1:], *OTHERS])
 def test_a_path_that_jumps_is_found_again(name):
     places = np.where(np.arange(60) < 25, 3, 11) + np.arange(60) / 40
     trace = path_columns(degrees_of(places, 16), degrees_of(15 - places, 16))

@@ -9,18 +9,21 @@ from beamgym.errors import FormatError
 from beamgym.support import files
 from beamgym_agents.commands import flags, output
 from beamgym_agents.experiments.benchmark import machine
-from beamgym_agents.experiments.leaderboard.page import figures, page
+from beamgym_agents.experiments.leaderboard.page import FRAME_PAGE, figures, frame_page, page
 from beamgym_agents.experiments.leaderboard.protocol import load_protocol
 from beamgym_agents.experiments.leaderboard.running import Leaderboard
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.scoring import results
 from beamgym_agents.experiments.show.style import save
+from beamgym_agents.experiments.suite.running import suite
+from beamgym_agents.experiments.suite.tables import brief
 
 
 @flags.command()
 @click.option(
     "--from", "stored", type=flags.FILE, help="Only print the page of this leaderboard.json."
 )
+@click.option("--frame", is_flag=True, help="With --from: the page of the paper's frame.")
 @click.option("--out", type=flags.FOLDER, help="Train, tune and test into this folder.")
 @click.option("--deepsense", metavar="FILE", help="Measured traces for the DeepSense board.")
 @click.option(
@@ -34,6 +37,7 @@ from beamgym_agents.experiments.show.style import save
 @flags.worker_options
 def leaderboard(
     stored: Path | None,
+    frame: bool,
     out: Path | None,
     deepsense: str | None,
     powers: str | None,
@@ -46,13 +50,13 @@ def leaderboard(
     """Make the leaderboard: about four core-hours. Run it again to go on after an interrupt."""
     if stored and not out:
         try:
-            click.echo(page(results.load(stored)), nl=False)
+            click.echo((frame_page if frame else page)(results.load(stored)), nl=False)
         except (KeyError, TypeError) as error:
             raise FormatError(
                 f"{stored} is no leaderboard.json: it lacks {error}. Check the path."
             ) from None
         return
-    if stored or not out:
+    if stored or frame or not out:
         raise BeamGymError(
             "Give either --from FILE, to print the page, or --out DIR, to make the results."
         )
@@ -74,10 +78,13 @@ def leaderboard(
             rows.append(row)
     rows.sort(key=lambda row: order.index(row["board"]))
     files.set_aside(out / "leaderboard.json")
-    files.write_atomic(
-        out / "leaderboard.json", results.dumps(rows, machine=machine(), range=cells)
-    )
-    files.write_atomic(out / "leaderboard.md", page(results.load(out / "leaderboard.json")))
+    further = {"suite": [brief(score) for score in suite()]} if plan.suite else {}
+    text = results.dumps(rows, machine=machine(), range=cells, **further)
+    files.write_atomic(out / "leaderboard.json", text)
+    written = results.load(out / "leaderboard.json")
+    files.write_atomic(out / "leaderboard.md", page(written))
+    if plan.suite:
+        files.write_atomic(out / FRAME_PAGE, frame_page(written))
     for name, figure in figures(rows):
         save(figure, out / name)
-    output.say(f"Wrote leaderboard.json, leaderboard.md, figures and the chosen policies, in {out}")
+    output.say(f"Wrote leaderboard.json, its pages, figures and the chosen policies, in {out}")

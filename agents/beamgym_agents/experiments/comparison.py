@@ -24,7 +24,10 @@ QUICK = (
     "climb",
     "hierarchy",
     "bandit",
+    "procedure",
+    "compressive",
     "map",
+    "hiepm",
     "particles",
     "ekf",
 )

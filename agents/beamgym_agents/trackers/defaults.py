@@ -15,7 +15,8 @@ TUNED: dict[str, dict[str, Any]] = {
 
 
 def tuned(name: str) -> Callable[[T], T]:
-    """The class takes its defaults from `FILE`. Those in its signature are where tuning began."""
+    """The class takes its defaults from `FILE`. Those in its signature are where tuning began, and
+    the option `untuned=1` gives them."""
 
     def decorate(kind: T) -> T:
         plain = vars(kind)["__init__"]
@@ -23,8 +24,8 @@ def tuned(name: str) -> Callable[[T], T]:
 
         @functools.wraps(plain)
         def begin(self: Any, radio: Any, *given: Any, **options: Any) -> None:
-            usual = TUNED.get(name, {}).items()
-            left = {key: own for key, own in usual if key not in positional[: len(given)]}
+            usual = {} if options.pop("untuned", 0) else TUNED.get(name, {})
+            left = {key: own for key, own in usual.items() if key not in positional[: len(given)]}
             plain(self, radio, *given, **left | options)
 
         kind.__init__ = begin  # type: ignore[misc]
@@ -35,7 +36,8 @@ def tuned(name: str) -> Callable[[T], T]:
 
 def written_defaults(kind: Any) -> dict[str, Any]:
     """The options in the signatures of a class and its bases, or of a function."""
-    makers = [base.__init__ for base in kind.__mro__[-2::-1]] if inspect.isclass(kind) else [kind]
+    bases: list[Any] = list(kind.__mro__[-2::-1]) if inspect.isclass(kind) else []
+    makers = [base.__init__ for base in bases] or [kind]
     defaults = dict(getattr(kind, "FURTHER", {}))  # that it takes as `**options`
     for maker in makers:
         own = inspect.signature(maker).parameters.values()

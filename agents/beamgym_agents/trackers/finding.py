@@ -104,7 +104,7 @@ class Finding(ABC):
             return self.plan()
         if not self._heard:
             self._planned = repeated(self.plan(), self._blocks)
-        return self._planned[len(self._heard)][None]
+        return self._planned[[len(self._heard)]]
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         if self._blocks == 1:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 
 class Tuning(NamedTuple):
-    """One set for every radio, chosen on frames that no test plays: of the three link ids together,
-    with rounds, at a low SNR and on the paper's chain. Each is an option of `search`."""
+    """Those of the environments' belief, so they never change. Each is also an option of `search`,
+    whose tuning begins from them."""
 
     jump: float = 0.007  # the chance that a path ends in a block, unless a motion model says
     birth: float = 0.015  # further paths that appear in a block

@@ -22,16 +22,16 @@ from beamgym_agents.experiments.show.columns import (
     with_margin,
 )
 from beamgym_agents.experiments.show.tables import is_real, markdown
+from beamgym_agents.experiments.suite import tables as suite_tables
 
-INTRODUCTION = """# Leaderboard
-
+TERMS = """\
 Each board plays every entry on the same test frames. Intervals are 95%, over frames, traces or
 sites, and differences are paired. Lower is better, but for bit/s/Hz, top 1 to 4, and in 1 dB. The
 *wait* is the mean time from a block in outage to the end of its outage, in blocks unless it says
 ms. The [glossary](glossary.md) has the terms.
 
 - Training, tuning and test frames are separate. Options after `@`, betas and the shipped seed of a
-  policy are chosen on tuning frames.
+  policy are chosen on tuning frames. A tracker with none has its [defaults](tuning.md).
 - A learned agent's row is its chosen seed. The table under the board has the mean over all training
   seeds with a t-interval, and a verdict whose margin covers both seeds and frames. The verdict is
   against the best hand-made agent with the same receiver. The minutes are one seed's, on one core.
@@ -43,6 +43,29 @@ ms. The [glossary](glossary.md) has the terms.
 [their data](channels.md#deepsense). `beamgym leaderboard --from leaderboard.json` prints this page
 from the stored results beside it.
 """
+FRAME_PAGE = "leaderboard-frame.md"
+SUITE = f"""# Leaderboard
+
+## The suite
+
+[The suite](suite.md) plays each tracker with one set of options in eight worlds. A task's figure is
+the outage: the share of the blocks that lose over 3 dB against the best pair. The score is their
+geometric mean. An s marks a task that the tracker cannot play, and where it has the result of
+`scan`. `beamgym suite` prints this table. [Submit a tracker](suite.md#submit-a-tracker) to join it.
+
+{{}}
+## How to read the boards
+
+The boards below look at one world each. Those of [the paper's frame]({FRAME_PAGE}) have a
+page of their own.
+
+{TERMS}"""
+FRAME = """# Leaderboard of the paper's frame
+
+These are the boards of the `BeamTrack*` ids.
+[The leaderboard](leaderboard.md#how-to-read-the-boards) says how to read them.
+`beamgym leaderboard --from leaderboard.json --frame` prints this page.
+"""
 TRAINING = ("track", "recipe", "over seeds", "verdict", "steps", "minutes")
 FIGURES: dict[str, tuple[str, Any]] = {
     "time": ("Outage against the time since the start", plots.since_start),
@@ -53,7 +76,21 @@ FIGURES: dict[str, tuple[str, Any]] = {
 
 
 def page(stored: dict[str, Any]) -> str:
-    parts = [INTRODUCTION]
+    """If the results come with the suite's, then those of the paper's frame are left out."""
+    if "suite" not in stored:
+        return _page(f"# Leaderboard\n\n{TERMS}", stored)
+    links = [row for row in stored["results"] if row["track"] == "link"]
+    opening = SUITE.format(suite_tables.markdown(stored["suite"]))
+    return _page(opening, stored | {"results": links, "range": []})
+
+
+def frame_page(stored: dict[str, Any]) -> str:
+    rows = [row for row in stored["results"] if row["track"] != "link"]
+    return _page(FRAME, stored | {"results": rows})
+
+
+def _page(opening: str, stored: dict[str, Any]) -> str:
+    parts = [opening]
     for name, group in itertools.groupby(stored["results"], key=lambda result: result["board"]):
         rows = list(group)
         first, shown = rows[0], rows[0].get("show", ())

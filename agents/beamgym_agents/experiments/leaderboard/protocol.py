@@ -24,6 +24,7 @@ class Entry:
     ships: bool = False
     betas: list[float] = field(default_factory=list)  # to tune over, for each angle
     options: list[str] = field(default_factory=list)  # of the agent, to tune over
+    ranges: str = ""  # or those to search with Optuna, as `beamgym tune --ranges` takes them
     score: str = ""  # that tuning goes by, if not the board's
     fit: bool = False  # the motion model, on the traces that are not tested
 
@@ -57,6 +58,7 @@ class Board:
     seed: int | None = None  # in place of the protocol's
     training_seeds: list[int] = field(default_factory=list)  # likewise
     setting: str = ""  # boards of one name, told apart by this, are the columns of one table
+    trials: int = 60  # for each entry with `ranges`
     show: list[str] = field(default_factory=list)  # causes, ranks, time, trade, curve, loss
 
     @property
@@ -70,6 +72,7 @@ class Protocol:
     training_seeds: list[int]
     boards: list[Board]
     range: dict[str, Any]  # the settings over which the shipped `ppo` is held against `bayes`
+    suite: bool = False  # the page opens with the suite, and the paper's frame has its own
 
 
 def _each_setting(board: dict[str, Any]) -> list[dict[str, Any]]:
@@ -87,6 +90,7 @@ def load_protocol(path: files.PathLike | None = None) -> Protocol:
     table = files.read_toml(path)
     try:
         boards = [Board(**own) for board in table["boards"] for own in _each_setting(board)]
-        return Protocol(table["seed"], table["training_seeds"], boards, table.get("range", {}))
+        further = table.get("range", {}), table.get("suite", False)
+        return Protocol(table["seed"], table["training_seeds"], boards, *further)
     except (KeyError, TypeError, AttributeError) as error:
         raise FormatError(f"{path} is not a leaderboard protocol ({error}). Mend it.") from None

@@ -25,6 +25,9 @@ from beamgym_agents.experiments.play.store import stored_tallies
 from beamgym_agents.experiments.scoring.floor import has_closed_form
 from beamgym_agents.experiments.scoring.results import HIGHER_IS_BETTER, TALLIED, Result, summarise
 from beamgym_agents.experiments.scoring.statistics import ratio_and_margin
+from beamgym_agents.experiments.suite.ranges import from_text
+from beamgym_agents.experiments.suite.tasks import one_task
+from beamgym_agents.experiments.suite.tuning import Study
 from beamgym_agents.learned import shipped, train_many
 from beamgym_agents.learned.job import make_job
 from beamgym_agents.learned.policy import Policy
@@ -201,8 +204,19 @@ class Leaderboard:
         sums = [tally.of(TALLIED.get(score, score)).sum() for tally in self._play(runs)]
         return int(np.argmax(sums) if score in HIGHER_IS_BETTER else np.argmin(sums))
 
+    def _searched(self, board: Board, entry: Entry) -> Choice:
+        """The options that `beamgym tune` finds on the board's tuning frames."""
+        keywords = self._keywords(board, entry, entry.keywords, "tuning")
+        seed = self.protocol.seed if board.seed is None else board.seed
+        task = one_task(board.env, keywords | {"frames": board.tuning_frames, "seed": seed})
+        how = from_text(entry.ranges), None, entry.score or board.ranking, self.folder / "tuning"
+        study = Study(entry.agent, task.checked("tuning"), self.workers, *how)
+        for _ in study.run(board.trials):
+            self.progress(len(study.trials), board.trials)
+        return study.summary(board.trials)["agent"], entry.keywords
+
     def _by_hand(self, board: Board, entry: Entry) -> Row:
-        choices = entry.choices()
+        choices = [self._searched(board, entry)] if entry.ranges else entry.choices()
         choice = choices[self._tuned(board, entry, choices)]
         runs = self._runs(board, entry, choice, "test")
         parts = self._play(runs)

@@ -28,7 +28,7 @@ def standing(row: Row, board: Sequence[Row], score: str) -> Result:
     peers = [r for r in board if not r.seeds and r.entry.receiver == row.entry.receiver]
     baseline: Row | None = board[0]
     if row.entry.track == "link":
-        peers = [r for r in board if r.entry.agent == "search"]
+        peers = [r for r in board if r.entry.agent.partition("@")[0] == "search"]
         peers = [r for r in peers if r.entry.fit == row.entry.fit] or peers
     elif any(other.entry.agent == "kkt" for other in board):
         baseline = _best([r for r in peers if r.entry.agent == "kkt"], score)

@@ -13,6 +13,7 @@ from beamgym.support import files
 from beamgym.support.typing import Floats
 from beamgym_agents.experiments.play.run import Run, Tally
 from beamgym_agents.experiments.scoring.results import Result, summarise
+from beamgym_agents.trackers.defaults import TUNED
 
 FOLDER = Path(__file__).with_name("results")  # written by examples/play_suite.py
 
@@ -42,15 +43,23 @@ Outcome = Entry | str  # or the reason why the tracker cannot play
 
 def shipped(rival: str) -> dict[str, Outcome]:
     """By `Task.key`."""
-    if not (path := file_of(rival)).is_file():
-        return {}
-    stored = json.loads(gzip.decompress(path.read_bytes()))
     return {
         key: own
         if isinstance(own, str)
         else Entry(own["result"], np.array(own["groups"], float), np.array(own["frames"], float))
-        for key, own in stored.items()
+        for key, own in _stored(rival)["outcomes"].items()
     }
+
+
+def options_shipped(rival: str) -> Any:
+    """The tuned defaults with which those were played."""
+    return _stored(rival)["options"]
+
+
+def _stored(rival: str) -> Any:
+    if not (path := file_of(rival)).is_file():
+        return {"options": None, "outcomes": {}}
+    return json.loads(gzip.decompress(path.read_bytes()))
 
 
 def ship(rival: str, outcomes: Mapping[str, Outcome], folder: Path = FOLDER) -> None:
@@ -58,7 +67,8 @@ def ship(rival: str, outcomes: Mapping[str, Outcome], folder: Path = FOLDER) -> 
         counts = {name: getattr(entry, name).astype(int).tolist() for name in ("groups", "frames")}
         return {"result": entry.result} | counts
 
-    text = json.dumps(outcomes, default=plain, allow_nan=False)
+    stored = {"options": TUNED.get(rival, {}), "outcomes": outcomes}
+    text = json.dumps(stored, default=plain, allow_nan=False)
     files.write_atomic(folder / file_of(rival).name, gzip.compress(text.encode(), mtime=0))
 
 

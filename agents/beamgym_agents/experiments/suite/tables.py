@@ -107,6 +107,15 @@ def markdown(scores: Sequence[Score]) -> str:
     return tables.markdown(heads(scores), [[f"`{a}`", *rest] for a, *rest in map(cells, scores)])
 
 
+def brief(score: Score) -> Score:
+    """No more than `markdown` needs."""
+    tasks = {
+        name: {key: own[key] for key in ("outage", "stand_in") if key in own}
+        for name, own in score["tasks"].items()
+    }
+    return {key: score[key] for key in ("agent", "score", "score_ci")} | {"tasks": tasks}
+
+
 def latex(scores: Sequence[Score]) -> str:
     """It needs no package. The best of each column is bold."""
 

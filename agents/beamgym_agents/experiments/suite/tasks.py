@@ -19,7 +19,7 @@ from beamgym_agents.experiments.play.run import GROUPS, Run
 
 FORMAT, VERSION = "beamgym-suite", 1
 BUILT_IN = Path(__file__).with_name("tasks.toml")
-RIVALS = ("scan", "climb", "search", "map")  # unless a file names its own
+RIVALS = ("scan", "climb", "search", "map", "flow")  # unless a file names its own
 STAND_IN = "scan"  # for a tracker that cannot play a task
 SIZES = {"full": "frames", "quick": "quick_frames", "tuning": "tuning_frames"}
 _FILES = ("trace", "motion", "motion_model", "array_rx", "array_tx", "codebook_rx", "codebook_tx")

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -152,7 +152,8 @@ class Study:
                 least = 1 / own.result["scored_blocks"]  # as in the suite's score
                 scores[task.name] = max(own.result[self._score], least)
             elif first:
-                warn(f"{self.name} cannot play {task.name}, so it is not tuned there: {own}")
+                why = own.removeprefix(f"{name}: ")
+                warn(f"{self.name} cannot play {task.name}, so it is not tuned there: {why}")
             else:
                 return {"options": options, "score": None, "fault": f"on {task.name}: {own}"}
         mean = float(np.exp(np.log(list(scores.values())).mean()))
@@ -183,8 +184,7 @@ def _text(value: Any) -> str:
 
 def _options(tracker: Any, ranges: Any) -> tuple[dict[str, spans.Range], dict[str, Any]]:
     """The ranges of the options that are free, and the defaults."""
-    kind: Callable[..., Any] | None = tracker
-    fixed, tuned = {}, {}
+    kind, fixed, tuned = tracker, dict[str, Any](), dict[str, Any]()
     if isinstance(tracker, str):
         registry.resolve(tracker, tracking.NAMES)
         base, fixed = tracker.partition("@")[0], read_options(tracker)
@@ -200,7 +200,7 @@ def _options(tracker: Any, ranges: Any) -> tuple[dict[str, spans.Range], dict[st
             f"{name_of(tracker)} has no options to tune. Give its class a line such as "
             f"{spans.EXAMPLE}, or pass --ranges."
         )
-    defaults = written_defaults(kind) | tuned
+    defaults = written_defaults(kind) | ({} if fixed.get("untuned") else tuned)
     if unknown := [key for key in free if not takes(kind, key)]:
         raise AgentError(f"{name_of(tracker)} has no option {unknown[0]!r}. Mend its ranges.")
     return free, defaults

@@ -1,0 +1,99 @@
+"""The built-in suite, and the results and defaults that come with it."""
+
+import json
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import beamgym_agents
+from beamgym_agents import TRACKERS
+from beamgym_agents.experiments.play.evaluation import evaluate
+from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.suite import entries, ranges, tables
+from beamgym_agents.experiments.suite.tasks import load_suite
+from beamgym_agents.trackers import defaults
+from helpers import ROOT, interrupt_after, run
+from suite_helpers import TASKS
+
+SUITE = load_suite()
+TUNABLE = [name for name, kind in TRACKERS.items() if hasattr(kind, "RANGES")]
+
+
+def test_the_standings_are_printed_with_nothing_played(beamgym, monkeypatch):
+    interrupt_after(monkeypatch, 0)
+    for flag in ("", "--quick"):
+        stored = json.loads(beamgym(f"suite --json --jobs 1 {flag}").out)
+        assert {own["agent"] for own in stored["scores"]} == set(SUITE.rivals) >= set(TUNABLE)
+        assert " ".join(stored["scores"][0]["tasks"]) == (
+            "drift faint slow street walk drive spin macro"
+        )
+    assert max(map(len, beamgym("suite").out.splitlines())) <= 80
+
+
+def test_the_published_tables_are_the_shipped_results(tmp_path):
+    pages, table = ["README.md", "docs/leaderboard.md"], tables.markdown(beamgym_agents.suite())
+    (tmp_path / "docs").mkdir()
+    for name in (*pages, "docs/leaderboard.json"):
+        text = (ROOT / name).read_text(encoding="utf-8")
+        (tmp_path / name).write_text(text.replace("| `flow` | 0", "| `flow` | 9"), encoding="utf-8")
+    run(sys.executable, ROOT / "examples/show_suite.py", tmp_path, cwd=tmp_path)
+    for name in pages:
+        text = (tmp_path / name).read_text(encoding="utf-8")
+        assert table in text and text == (ROOT / name).read_text(encoding="utf-8")
+
+
+def played_again(name, task, frames):
+    (tally,) = evaluate([replace(task.run(name, name, "full"), frames=frames)], Workers(1), None)
+    return tally.by_frame
+
+
+@pytest.mark.parametrize("name", SUITE.rivals)
+def test_a_sample_of_the_shipped_results_is_current(name):
+    """Rounding differs between processors, and can turn a frame another way from some block on. So
+    most frames must agree to the block, where another option or channel changes nearly all."""
+    shipped, same = entries.shipped(name), []
+    for task in SUITE.tasks:
+        own = shipped[task.key("full")]
+        if isinstance(own, str):
+            with pytest.raises(beamgym_agents.tracking.AgentError):
+                played_again(name, task, 1)
+            continue
+        frames = played_again(name, task, 2)
+        assert frames[:, 1].tolist() == own.frames[:2, 1].tolist()
+        same += (frames[:, 0] == own.frames[:2, 0]).tolist()
+    assert np.mean(same) >= 0.6
+
+
+@pytest.mark.parametrize("name", SUITE.rivals)
+def test_the_shipped_results_are_of_todays_defaults(name):
+    assert entries.options_shipped(name) == defaults.TUNED.get(name, {})
+
+
+def test_every_tracker_was_tuned_with_one_budget_within_its_ranges():
+    stored = json.loads(defaults.FILE.read_text())
+    assert stored.keys() == set(TUNABLE) and {own["trials"] for own in stored.values()} == {60}
+    for name, own in stored.items():
+        spans = TRACKERS[name].RANGES
+        assert own["options"].keys() == spans.keys() and own["score"] <= own["start_score"]
+        assert all(ranges.holds(spans[key], value) for key, value in own["options"].items())
+
+
+def test_the_champion_is_near_the_best_on_every_task():
+    first, *others = beamgym_agents.suite()
+    assert first["agent"] == "flow"
+    for task, own in first["tasks"].items():
+        assert own["outage"] <= 1.25 * min(other["tasks"][task]["outage"] for other in others)
+
+
+def test_the_scripts_tune_and_play_built_in_trackers(tmp_path):
+    (tmp_path / "tasks.toml").write_text(TASKS)
+    for script, more in (
+        ("tune_built_ins", ["--trials", 3, "--out", "tuned.json"]),
+        ("play_suite", ["--out", "."]),
+    ):
+        path, both = ROOT / f"examples/{script}.py", ["--tasks", "tasks.toml", "--jobs", 1]
+        run(sys.executable, path, "scan", *both, *more, cwd=tmp_path)
+    assert json.loads((tmp_path / "tuned.json").read_text())["scan"]["trials"] == 3
+    assert (tmp_path / "scan.json.gz").stat().st_size

@@ -1,0 +1,157 @@
+"""Playing a suite, its score, and its file of tasks."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import beamgym
+import beamgym_agents
+from beamgym_agents.experiments.suite.entries import Entry
+from beamgym_agents.experiments.suite.scores import scores_of
+from helpers import Z, interrupt_after, on_link, passes
+from suite_helpers import TASKS
+
+SMALL = "suite --tasks tasks.toml --jobs 1"
+NEAR = {"n_rx": 4, "grid_rx": 4, "n_tx": 8, "grid_tx": 8, "pilots": 6, "snr_db": 5, "blocks": 12}
+
+
+def scores(printed):
+    stored = json.loads(printed.out)
+    assert stored["schema"] == 1
+    return {own["agent"]: own for own in stored["scores"]}
+
+
+def test_a_task_is_what_compare_gives_and_the_score_their_geometric_mean(small):
+    played = scores(small(f"{SMALL} entered:Best --json"))
+    assert played.keys() == {"entered:Best", "scan", "climb"}
+    own, climb = on_link(["entered:Best", "climb"], frames=12, **NEAR)
+    tasks = played["entered:Best"]["tasks"]
+    for key in ("outage", "outage_ci", "loss_db", "config"):
+        assert tasks["near"][key] == json.loads(json.dumps(own[key]))
+    assert played["climb"]["tasks"]["near"]["outage"] == climb["outage"]
+    for score in played.values():
+        near, table = (own["outage"] for own in score["tasks"].values())
+        assert score["score"] == pytest.approx((near * table) ** 0.5)
+        assert score["score_ci"][0] < score["score"] < score["score_ci"][1]
+    assert [own["score"] for own in played.values()] == sorted(o["score"] for o in played.values())
+
+
+def test_python_gives_the_commands_scores_with_any_number_of_jobs(small):
+    printed = scores(small(f"{SMALL} climb@explore=0.3 --json"))
+    called = beamgym_agents.suite("climb@explore=0.3", tasks="tasks.toml", jobs=2)
+    assert {own["agent"]: own["score_ci"] for own in called} == {
+        name: own["score_ci"] for name, own in printed.items()
+    }
+
+
+def entry(outages):
+    groups = np.array([outages, np.full(len(outages), 100)], float)
+    return Entry({"outage": outages.mean() / 100, "decision_us": 1.0}, groups, groups.T)
+
+
+def test_the_interval_covers_the_true_score_95_times_in_100():
+    """Sites differ much, and two of the three tasks have the same ones."""
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(400):
+        shared, apart = rng.beta(2, 6, 24), rng.beta(2, 2, 60)
+        rates = {"a": shared, "b": shared / 2, "c": apart}
+        tasks = {name: entry(rng.binomial(100, own)) for name, own in rates.items()}
+        low, high = scores_of({"one": tasks}, [])[0]["score_ci"]
+        covered.append(low < (0.25 * 0.125 * 0.5) ** (1 / 3) < high)
+    assert abs(np.mean(covered) - 0.95) < Z * (0.95 * 0.05 / 400) ** 0.5
+
+
+def test_the_ratio_is_paired_and_no_outage_counts_as_one_block():
+    outages = 2 * np.random.default_rng(0).integers(1, 50, 30)
+    each = {"whole": outages, "half": outages // 2, "none": 0 * outages}
+    none, half, whole = scores_of({name: {"a": entry(own)} for name, own in each.items()}, ["half"])
+    assert whole["versus_rival"]["ci"] == pytest.approx([2, 2])
+    assert half["score_ci"][1] > 1.1 * half["score"] and none["score"] == pytest.approx(1 / 3000)
+
+
+def test_a_tracker_that_cannot_play_a_task_has_the_result_of_scan_and_is_marked(small):
+    printed = small(f"{SMALL} entered:NeedsWeights ekf --json")
+    played = scores(printed)
+    for name in ("entered:NeedsWeights", "ekf"):
+        near, table = played[name]["tasks"].values()
+        assert table["stand_in"] == "scan" and "stand_in" not in near
+        assert table["outage"] == played["scan"]["tasks"]["table"]["outage"]
+    assert "cannot play table: AttributeError" in printed.err and "entered.py, line" in printed.err
+    assert "s: the tracker cannot play" in " ".join(small(f"{SMALL} ekf").out.split())
+
+
+def test_a_tracker_that_plays_no_task_shows_its_error(small):
+    with pytest.raises(ZeroDivisionError):
+        beamgym_agents.suite("entered:Broken", tasks="tasks.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("oracle", "told the truth"), ("entered:Missing", "Missing"), ("climb@far=1", "far")],
+)
+def test_what_cannot_be_entered_is_refused(small, name, words):
+    assert words in small(f"{SMALL} {name}", status=2).err
+
+
+def test_an_interrupted_run_goes_on_and_an_earlier_report_is_kept(small, monkeypatch):
+    with monkeypatch.context() as patch:
+        everything = interrupt_after(patch, 1000)
+        whole = scores(small(f"{SMALL} entered:Best --json"))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(patch, len(everything) - 1)
+        beamgym_agents.suite("entered:Best", tasks="tasks.toml", out="report")
+    rest = interrupt_after(monkeypatch, 1000)
+    resumed = small(f"{SMALL} entered:Best --out report --json")
+    assert "goes on" in resumed.err and 0 < len(rest) < len(everything) / 2
+    assert [own["score"] for own in scores(resumed).values()] == [
+        own["score"] for own in whole.values()
+    ]
+    assert sorted(p.name for p in Path("report").iterdir()) == [
+        f"suite.{kind}" for kind in ("csv", "html", "json")
+    ]
+    rows = list(csv.DictReader(Path("report/suite.csv").read_text().splitlines()))
+    assert len(rows) == 6
+    for row in rows:
+        assert float(row["outage"]) == whole[row["agent"]]["tasks"][row["task"]]["outage"]
+    small(f"{SMALL} --out report")
+    assert len(list(Path("report").iterdir())) == 6
+
+
+def test_a_tasks_files_are_found_beside_its_own(small):
+    Path("mine").mkdir()
+    np.savez("mine/log.npz", **passes(8, 10, 16))
+    Path("mine/tasks.json").write_text(
+        json.dumps(
+            {"rivals": [], "tasks": {"log": {"keywords": {"trace": "log.npz", "pilots": 3}}}}
+        )
+    )
+    (score,) = beamgym_agents.suite(tasks="mine/tasks.json")
+    (alone,) = on_link(["scan"], trace="mine/log.npz", pilots=3)
+    assert score["tasks"]["log"]["outage"] == alone["outage"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('name = "small"', "version = 2", "version"),
+        ("frames = 12", "frames = 0", "frames of near"),
+        ("frames = 12", "pilots = 3", "put pilots under keywords"),
+        ("frames = 12", "frame = 3", "frame"),
+        ("snr_db = 5", "snr = 5", "The task near"),
+        ("snr_db = 5", "snr_db = [5, 6]", "Give one value"),
+        ("BeamLinkMacro-v0", "BeamTrack-v0", "needs a link"),
+        ('["climb"]', '["clim"]', "rivals"),
+    ],
+)
+def test_a_bad_file_of_tasks_is_refused(small, old, new, words):
+    Path("tasks.toml").write_text(TASKS.replace(old, new))
+    with pytest.raises(beamgym.BeamGymError, match=words):
+        beamgym_agents.suite(tasks="tasks.toml")
+
+
+def test_a_changed_suite_does_not_pass_for_the_built_in_one(small):
+    Path("tasks.toml").write_text(TASKS.replace("small", "beamgym-1"))
+    assert "beamgym-1, changed" in small(SMALL).out

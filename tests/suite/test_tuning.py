@@ -1,0 +1,87 @@
+"""`beamgym tune`."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import beamgym
+import beamgym_agents
+from beamgym_agents.trackers import defaults
+from helpers import interrupt_after, on_link
+
+TUNE = "tune entered:Best --tasks tasks.toml --jobs 1"
+SETTING = {"n_rx": 1, "grid_rx": 1, "n_tx": 8, "grid_tx": 8, "snr_db": 20, "blocks": 20}
+
+
+def test_it_finds_the_known_best_and_its_name_plays_its_score_on_tuning_frames(small):
+    best = beamgym_agents.tune("entered:Best", 25, env="BeamLink-v0", frames=8, pilots=8, **SETTING)
+    assert best["options"]["pick"] == "strongest" and best["options"]["share"] > 0.7
+    assert best["trials"][0]["options"] == {"share": 0.3, "pick": "weakest"}
+    tuning, test = (
+        on_link([best["agent"]], frames=8, pilots=8, purpose=own, **SETTING)[0]["outage"]
+        for own in ("tuning", "test")
+    )
+    assert best["score"] == pytest.approx(tuning) and tuning != test
+
+
+def test_it_prints_the_name_and_goes_on_as_if_it_had_not_stopped(small, monkeypatch):
+    whole = json.loads(small(f"{TUNE} --trials 12 --out whole --json").out)
+    small(f"{TUNE} --trials 11")
+    played = interrupt_after(monkeypatch, 1000)
+    again = small(f"{TUNE} --trials 12 --json")
+    assert json.loads(again.out) == whole and "11 trials are kept" in again.err
+    assert 0 < len(played) <= 4
+    assert small(f"{TUNE} --trials 12").out == whole["agent"] + "\n"
+
+
+def test_trials_of_other_code_are_not_reused(small):
+    small(f"{TUNE} --trials 2")
+    Path("entered.py").write_text(Path("entered.py").read_text().replace("argmin", "argmax"))
+    assert "are kept" not in small(f"{TUNE} --trials 2").err
+
+
+def test_options_after_the_name_stay_and_ranges_can_be_given(small):
+    line = "tune climb@explore=0.2 --ranges reach=3:9,threshold=4/500 --tasks tasks.toml --trials 4"
+    best = json.loads(small(f"{line} --jobs 1 --json").out)
+    assert best["agent"].startswith("climb@explore=0.2@")
+    for trial in best["trials"][1:]:
+        assert trial["options"]["reach"] in range(3, 10)
+        assert trial["options"]["threshold"] in (4, 500)
+
+
+def test_a_trial_that_fails_is_told_of_and_never_wins(small):
+    from entered import Best
+
+    def fussy(radio, share=0.3):
+        return Best(radio, share, "strongest") if share < 0.6 else 1 / 0
+
+    with pytest.warns(beamgym.BeamGymWarning, match="trials failed.*ZeroDivisionError"):
+        best = beamgym_agents.tune(fussy, 8, tasks="tasks.toml", ranges={"share": (0.1, 1.0)})
+    assert best["options"]["share"] < 0.6
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("fixed", "no options to tune"),
+        ("entered:Best --ranges far=1:2", "no option 'far'"),
+        ("entered:Best --ranges share=2:1", "the lower first"),
+        ("climb --ranges explore=0.0:2.0", "explore"),
+        ("climb --trials 0", "trials"),
+        ("climb --pilots 3", "not both"),
+    ],
+)
+def test_bad_input_is_refused(small, line, words):
+    assert words in small(f"tune {line} --tasks tasks.toml --jobs 1", status=2).err
+
+
+def test_a_built_in_tracker_has_its_tuned_defaults_unless_it_is_untuned():
+    written = defaults.written_defaults(beamgym_agents.TRACKERS["map"])
+    tuned = defaults.TUNED["map"]
+    names = ["map" + "".join(f"@{key}={own[key]}" for key in tuned) for own in (tuned, written)] + [
+        "map",
+        "map@untuned=1",
+    ]
+    losses = [own["loss_db"] for own in on_link(names, "BeamLinkMacro-v0", frames=2)]
+    assert losses[:2] == losses[2:] and losses[0] != losses[1]

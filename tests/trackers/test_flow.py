@@ -1,0 +1,127 @@
+"""`flow`: each part against a plain form of it, and who leads where."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import beamgym
+import oracle
+from beamgym.receiver.measured import TAILS, log_student
+from beamgym_agents.experiments.play.referee import Referee
+from beamgym_agents.trackers import steadiness
+from beamgym_agents.trackers.covariance import Covariance
+from beamgym_agents.trackers.dense_search import DenseSearch
+from beamgym_agents.trackers.flow import Flow
+from beamgym_agents.trackers.moving_map import MovingMap
+from helpers import assert_mean, degrees_of, on_link, passes, path_columns
+
+ONE_SIDED = {"n_rx": 1, "grid_rx": 1, "n_tx": 16, "grid_tx": 32}
+
+
+def test_the_covariance_is_what_plain_arithmetic_gives():
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(12, 12))
+    prior = root @ root.T
+    lazy, plain = Covariance(prior, 7.0, 4), prior + 7.0
+    for _ in range(200):
+        one, other = rng.normal(size=(2, rng.integers(1, 3), 12))
+        lazy.add(np.vstack([one, other]), np.vstack([other, one]))
+        lazy.forget(0.3)
+        plain = 0.7 * (plain + one.T @ other + other.T @ one) + 0.3 * prior
+        np.testing.assert_allclose(lazy.rows(np.arange(12)), plain, atol=1e-9)
+        np.testing.assert_allclose(lazy.diagonal, plain.diagonal(), atol=1e-9)
+
+
+def test_both_halves_give_students_density():
+    covariance, point = np.array([[2, 0.5], [0.5, 1]]), np.array([1.0, -2])
+    misfit, size = point @ np.linalg.solve(covariance, point), np.linalg.slogdet(covariance)[1]
+    expected = stats.multivariate_t(shape=covariance, df=TAILS).logpdf(point)
+    assert log_student(misfit, size, 2) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("speed", [-0.04, 0.04])
+def test_the_map_learns_the_velocity_of_a_bell_that_slides(speed):
+    """A velocity is the gain in level for each unit of slope, so it has the opposite sign."""
+    config = beamgym.make_config("BeamLink-v0", trace={"columns": passes(1, beams=24)}, pilots=4)
+    half, learnt = MovingMap(config.radio, pace=0, reach=2, persistence=0.995), []
+    half.reset(None, np.random.default_rng(0))
+    for block in range(200):
+        place, pairs = 12 + speed * (block - 100), half.probe()
+        half.observe(pairs, 100 ** np.exp(-0.5 * ((pairs[:, 1] - place) / 2) ** 2))
+        served = half.serve()[1]
+        learnt.append(half.velocity[0])
+        assert block < 20 or abs(served - place) < 1
+    assert np.mean(learnt[100:]) == pytest.approx(-speed, rel=0.25)
+
+
+def test_the_flicker_of_rayleigh_fading_is_what_it_expects():
+    radio, rng, means = beamgym.make_config("BeamLink-v0").radio, np.random.default_rng(0), []
+    for _ in range(40):
+        flicker = steadiness.Flicker(radio)
+        for block in range(200):
+            flicker.note(block, np.zeros((1, 2), int), rng.exponential(1e6, 1))
+        means.append(flicker.mean_db)
+    assert_mean(means, steadiness.FADING_DB, slack=0.05)  # the constant has one decimal
+
+
+def test_the_dense_chances_are_the_exact_posterior():
+    radio = beamgym.make_config("BeamLink-v0", snr_db=-20, pilots=24).radio
+    half, rng = DenseSearch(radio), np.random.default_rng(0)
+    half.reset(None, rng)
+    pairs, samples = half.probe(), rng.normal(size=(24, 2)) @ [1, 1j]
+    half.observe(pairs, samples)
+    rx, tx = (end.response(end.places[:64]).T for end in (radio.rx, radio.tx))
+    responses = rx[pairs[:, 0], :, None] * tx[pairs[:, 1], None].conj()
+    logs = oracle.log_likelihoods(radio.aligned_snr**0.5 * responses.reshape(24, -1), samples)
+    chances = np.exp(logs - logs.max())
+    np.testing.assert_allclose(half._chances.ravel(), chances / chances.mean(), rtol=1e-3)
+
+
+def share_of_the_map(env, frames=4, **keywords):
+    config = beamgym.make_config(env, **keywords)
+    referee, tracker, leads = Referee("flow", config, 0), Flow(config.radio), []
+    for frame in range(frames):
+        leads += [isinstance(tracker.leader, MovingMap) for _ in referee.play(tracker, frame)][15:]
+    return np.mean(leads)
+
+
+@pytest.mark.parametrize("measurement", ["complex", "rsrp"])
+@pytest.mark.parametrize(("coherence", "share"), [(0, 0), (0.999, 1)])
+def test_the_map_leads_if_gains_persist_whatever_it_expected(measurement, coherence, share):
+    motion = {"kind": "drift", "speed_aod": 0.02, "jump": 0, "coherence": coherence}
+    setting = ONE_SIDED | {"snr_db": 20, "pilots": 6, "blocks": 80, "measurement": measurement}
+    assert abs(share_of_the_map("BeamLink-v0", motion=motion, **setting) - share) < 0.1
+
+
+def test_on_a_table_the_map_leads_unless_one_peak_moves_fast():
+    assert share_of_the_map("BeamLinkMacro-v0", pilots=4) > 0.8
+    assert share_of_the_map("BeamLink-v0", trace={"columns": passes()}, pilots=4) < 0.2
+
+
+def test_it_follows_a_channel_that_turns_from_steady_to_fading_and_back():
+    rng, steps = np.random.default_rng(0), np.arange(600)
+    gains = np.where(steps // 200 == 1, rng.normal(size=(600, 2)) @ [1, 1j] / 2**0.5, 1)
+    trace = path_columns([0] * 600, degrees_of(15 + 10 * np.sin(steps / 60), 32), gains)
+    config = beamgym.make_config("BeamLink-v0", trace=trace, snr_db=20, pilots=6, **ONE_SIDED)
+    tracker = Flow(config.radio)
+    played = Referee("flow", config, 0).play(tracker, 0)
+    leads = [isinstance(tracker.leader, MovingMap) for _ in played]
+    assert (leads[190], leads[390], leads[590]) == (True, False, True)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"rounds": 3},
+        {"delay": 2, "start": "known"},
+        {"n_tx": 1, "grid_tx": 1, "n_rx": 16, "grid_rx": 16},
+        {"n_tx": 1, "grid_tx": 1},
+        {"pilots": 100},
+    ],
+    ids=str,
+)
+def test_it_keeps_a_still_path_on_unusual_links(setting):
+    trace = path_columns([degrees_of(4.1, 16)] * 40, [degrees_of(20.2, 32)] * 40)
+    setting = ONE_SIDED | {"snr_db": 20, "pilots": 6} | setting
+    (result,) = on_link(["flow"], trace=trace, frames=2, **setting)
+    assert not any(result["outage_by_block"][20:])

@@ -1,0 +1,112 @@
+"""`map`, `hiepm`, `compressive` and `procedure`, each against what its method must give."""
+
+import numpy as np
+import pytest
+
+import beamgym
+from beamgym_agents import TRACKERS
+from beamgym_agents.trackers.patterns import pair_likeness
+from helpers import degrees_of, on_link, path_columns
+
+
+def one_sided(beams, **keywords):
+    keywords = {"snr_db": 40, "measurement": "power", "n_tx": beams, "grid_tx": beams} | keywords
+    return beamgym.make_config("BeamLink-v0", n_rx=1, grid_rx=1, **keywords).radio
+
+
+def begun(name, radio, start=None, **options):
+    tracker = TRACKERS[name](radio, untuned=1, **options)
+    tracker.reset(start, np.random.default_rng(0))
+    return tracker
+
+
+def block(tracker, radio, place):
+    """With the exact powers of one path. Returns the probed beams and the served one."""
+    pairs = np.asarray(tracker.probe())
+    powers = radio.aligned_snr * np.abs(radio.tx.response([place, 0])[pairs[:, 1]]) ** 2
+    tracker.observe(pairs, powers)
+    return pairs[:, 1], tracker.serve()[1]
+
+
+def test_map_is_the_textbooks_kalman_filter():
+    radio, rng = one_sided(8, pilots=3), np.random.default_rng(1)
+    tracker = begun("map", radio, pace=0.1, paces=1)
+    prior = 25 * pair_likeness(radio, 1, 0.27, 0.1)
+    means, covariance = np.zeros(8), prior + 100**2
+    for _ in range(10):
+        beams, powers = tracker.probe()[:, 1], rng.exponential(50, 3)
+        hopes = means + 3.5 * np.sqrt(covariance.diagonal())
+        assert hopes[beams[0]] == pytest.approx(hopes.max())
+        tracker.observe(np.column_stack([0 * beams, beams]), powers)
+        seen, noise = np.eye(8)[beams], np.diag(1 + 30 / (powers + 2))
+        gain = covariance @ seen.T @ np.linalg.inv(seen @ covariance @ seen.T + noise)
+        means = means + gain @ (10 * np.log10(powers + 2) - seen @ means)
+        covariance = covariance - gain @ seen @ covariance
+        tracker.serve()
+        assert tracker.rank()[:, 1].tolist() == np.argsort(-means)[:4].tolist()
+        means = means.mean() + 0.9**0.5 * (means - means.mean())
+        covariance = 0.9 * covariance + 0.1 * prior
+
+
+@pytest.mark.parametrize("place", [3, 20, 41, 58])
+def test_hiepm_halves_its_way_to_a_path_with_one_pilot_a_block(place):
+    radio = one_sided(64, pilots=1, widths=[1, 2, 4, 8, 16, 32])
+    tracker = begun("hiepm", radio, moving=0, jump=0, fade_db=0, steadiness=5)
+    probed, served = zip(*(block(tracker, radio, place) for _ in range(12)), strict=True)
+    widths = radio.tx.widths[np.ravel(probed)]
+    assert widths[0] == 32 and widths[-1] == 1 and served[-1] == place  # twice log2(64) pilots
+
+
+def test_hiepm_weighs_a_sample_by_bayes_rule():
+    radio, inside = one_sided(16, pilots=1, snr_db=10), np.array([-1, 0, 1]) / 3
+    tracker = begun("hiepm", radio, fade_db=0, leak=0)
+    before, beam = tracker.chances[0].copy(), radio.tx.narrow + 5
+    tracker.observe(np.array([[0, beam]]), np.array([9.0]))
+    places = np.stack(np.broadcast_arrays(np.arange(16)[:, None] + inside, 0), axis=-1)
+    means = 1 + radio.aligned_snr * (np.abs(radio.tx.response(places)[..., beam]) ** 2).mean(axis=1)
+    after = before * np.exp(-9 / means) / means
+    np.testing.assert_allclose(tracker.chances[0], after / after.sum(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("place", [5.25, 19.75, 42.25])
+def test_compressive_names_a_narrow_beam_from_the_powers_of_wide_ones(place):
+    radio = one_sided(64, pilots=8)
+    tracker = begun("compressive", radio, ridge=0, explore=1)
+    probed, served = zip(*(block(tracker, radio, place) for _ in range(2)), strict=True)
+    assert set(radio.tx.widths[np.ravel(probed)]) == {4} and served[-1] == round(place)
+
+
+@pytest.mark.parametrize(("place", "served"), [(8.51, 8), (8.56, 9)])
+def test_procedure_changes_its_beam_only_beyond_the_hysteresis(place, served):
+    """The neighbour is stronger by 0.3 dB, and then by 2.1."""
+    radio = one_sided(32, pilots=5)
+    tracker = begun("procedure", radio, (0, 8), hysteresis_db=1)
+    assert {block(tracker, radio, place)[1] for _ in range(20)} == {served}
+
+
+def test_procedure_sweeps_by_its_period_and_refines_each_end_in_turn():
+    radio = beamgym.make_config("BeamLink-v0", pilots=5, snr_db=0, measurement="power").radio
+    tracker, kinds = begun("procedure", radio, (8, 30), period=4), ""
+    for _ in range(8):
+        pairs = tracker.probe()
+        tracker.observe(pairs, 1000.0 * (pairs == [8, 30]).all(axis=1))
+        tracker.serve()
+        kinds += "t" if set(pairs[:, 0]) == {8} else "r" if set(pairs[:, 1]) == {30} else "S"
+    assert kinds == "trtSrtrS"
+
+
+def test_procedure_recovers_after_its_patience():
+    radio = one_sided(32, pilots=8)
+    tracker = begun("procedure", radio, (0, 8), period=30, patience=3)
+    probed, served = zip(*(block(tracker, radio, own) for own in [8] * 2 + [24] * 7), strict=True)
+    assert [radio.tx.widths[own].max() > 1 for own in probed[:6]] == [False] * 5 + [True]
+    assert served[4] == 8 and served[-1] == 24
+
+
+@pytest.mark.parametrize("name", ["climb", "hierarchy", "ekf", "particles", "bandit", "procedure"])
+def test_one_pilot_a_block_follows_a_device_that_turns(name):
+    """It turns through four of its eight beams, which overlap. A beam held still would fail."""
+    trace = path_columns(degrees_of(np.linspace(1.5, 5.5, 400), 8), [degrees_of(11.2, 32)] * 400)
+    radio = {"n_rx": 4, "grid_rx": 8, "n_tx": 16, "grid_tx": 32, "snr_db": 10, "pilots": 1}
+    (result,) = on_link([name], trace=trace, frames=4, **radio)
+    assert np.mean(result["outage_by_block"][150:]) < 0.1
