@@ -55,7 +55,19 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
 NAMES = (*TRACKERS, *registry.NAMES)
 # The options that have an upper limit.
 MOST = {"blur": 0.5, "ends": 0.5} | dict.fromkeys(
-    ("pooling", "floor", "rescue", "turning", "speed", "moving", "refill", "own", "untuned"), 1
+    (
+        "pooling",
+        "floor",
+        "rescue",
+        "turning",
+        "speed",
+        "moving",
+        "refill",
+        "scout",
+        "own",
+        "untuned",
+    ),
+    1,
 )
 MOST |= dict.fromkeys(
     ("persistence", "explore", "momentum", "discount", "jump", "angular", "learn", "forget"), 0.999

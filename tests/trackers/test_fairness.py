@@ -56,7 +56,7 @@ SWITCHES = {
 }
 PLAYED = [
     (name, env)
-    for name, env in itertools.product(["scan", *SWEEPERS, "search"], beamgym.LINK_IDS)
+    for name, env in itertools.product(["scan", *SWEEPERS, "procedure", "search"], beamgym.LINK_IDS)
     if env != "BeamLinkMacro-v0" or name not in ("ekf", "particles")
 ]
 ELEMENTS_DB = {"BeamLinkCity-v0": 13}  # what they add to the aligned SNR

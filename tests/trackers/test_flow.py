@@ -1,5 +1,7 @@
 """`flow`: each part against a plain form of it, and who leads where."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -125,3 +127,46 @@ def test_it_keeps_a_still_path_on_unusual_links(setting):
     setting = ONE_SIDED | {"snr_db": 20, "pilots": 6} | setting
     (result,) = on_link(["flow"], trace=trace, frames=2, **setting)
     assert not any(result["outage_by_block"][20:])
+
+
+def turning(gains):
+    return path_columns(
+        degrees_of(np.linspace(0.5, 6.5, 400), 8), [degrees_of(11.2, 32)] * 400, gains
+    )
+
+
+SPINNING = {"n_rx": 4, "grid_rx": 8, "n_tx": 16, "grid_tx": 32, "pilots": 1, "frames": 4}
+
+
+def test_with_one_pilot_fades_do_not_make_it_forget_everything():
+    rician = 3**0.5 / 2 + np.random.default_rng(0).normal(size=(400, 2)) @ [1, 1j] / 8**0.5
+    (result,) = on_link(["flow"], trace=turning(rician), snr_db=10, **SPINNING)
+    assert np.mean(result["outage_by_block"][100:]) < 0.2
+
+
+@pytest.mark.parametrize("heard", [True, False])
+def test_a_wide_beam_that_hears_a_new_path_has_the_pairs_under_it_tried(heard):
+    setting = ONE_SIDED | {"n_tx": 128, "grid_tx": 128, "snr_db": 15, "pilots": 1}
+    radio = beamgym.make_config("BeamLink-v0", measurement="power", **setting).radio
+    half, probed = MovingMap(radio, scout=0, daring=2), []
+    powers = 4000 * np.abs(radio.tx.response([20, 0])) ** 2
+    half.reset((0, 20), np.random.default_rng(0))
+    for block in range(205):
+        pairs = half.probe()
+        if block == 200:
+            pairs = np.array([[0, radio.tx.near([101, 0], 1, width=4)[0]]])
+            powers += heard * 8000 * np.abs(radio.tx.response([101, 0])) ** 2
+        half.observe(pairs, powers[pairs[:, 1]])
+        half.serve()
+        probed.append(pairs[0, 1])
+    assert any(abs(beam - 101) <= 2 for beam in probed[201:]) == heard
+
+
+@pytest.mark.parametrize("pilots", [1, 2, 4])
+def test_on_a_log_of_the_strongest_beams_it_learns_from_silence(pilots):
+    steps = np.arange(600)[:, None]
+    levels = -60 - 4 * (np.arange(32) - 15 - 10 * np.sin(steps / 150)) ** 2
+    levels[levels < np.sort(levels, axis=1)[:, -4:-3]] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        (result,) = on_link(["flow"], trace={"columns": {"power_db": levels}}, pilots=pilots)
+    assert result["outage"] < 0.15

@@ -24,7 +24,8 @@ class Compressive:
         explore: the share of the pilots that are spread over all directions. The others aim
         scatter: about this many beams beside the served pair.
         ridge: counts against a direction that no beam has faced, where any gain would fit.
-        threshold: while the fit explains less power than this, over the noise, all pilots explore.
+        threshold: while the fit explains less power than this, over the noise, it keeps its pair
+            and all pilots explore.
         least_snr: it explores with no beams so wide that a pilot's mean SNR is less than this.
         reach: on a table, the deviation in beams of the bell that a beam's power follows.
     """
@@ -33,8 +34,8 @@ class Compressive:
         "memory": (3.0, 100.0),
         "explore": (0.0, 0.95),
         "scatter": (0.3, 2.0),
-        "ridge": (0.001, 1.0),
-        "threshold": (2.0, 30.0),
+        "ridge": (1e-4, 0.1),
+        "threshold": (1.0, 10.0),
         "least_snr": (0.3, 10.0),
         "reach": (0.4, 3.0),
     }
@@ -46,7 +47,7 @@ class Compressive:
         explore: float = 0.25,
         scatter: float = 1.0,
         ridge: float = 0.03,
-        threshold: float = 6.0,
+        threshold: float = 4.0,
         least_snr: float = 2.0,
         reach: float = 1.0,
     ) -> None:
@@ -64,6 +65,7 @@ class Compressive:
         self._rng, self._pair, self._found = rng, np.array(start or (0, 0)), start is not None
         # For each pair of directions: the sums of amplitude times pattern, and of pattern squared.
         self._matched, self._energy = np.zeros((2, self._rx.shape[1], self._tx.shape[1]))
+        self._floor = self._noise or np.inf
         self._sweep.restart()
 
     def probe(self) -> Ints:
@@ -74,7 +76,10 @@ class Compressive:
         return np.vstack([self._aim.pairs(places), self._sweep.take(pilots - near)])
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
-        heard = np.sqrt(np.maximum(self._radio.power(samples) - self._noise, 0))
+        powers = self._radio.power(samples)
+        if not self._noise:  # a table's floor is taken to be the weakest power so far
+            self._floor = powers.min(initial=self._floor)
+        heard = np.sqrt(np.maximum(powers - self._floor, 0))
         rx, tx = self._rx[pairs[:, 0]], self._tx[pairs[:, 1]]
         self._matched = self._keep * self._matched + (rx.T * heard) @ tx
         self._energy = self._keep * self._energy + rx.T**2 @ tx**2

@@ -30,13 +30,14 @@ class Flow:
     """
 
     RANGES: ClassVar[dict[str, Any]] = {
-        "spread_db": (3.5, 8.0),
+        "spread_db": (4.0, 10.0),
         "ends": (0.05, 0.3),
         "own": (0.01, 0.12),
         "reach": (0.6, 1.6),
         "pace": (0.001, 0.004),
         "speed": (0.015, 0.06),
-        "daring": (2.5, 4.5),
+        "daring": (2.0, 4.5),
+        "scout": (0.02, 0.25),
         "clear_db": (15.0, 26.0),
         "rough": (0.05, 0.3),
         "follow": (1.5, 5.0),
@@ -63,7 +64,8 @@ class Flow:
             half.reset(start, rng)
 
     def _next_leader(self) -> DenseSearch | MovingMap:
-        steady = self._record > 0 if self._table else self._flicker.steady
+        alone = self._radio.pilots == 1  # with which the search follows next to nothing
+        steady = self._record > 0 if self._table else self._flicker.steady or alone
         return self._map if self._map and steady else self._search
 
     def _awake(self) -> list[DenseSearch | MovingMap]:

@@ -5,7 +5,7 @@ Alignment". Here the posterior is over both ends, it spreads between blocks, and
 is not known.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,10 @@ from beamgym_agents.trackers.sweeping import own_width, sweep_widths
 
 @tuned("hiepm")
 class Hiepm:
-    """Keeps the chance that one path lies in each narrow pair. One pilot goes to the pair of beams
-    that holds nearest to half of that chance, and n pilots to pairs that hold 1 / (n + 1) each.
+    """Keeps the chance that one path lies in each narrow pair. The paper probes the beam that holds
+    nearest to half of that chance, m. Real beams are not flat, so a round of one or two pilots goes
+    where the amplitude varies most under the chances, which for flat beams is m (1 - m). A round of
+    n pilots takes the width whose heaviest pair holds nearest to 1 / (n + 1), and its n heaviest.
 
     Args:
         moving: the chance for each pilot of a block that the path moves,
@@ -31,6 +33,7 @@ class Hiepm:
         steadiness: a sample's power has a gamma law of this shape. 1 is Rayleigh fading.
         leak: the share of the path's power that is heard on every pair.
         fade_db: the path's power is the strongest sample's, less this for each block since.
+        lone_fade_db, table_fade_db: in its place with one pilot a block, and on a table.
         least_snr: it uses no beams so wide that a pilot's mean SNR is less than this.
         reach: on a table, the deviation in beams of the bell that a beam's power follows.
 
@@ -45,6 +48,8 @@ class Hiepm:
         "steadiness": (0.2, 5.0),
         "leak": (1e-4, 0.1),
         "fade_db": (0.03, 5.0),
+        "lone_fade_db": (0.01, 0.5),
+        "table_fade_db": (0.3, 8.0),
         "least_snr": (0.3, 10.0),
         "reach": (0.4, 3.0),
     }
@@ -58,18 +63,25 @@ class Hiepm:
         steadiness: float = 1.0,
         leak: float = 0.003,
         fade_db: float = 0.5,
+        lone_fade_db: float = 0.1,
+        table_fade_db: float = 3.0,
         least_snr: float = 2.0,
         reach: float = 1.0,
     ) -> None:
         self._radio, ends = radio, (radio.rx, radio.tx)
         self._moving, self._jump = 1 - (1 - moving) ** radio.pilots, jump
+        fade_db = table_fade_db if radio.tx.weights is None else fade_db
+        fade_db = lone_fade_db if radio.pilots == 1 else fade_db
         self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
         self._noise = float(np.isfinite(radio.aligned_snr))
         self._moves = [spreading(end, stride) for end in ends]
         self._gains = [(amplitudes(end, 3, reach) ** 2).mean(axis=2) for end in ends]
         widest = sweep_widths(radio, least_snr, 0, 0)[0]
         widths = [own for own in np.union1d(radio.rx.widths, radio.tx.widths) if own <= widest]
-        self._levels = [[_tiles(end, width) for end in ends] for width in widths]
+        self._levels = [
+            [_tiles(end, width, gains) for end, gains in zip(ends, self._gains, strict=True)]
+            for width in widths
+        ]
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         shape = self._radio.rx.narrow, self._radio.tx.narrow
@@ -87,13 +99,21 @@ class Hiepm:
         self._left, self._rounds = self._radio.pilots, self._radio.rounds
 
     def probe(self) -> Ints:
-        count, choices = -(-self._left // self._rounds), []
-        for (rx, within_rx), (tx, within_tx) in self._levels:
-            masses = within_rx @ self.chances @ within_tx.T
-            choices.append((abs(masses.max() - 1 / (count + 1)), rx, tx, masses))
-        _, rx, tx, masses = min(choices, key=lambda choice: choice[0])
-        rows, columns = np.divmod(np.argsort(-masses, axis=None)[:count], len(tx))
+        count = -(-self._left // self._rounds)
+        choices = [self._offer(level, count) for level in self._levels]
+        _, rx, tx, worths = max(choices, key=lambda choice: choice[0])
+        rows, columns = np.divmod(np.argsort(-worths, axis=None)[:count], len(tx))
         return repeated(np.column_stack([rx[rows], tx[columns]]), count)
+
+    def _offer(self, level: list["_Tiles"], count: int) -> tuple[float, Ints, Ints, Floats]:
+        """What a level is worth, its beams at each end, and what each pair of them is worth."""
+        rx, tx = level
+        if count > 2:
+            masses = rx.within @ self.chances @ tx.within.T
+            return -abs(masses.max() - 1 / (count + 1)), rx.beams, tx.beams, masses
+        mean = rx.sizes @ self.chances @ tx.sizes.T
+        variances = rx.sizes**2 @ self.chances @ tx.sizes.T**2 - mean**2
+        return np.sort(variances, axis=None)[-count:].sum(), rx.beams, tx.beams, variances
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
@@ -122,8 +142,16 @@ class Hiepm:
         return best_pairs(self._expected) if self._radio.tx.weights is None else None
 
 
-def _tiles(end: Codebook, width: int) -> tuple[Ints, Floats]:
-    """Beams of this width that face every direction, and 1 for the narrow beams nearest to each."""
+class _Tiles(NamedTuple):
+    """One end's beams of one width that face every direction."""
+
+    beams: Ints
+    within: Floats  # (beams, narrow): 1 for the narrow beams nearest to each
+    sizes: Floats  # (beams, narrow): each one's amplitude there, against the largest
+
+
+def _tiles(end: Codebook, width: int, gains: Floats) -> _Tiles:
     beams = end.cover(own_width(end, width))
     nearest = ((end.places[beams, None] - end.places[: end.narrow]) ** 2).sum(axis=2).argmin(axis=0)
-    return beams, (nearest == np.arange(len(beams))[:, None]).astype(np.float64)
+    within = (nearest == np.arange(len(beams))[:, None]).astype(np.float64)
+    return _Tiles(beams, within, np.sqrt(gains[beams] / gains[beams].max()))

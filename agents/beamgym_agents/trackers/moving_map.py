@@ -10,10 +10,11 @@ from beamgym_agents.trackers.covariance import Covariance
 from beamgym_agents.trackers.finding import by_pair
 from beamgym_agents.trackers.kalman_map import UNKNOWN_DB, lifted_at
 from beamgym_agents.trackers.patterns import offsets_from, pair_likeness
+from beamgym_agents.trackers.scouting import Scout
 from beamgym_agents.trackers.search import SILENT
 from beamgym_agents.trackers.steadiness import LOUD
 
-FASTEST = 0.3  # of the paces
+FASTEST, FASTEST_A_PILOT = 0.3, 0.03  # of the paces. Few pilots cannot renew what is forgotten
 SWIFTEST = 0.5  # of the velocities, in beam widths a block
 DEEPEST_DB = 30.0  # a pair that is further under the best counts as being this far
 WILDEST = 6.0  # of a sample's squared surprise, for learning the pace
@@ -37,6 +38,7 @@ class MovingMap:
         daring: it probes the highest mean plus so many deviations of the lead over it.
         clear_db: it dares less while the best level is lower than this. The noise then hides how
             far the others lie under it, so they would all seem worth a pilot.
+        scout: the share of the pilots that sweep.
         error_db: of the best pair's sample, besides the radio's `rsrp_error_db`,
         rough: and so much more for each dB under it, since side lobes change faster.
 
@@ -61,6 +63,7 @@ class MovingMap:
         persistence: float = 0.98,
         daring: float = 3.5,
         clear_db: float = 22.0,
+        scout: float = 0.12,
         error_db: float = 1.0,
         rough: float = 0.15,
     ) -> None:
@@ -72,6 +75,8 @@ class MovingMap:
         self._speed, self._persistence = speed, persistence
         self._daring, self._clear, self._rough = daring, max(clear_db, 0.1), rough
         self._error = max(error_db**2 + radio.rsrp_error_db**2, 1e-3)
+        self._scout, self._share = Scout(radio), scout
+        self._fastest = max(min(FASTEST, FASTEST_A_PILOT * radio.pilots), self._slowest)
         self._noise = float(np.isfinite(radio.aligned_snr))
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
@@ -82,11 +87,19 @@ class MovingMap:
         self._doubt, self._coupling = self._speed**2 * np.eye(axes), np.zeros((axes, pairs))
         self.pace, self.heard, self.evidence = max(self._slowest, 0.01), False, 0.0
         self._left, self._rounds = self._radio.pilots, self._radio.rounds
+        self._weakest, self._owed = np.inf, 0.0  # a power that was heard; pilots for the scout
+        self._scout.sweep.restart()
 
     def probe(self) -> Ints:
+        count = -(-self._left // self._rounds)
+        self._owed += count * self._share
+        sweeping, self._owed = int(self._owed), self._owed % 1
+        return np.vstack([self._compared(count - sweeping), self._scout.sweep.take(sweeping)])
+
+    def _compared(self, count: int) -> Ints:
         """For each pilot, find the pair that is likeliest to beat the leading one. Probe whichever
         of the two says more about their difference, and go on as if that had been heard."""
-        count, lead = -(-self._left // self._rounds), int(self.levels.argmax())
+        lead = int(self.levels.argmax())
         variances, with_lead = self._covariance.diagonal, self._covariance.rows(lead)
         chosen, lines = np.empty(count, np.int64), np.empty((count, len(variances)))
         clear = self.levels[lead] / self._clear if self._noise and self.knows_a_path() else 1.0
@@ -105,14 +118,16 @@ class MovingMap:
         return np.column_stack(np.divmod(chosen, self._shape[1]))
 
     def observe(self, pairs: Ints, samples: NDArray[np.generic]) -> None:
-        """Wide beams are passed over."""
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
-        narrow = (pairs < self._shape).all(axis=1)
-        powers = self._radio.power(samples)[narrow]
-        if not powers.any():
-            return
-        powers = np.where(powers > 0, powers, SILENT * powers[powers > 0].min())
-        pairs, powers, counts = by_pair(pairs[narrow], powers + 2 * self._noise)
+        narrow, powers = (pairs < self._shape).all(axis=1), self._radio.power(samples)
+        self._weakest = powers[powers > 0].min(initial=self._weakest)
+        if narrow.any() and np.isfinite(self._weakest):  # a log leaves weak beams out
+            self._hear(pairs[narrow], np.where(powers > 0, powers, SILENT * self._weakest)[narrow])
+        for n in np.flatnonzero(~narrow & self.heard):
+            self._scout.lift(self.levels, self._covariance.diagonal, pairs[n], powers[n])
+
+    def _hear(self, pairs: Ints, powers: Floats) -> None:
+        pairs, powers, counts = by_pair(pairs, powers + 2 * self._noise)
         at, heard = pairs[:, 0] * self._shape[1] + pairs[:, 1], 10 * np.log10(powers)
         known = self.levels if self.heard else np.full(len(self.levels), -np.inf)
         depths = max(known.max(), heard.max()) - np.maximum(heard, known[at])
@@ -122,7 +137,7 @@ class MovingMap:
         if self.heard:
             excess = np.exp(-depths / self._focus) @ (np.minimum(surprises**2, WILDEST) - 1)
             factor = np.exp(min(self._adapt * excess / len(at) ** 0.5, 10))
-            self.pace = min(max(self.pace * factor, self._slowest), FASTEST)
+            self.pace = min(max(self.pace * factor, self._slowest), self._fastest)
         self.heard = True
 
     def _update(self, at: Ints, heard: Floats, errors: Floats) -> Floats:

@@ -6,6 +6,7 @@ from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 
 LOUD = 6.0  # a power that noise alone reaches once in 400 pilots
+LOUD_LINK = 100.0  # an aligned SNR
 WILDEST_DB = 8.0  # of a change. Cut off so, that of Rayleigh fading or of noise has a mean of 4.7
 FADING_DB, STEADY_DB = 4.7, 3.4
 RECENT = 8  # pilots, or one block: an older sample is compared with nothing
@@ -14,11 +15,12 @@ MEMORY = 50  # comparisons
 
 class Flicker:
     """The mean change in dB of a loud pair that is probed again. Fading, noise and fast motion all
-    raise it. At first it expects a steady channel of RSRP, which is a mean over a band, and of a
-    link whose pilots are too few to follow any other."""
+    raise it. At first it expects a steady channel only of a loud link, and only if that has RSRP,
+    which is a mean over a band, or so few pilots that it is likely meant for one."""
 
     def __init__(self, radio: Radio) -> None:
-        self.mean_db = 0.0 if radio.measurement == "rsrp" or radio.pilots < 4 else FADING_DB
+        likely = radio.measurement == "rsrp" or radio.pilots < 4
+        self.mean_db = 0.0 if likely and radio.aligned_snr > LOUD_LINK else FADING_DB
         self._count, self._recent = 3, max(RECENT // radio.pilots, 1)
         self._heard: dict[tuple[int, ...], tuple[float, int]] = {}  # a pair's last power and block
 

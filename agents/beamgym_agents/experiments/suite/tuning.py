@@ -184,7 +184,8 @@ def _text(value: Any) -> str:
 
 def _options(tracker: Any, ranges: Any) -> tuple[dict[str, spans.Range], dict[str, Any]]:
     """The ranges of the options that are free, and the defaults."""
-    kind, fixed, tuned = tracker, dict[str, Any](), dict[str, Any]()
+    kind: Any = tracker
+    fixed, tuned = dict[str, Any](), dict[str, Any]()
     if isinstance(tracker, str):
         registry.resolve(tracker, tracking.NAMES)
         base, fixed = tracker.partition("@")[0], read_options(tracker)
