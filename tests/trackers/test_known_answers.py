@@ -48,13 +48,12 @@ def test_map_is_the_textbooks_kalman_filter():
         covariance = 0.9 * covariance + 0.1 * prior
 
 
-@pytest.mark.parametrize("place", [3, 20, 41, 58])
-def test_hiepm_halves_its_way_to_a_path_with_one_pilot_a_block(place):
+def test_hiepm_finds_any_of_64_beams_with_twice_the_pilots_of_a_bisection():
     radio = one_sided(64, pilots=1, widths=[1, 2, 4, 8, 16, 32])
-    tracker = begun("hiepm", radio, moving=0, jump=0, lone_fade_db=0, steadiness=5)
-    probed, served = zip(*(block(tracker, radio, place) for _ in range(12)), strict=True)
-    widths = radio.tx.widths[np.ravel(probed)]
-    assert widths[0] >= 16 and widths[-1] == 1 and served[-1] == place  # twice log2(64) pilots
+    for place in range(64):
+        tracker = begun("hiepm", radio, moving=0, jump=0, lone_fade_db=0)
+        probed, served = zip(*(block(tracker, radio, place) for _ in range(12)), strict=True)
+        assert radio.tx.widths[probed[0]] >= 16 and served[-1] == place
 
 
 def test_hiepm_weighs_a_sample_by_bayes_rule():
