@@ -68,7 +68,7 @@ def test_the_flicker_of_rayleigh_fading_is_what_it_expects():
 
 def test_the_dense_chances_are_the_exact_posterior():
     radio = beamgym.make_config("BeamLink-v0", snr_db=-20, pilots=24).radio
-    half, rng = DenseSearch(radio), np.random.default_rng(0)
+    half, rng = DenseSearch(radio, angular=0), np.random.default_rng(0)
     half.reset(None, rng)
     pairs, samples = half.probe(), rng.normal(size=(24, 2)) @ [1, 1j]
     half.observe(pairs, samples)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from beamgym import Codebook, Radio
 from beamgym.receiver import plan
 from beamgym.receiver.search.optics import make_end, search_levels
-from beamgym.receiver.search.tuning import Tuning
 from beamgym.support.typing import Ints
 from beamgym_agents.trackers.patterns import spreading
 from beamgym_agents.trackers.search import Search
@@ -27,7 +26,7 @@ class DenseSearch(Search):
     Args:
         faith: the pilots of a track that is less likely to be real count as seeking too.
         stride: the standard deviation of an unseen path's move in a block, in beams.
-        refill: the share of the chance that is spread evenly anew in each block.
+        refill: the share of the chance that is spread anew in each block.
         tiring: the n-th repeat of a pair is worth 1 / (1 + n * this) ** 2 of the first.
         options: those of `Search`.
     """
@@ -46,13 +45,20 @@ class DenseSearch(Search):
         self._worths = 1 / (1 + tiring * np.arange(REPEATS)) ** 2
         ends, widths = (
             (radio.rx, radio.tx),
-            _faint_widths(radio, options.get("deaf", Tuning().deaf)),
+            _faint_widths(radio, self.constants.deaf),
         )
         self._ends = [_End(*own, stride) for own in zip(ends, widths, strict=False)]
+        if self._ends:  # new paths appear where `search` expects them
+            degrees, angular = (
+                np.outer(*(end.degrees for end in self._ends)),
+                self.constants.angular,
+            )
+            self._usual = (1 + angular * (degrees / degrees.mean() - 1)).astype(np.float32)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         super().reset(start, rng)
-        self._rng, self._chances = rng, np.ones([len(end.moves) for end in self._ends], np.float32)
+        if self._ends:
+            self._rng, self._chances = rng, self._usual.copy()
 
     def probe(self) -> Ints:
         pairs = super().probe()
@@ -86,7 +92,7 @@ class DenseSearch(Search):
             if self._receiver.summary[0, plan.LOST] < FOUND:  # that peak is no longer unseen
                 chances = np.minimum(chances, np.median(chances))
             moved = rx.moves @ (chances / chances.mean()) @ tx.moves.T
-            self._chances = (1 - self._refill) * moved + self._refill
+            self._chances = (1 - self._refill) * moved + self._refill * self._usual
         return pair
 
 
@@ -94,6 +100,8 @@ class _End:
     def __init__(self, end: Codebook, width: int, stride: float) -> None:
         self.responses = end.response(end.places[: end.narrow]).T.astype(np.complex64)
         self.gains, self.moves = np.abs(self.responses) ** 2, spreading(end, stride).astype("f4")
+        edges = end.directions[: end.narrow, :1] + np.array([-1, 1]) / end.shape[0]
+        self.degrees = np.diff(np.degrees(np.arcsin(edges.clip(-1, 1))))  # across each narrow beam
         beams = np.flatnonzero(end.widths == width)
         spans = np.maximum(width * np.array(end.shape) // end.resolution, 1)
         _, kinds = np.unique(np.rint(end.places[beams]) % spans, axis=0, return_inverse=True)

@@ -14,9 +14,7 @@ from beamgym_agents.trackers.moving_map import MovingMap
 from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.steadiness import MEMORY, Flicker
 
-# The options of its search. They are its own, since that half plays other channels than `search`.
 SEARCH = {key: own for key, own in written_defaults(DenseSearch).items() if own is not None}
-SEARCH |= {"follow": 2.0, "birth": 0.005, "better": 0.1}
 DECIDED = 15.0  # nats, by which the map must lead on a table for the search to sleep
 
 
@@ -26,7 +24,8 @@ class Flow:
     the samples hardly flicker. On a table, the half that has predicted them better leads.
 
     Args:
-        options: those of `MovingMap` and of `DenseSearch`.
+        options: those of `MovingMap` and of `DenseSearch`. Those that `search` has too have its
+            tuned defaults.
     """
 
     RANGES: ClassVar[dict[str, Any]] = {
@@ -40,14 +39,13 @@ class Flow:
         "scout": (0.02, 0.25),
         "clear_db": (15.0, 26.0),
         "rough": (0.05, 0.3),
-        "follow": (1.5, 5.0),
-        "better": (0.05, 0.6),
+        "faith": (0.03, 0.3),
         "refill": (0.02, 0.12),
     }
     FURTHER = written_defaults(MovingMap) | SEARCH
 
     def __init__(self, radio: Radio, **options: Any) -> None:
-        searching = {key: options.pop(key, usual) for key, usual in SEARCH.items()}
+        searching = {key: options.pop(key) for key in options.keys() & SEARCH.keys()}
         if unknown := options.keys() - self.FURTHER.keys():
             raise TypeError(f"Flow has no option {min(unknown)!r}.")
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)

@@ -73,9 +73,9 @@ class Search:
         parts = {name: own for name, own in parts.items() if own is not None}
         if parts and radio.tx.weights is None:
             raise BeamGymError("a table of powers has no velocity or points to turn off.")
-        constants = Tuning(**{name: float(own) for name, own in tuning.items()})
+        self.constants = Tuning(**{name: float(own) for name, own in tuning.items()})
         if radio.tx.weights is not None:
-            parts["tuning"] = constants
+            parts["tuning"] = self.constants
         self._receiver = make_planner(radio, 1, radio.pilots, motion_model, price=price, **parts)
         self._width, self._used = len(radio.tx), np.zeros(1, np.int64)
         self._pilots = np.zeros((1, radio.pilots), np.int64)

@@ -81,7 +81,7 @@ def load_suite(path: files.PathLike | None = None) -> Suite:
             raise ConfigError('rivals must be a list of built-in trackers, such as ["climb"].')
         for rival in rivals:
             checks.choice("Each of rivals", str(rival).partition("@")[0], tracking.NAMES)
-        name = str(given.get("name", path.stem))
+        name = str(given.get("name") or path.stem)
         made = [_task(key, own, path.parent) for key, own in tasks.items()]
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
