@@ -14,6 +14,7 @@ from beamgym.link import service
 from beamgym_agents import tracking
 from beamgym_agents.experiments.play.referee import Referee
 from beamgym_agents.trackers.climb import Climb
+from beamgym_agents.trackers.defaults import TUNED
 from helpers import degrees_of, on_link, passes, path_columns
 
 SWEEPERS = ["climb", "hierarchy", "ekf", "particles", "bandit"]
@@ -40,13 +41,13 @@ def worse(first, second, slack=0.0):
 
 def first_widths(env, snr_db):
     """Those of the pilots with which a lost tracker begins, over many frames."""
-    tracker, rng = Climb(beamgym.make_config(env, snr_db=snr_db).radio), np.random.default_rng(0)
-    tracker.reset(None, rng)
+    tracker = Climb(beamgym.make_config(env, snr_db=snr_db).radio, untuned=1)
+    tracker.reset(None, np.random.default_rng(0))
     return tracker.radio.tx.widths[np.vstack([tracker.probe() for _ in range(200)])[:, 1]]
 
 
-# The SNRs in dB at which a width enters or leaves the sweep. On the Panel, the widest beams would
-# enter at 0 dB if the sweep needed them.
+# The SNRs in dB at which a width enters or leaves the sweep, with least_snr=2. On the Panel, the
+# widest beams would enter at 0 dB if the sweep needed them.
 SWITCHES = {
     "BeamLink-v0": [-27.1, -21.1, -15.1],
     "BeamLinkStreet-v0": [-27.1, -21.1, -15.1],
@@ -80,8 +81,9 @@ def searching(name, env, snr_db):
 
 @pytest.mark.parametrize(("name", "env"), PLAYED)
 def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
+    shift = 10 * np.log10(TUNED.get(name, {}).get("least_snr", 2) / 2)
     snrs = [
-        *(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)),
+        *(snr + shift + side for snr in SWITCHES[env] for side in (-0.1, 0.1)),
         15 - ELEMENTS_DB.get(env, 0),
     ]
     for low, high in itertools.combinations(snrs, 2):
@@ -135,7 +137,8 @@ def test_rounds_do_not_shorten_the_reach_of_hierarchy():
     """The path moves further in a block than one round's pilots reach."""
     places = 10.3 + 1.5 * np.arange(18)
     trace = path_columns(degrees_of(places), degrees_of(63 - places))
-    assert not outages("hierarchy", "BeamLink-v0", 4, trace=trace, start="known", rounds=4).any()
+    setting = {"trace": trace, "start": "known", "rounds": 4}
+    assert not outages("hierarchy@untuned=1", "BeamLink-v0", 4, **setting).any()
 
 
 def options(name):
@@ -146,12 +149,12 @@ def options(name):
                 yield own.name, own.default, kind.__doc__
 
 
-@pytest.mark.parametrize("name", ["scan", *SWEEPERS])
+@pytest.mark.parametrize("name", ["scan", *SWEEPERS, "procedure", "hiepm", "compressive", "map"])
 def test_every_option_is_documented_and_can_be_given_by_name(name):
     for key, _, text in options(name):
         assert re.search(rf"^ +(\w+, )*{key}(, \w+)*:|`{key}`", text, re.M), key
     given = "".join(f"@{key}={value}" for key, value, _ in options(name) if value is not None)
-    plain, spelled = on_link([name, name + given], PANEL, frames=2)
+    plain, spelled = on_link([f"{name}@untuned=1", name + given], PANEL, frames=2)
     assert plain["loss_db"] == spelled["loss_db"]
 
 

@@ -58,7 +58,7 @@ def lead(result):
 
 
 def test_it_is_ahead_of_a_tuned_baseline_and_behind_the_limit():
-    search, climb, limit = on_link(["search", "climb", "limit"], frames=32)
+    search, climb, limit = on_link(["search", "climb", "limit"], frames=64)
     assert climb["versus_best"]["agent"] == "search" and lead(climb) > Z and lead(limit) < -Z
     assert search["outage_ci"][0] < 0.16
 
