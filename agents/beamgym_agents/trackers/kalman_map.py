@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from beamgym import BeamGymError, Radio
 from beamgym.support.typing import Floats, Ints
+from beamgym_agents.trackers.covariance import Covariance
 from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.patterns import pair_likeness
 from beamgym_agents.trackers.ranking import best_pairs
@@ -63,7 +64,7 @@ class KalmanMap:
         if np.prod(self._shape) > MOST_PAIRS:
             raise BeamGymError(f"its cost is the square of the pairs, so it takes {MOST_PAIRS:,}.")
         self._prior = spread_db**2 * pair_likeness(radio, reach, ends, own)
-        self._paces = np.minimum(pace * max(paces, 1) ** np.arange(-1.0, 2), 1)
+        self._paces = np.minimum(pace * max(paces, 1) ** np.arange(-1.0, 2), 0.99)
         self._daring, self._forget = daring, forget
         self._error = max(error_db**2 + radio.rsrp_error_db**2, 1e-3)
         self._sweep = Sweep(radio)
@@ -71,9 +72,9 @@ class KalmanMap:
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         self._means = np.tile(lifted_at(start, self._prior, self._shape), (len(self._paces), 1))
-        # A filter's covariance is the prior less `kept` times what it has `learnt`.
-        self._learnt = np.full((len(self._paces), *self._prior.shape), -(UNKNOWN_DB**2))
-        self._kept = np.ones(len(self._paces))
+        self._covariances = [
+            Covariance(self._prior, UNKNOWN_DB**2, self._radio.pilots) for _ in self._paces
+        ]
         self._record, self._left = np.zeros(len(self._paces)), self._radio.pilots
         self._rounds, self._weakest, self._deaf = self._radio.rounds, np.inf, False
         self._sweep.restart()
@@ -81,21 +82,19 @@ class KalmanMap:
     def probe(self) -> Ints:
         """One pilot after another, each time as if the earlier ones had been heard."""
         best, count = self._record.argmax(), -(-self._left // self._rounds)
-        means, learnt, kept = self._means[best], self._learnt[best], self._kept[best]
-        variances = self._prior.diagonal() - kept * learnt.diagonal()
+        means, covariance = self._means[best], self._covariances[best]
+        variances = covariance.diagonal.copy()
         if self._deaf:  # no beam of a table has had any power yet
             return self._sweep.take(count)
         chosen, lines = np.empty(count, np.int64), np.empty((count, len(means)))
         for n in range(count):
             chosen[n] = pair = (means + self._daring * np.sqrt(np.maximum(variances, 0))).argmax()
-            line = self._prior[pair] - kept * learnt[pair] - lines[:n, pair] @ lines[:n]
+            line = covariance.rows(pair) - lines[:n, pair] @ lines[:n]
             lines[n] = line / np.sqrt(max(line[pair], 0) + self._error)
             variances -= lines[n] ** 2
         return np.column_stack(np.divmod(chosen, self._shape[1]))
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
-        from scipy.linalg.blas import dgemm
-
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         powers = self._radio.power(samples) + 2 * self._noise
         at: Ints = pairs[:, 0] * self._shape[1] + pairs[:, 1]
@@ -104,7 +103,7 @@ class KalmanMap:
         if self._deaf:
             return
         powers = np.where(powers > 0, powers, self._weakest / 2)  # a log leaves weak beams out
-        shared = self._prior[at] - self._kept[:, None, None] * self._learnt[:, at]
+        shared = np.array([covariance.rows(at) for covariance in self._covariances])
         lower = np.linalg.cholesky(
             shared[..., at] + np.diag(self._error + 30 * self._noise / powers)
         )
@@ -112,9 +111,8 @@ class KalmanMap:
         solved = np.linalg.inv(lower) @ np.concatenate([surprise[..., None], shared], axis=2)
         surprise, lines = solved[..., 0], solved[..., 1:]
         self._means += np.einsum("fn,fnp->fp", surprise, lines)
-        for learnt, own, kept in zip(self._learnt, lines, self._kept, strict=True):
-            dgemm(1.0, own.T, own.T, kept, learnt.T, trans_b=True, overwrite_c=True)  # in place
-        self._kept[:] = 1.0
+        for covariance, own in zip(self._covariances, lines, strict=True):
+            covariance.add(-own, own)
         sizes = np.log(lower.diagonal(axis1=1, axis2=2))
         self._record -= (surprise**2 / 2 + sizes).sum(axis=1)
 
@@ -122,7 +120,8 @@ class KalmanMap:
         self._ranked = best_pairs(self._means[self._record.argmax()].reshape(self._shape))
         paces, level = self._paces[:, None], self._means.mean(axis=1, keepdims=True)
         self._means = level + np.sqrt(1 - paces) * (self._means - level)
-        self._kept *= 1 - self._paces
+        for covariance, pace in zip(self._covariances, self._paces, strict=True):
+            covariance.forget(0.0 if self._deaf else pace)
         self._record *= 1 - self._forget
         self._left, self._rounds = self._radio.pilots, self._radio.rounds
         return self._ranked[0]  # type: ignore[no-any-return]
