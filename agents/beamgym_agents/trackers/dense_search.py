@@ -20,14 +20,14 @@ REPEATS = 6  # of one pair in a round, at most
 
 class DenseSearch(Search):
     """`search` weighs each seeking pilot alone. On a faint link with complex samples, this keeps
-    the chance that an unseen path lies in each narrow pair, from all such pilots of a round at
-    once. So a path between two beams adds up in phase. Those pilots go where the chance is high.
+    the chance that the path lies in each narrow pair, from all pilots of a round at once. So a path
+    between two beams adds up in phase. The seeking pilots go where that chance is high.
 
     Args:
         faith: the pilots of a track that is less likely to be real count as seeking too.
-        stride: the standard deviation of an unseen path's move in a block, in beams.
+        stride: the standard deviation of the path's move in a block, in beams.
         refill: the share of the chance that is spread anew in each block.
-        tiring: the n-th repeat of a pair is worth 1 / (1 + n * this) ** 2 of the first.
+        tiring: the n-th repeat of a pair is worth 1 / (1 + n * this * its SNR) ** 2 of the first.
         options: those of `Search`.
     """
 
@@ -36,24 +36,20 @@ class DenseSearch(Search):
         radio: Radio,
         faith: float = 0.15,
         stride: float = 1.0,
-        refill: float = 0.05,
-        tiring: float = 0.6,
+        refill: float = 0.01,
+        tiring: float = 0.12,
         **options: Any,
     ) -> None:
         super().__init__(radio, **options)
         self._faith, self._refill = faith, max(refill, 1e-9)
-        self._worths = 1 / (1 + tiring * np.arange(REPEATS)) ** 2
-        ends, widths = (
-            (radio.rx, radio.tx),
-            _faint_widths(radio, self.constants.deaf),
-        )
-        self._ends = [_End(*own, stride) for own in zip(ends, widths, strict=False)]
+        widths, snr = _faint_widths(radio, self.constants.deaf)
+        self._worths = 1 / (1 + tiring * snr * np.arange(REPEATS)) ** 2
+        self._ends = [_End(*own, stride) for own in zip((radio.rx, radio.tx), widths, strict=False)]
         if self._ends:  # new paths appear where `search` expects them
-            degrees, angular = (
-                np.outer(*(end.degrees for end in self._ends)),
-                self.constants.angular,
+            degrees = np.outer(*(end.degrees for end in self._ends))
+            self._usual = (1 + self.constants.angular * (degrees / degrees.mean() - 1)).astype(
+                np.float32
             )
-            self._usual = (1 + angular * (degrees / degrees.mean() - 1)).astype(np.float32)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         super().reset(start, rng)
@@ -62,23 +58,26 @@ class DenseSearch(Search):
 
     def probe(self) -> Ints:
         pairs = super().probe()
-        self._seeking = self._receiver.candidates["exists"][0, : len(pairs)] <= self._faith
-        if self._ends and self._seeking.any():
+        seeking = self._receiver.candidates["exists"][0, : len(pairs)] <= self._faith
+        if self._ends and seeking.any():
             rx, tx = self._ends
             rows, columns = rx.tiling(self._rng), tx.tiling(self._rng)
-            masses = (rx.gains[rows] @ self._chances @ tx.gains[columns].T).ravel()
+            chances = self._chances
+            if self._receiver.summary[0, plan.LOST] < FOUND:  # that peak is not the one to seek
+                chances = np.minimum(chances, np.median(chances))
+            masses = (rx.gains[rows] @ chances @ tx.gains[columns].T).ravel()
             top = np.argsort(-masses, kind="stable")[: len(pairs)]
             order = np.argsort(-masses[top, None] * self._worths, axis=None, kind="stable")
-            at = np.divmod(np.resize(top[order // REPEATS], self._seeking.sum()), len(columns))
-            pairs[self._seeking] = np.column_stack([rows[at[0]], columns[at[1]]])
+            at = np.divmod(np.resize(top[order // REPEATS], seeking.sum()), len(columns))
+            pairs[seeking] = np.column_stack([rows[at[0]], columns[at[1]]])
         return pairs
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         """The likelihood is that of `search`'s tracks, with the Rayleigh gain integrated out."""
         super().observe(pairs, samples)
-        if self._ends and self._seeking.any():
-            (rx, tx), (rows, columns) = self._ends, pairs[self._seeking].T
-            heard, snr = samples[self._seeking].astype(np.complex64), float(self._radio.aligned_snr)
+        if self._ends:
+            (rx, tx), (rows, columns) = self._ends, pairs.T
+            heard, snr = samples.astype(np.complex64), float(self._radio.aligned_snr)
             matched = (rx.responses[rows].conj().T * heard) @ tx.responses[columns]
             factors = 1 / (1 + snr * rx.gains[rows].T @ tx.gains[columns])
             logs = snr * np.abs(matched) ** 2 * factors
@@ -88,10 +87,8 @@ class DenseSearch(Search):
     def serve(self) -> Ints:
         pair = super().serve()
         if self._ends:
-            (rx, tx), chances = self._ends, self._chances
-            if self._receiver.summary[0, plan.LOST] < FOUND:  # that peak is no longer unseen
-                chances = np.minimum(chances, np.median(chances))
-            moved = rx.moves @ (chances / chances.mean()) @ tx.moves.T
+            rx, tx = self._ends
+            moved = rx.moves @ self._chances @ tx.moves.T
             self._chances = (1 - self._refill) * moved + self._refill * self._usual
         return pair
 
@@ -113,12 +110,12 @@ class _End:
         return self._tilings[rng.integers(len(self._tilings))]
 
 
-def _faint_widths(radio: Radio, deaf: float) -> list[int]:
-    """Those with which `search` seeks, at each end. There are none where it needs no help."""
+def _faint_widths(radio: Radio, deaf: float) -> tuple[list[int], float]:
+    """Those with which `search` seeks, at each end, and their SNR. None where it needs no help."""
     if radio.measurement != "complex" or radio.rx.narrow * radio.tx.narrow > MOST_PAIRS:
-        return []
+        return [], 0.0
     rx, tx = make_end(radio.rx), make_end(radio.tx)
     at_rx, at_tx = search_levels(rx, tx, radio, deaf)
-    if radio.aligned_snr * rx.peaks[at_rx] * tx.peaks[at_tx] > FAINT:
-        return []
-    return [int(np.unique(radio.rx.widths)[at_rx]), int(np.unique(radio.tx.widths)[at_tx])]
+    if (snr := float(radio.aligned_snr * rx.peaks[at_rx] * tx.peaks[at_tx])) > FAINT:
+        return [], 0.0
+    return [int(np.unique(radio.rx.widths)[at_rx]), int(np.unique(radio.tx.widths)[at_tx])], snr

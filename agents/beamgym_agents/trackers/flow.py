@@ -40,7 +40,7 @@ class Flow:
         "clear_db": (15.0, 26.0),
         "rough": (0.05, 0.3),
         "faith": (0.03, 0.3),
-        "refill": (0.02, 0.12),
+        "refill": (0.004, 0.025),
     }
     FURTHER = written_defaults(MovingMap) | SEARCH
 
