@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from beamgym import Radio
 from beamgym.support.typing import Ints
+from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.defaults import tuned, written_defaults
 from beamgym_agents.trackers.dense_search import DenseSearch
 from beamgym_agents.trackers.kalman_map import MOST_PAIRS
@@ -49,8 +50,11 @@ class Flow:
         if unknown := options.keys() - self.FURTHER.keys():
             raise TypeError(f"Flow has no option {min(unknown)!r}.")
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
-        self._search, self._table = DenseSearch(radio, **searching), radio.tx.weights is None
+        self._search: Any = DenseSearch(radio, **searching)
+        self._table = radio.tx.weights is None
         self._map = MovingMap(radio, **options) if np.prod(self._shape) <= MOST_PAIRS else None
+        if not self._map and radio.pilots == 1:  # with which the search follows next to nothing
+            self._search = Bandit(radio)
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         self._rng, self._flicker = rng, Flicker(self._radio)
@@ -61,12 +65,12 @@ class Flow:
         for half in self._awake():
             half.reset(start, rng)
 
-    def _next_leader(self) -> DenseSearch | MovingMap:
-        alone = self._radio.pilots == 1  # with which the search follows next to nothing
+    def _next_leader(self) -> Any:
+        alone = self._radio.pilots == 1
         steady = self._record > 0 if self._table else self._flicker.steady or alone
         return self._map if self._map and steady else self._search
 
-    def _awake(self) -> list[DenseSearch | MovingMap]:
+    def _awake(self) -> list[Any]:
         """Those that hear the samples. The search sleeps while it is of no use, to save time."""
         wanted = self._block >= self._wakes if self._table else self.leader is self._search
         return [self._search, self._map] if self._map and wanted else [self.leader]

@@ -22,9 +22,10 @@ from beamgym_agents.trackers.sweeping import own_width, sweep_widths
 @tuned("hiepm")
 class Hiepm:
     """Keeps the chance that one path lies in each narrow pair. The paper probes the beam that holds
-    nearest to half of that chance, m. Real beams are not flat, so a round of one or two pilots goes
-    where the amplitude varies most under the chances, which for flat beams is m (1 - m). A round of
-    n pilots takes the width whose heaviest pair holds nearest to 1 / (n + 1), and its n heaviest.
+    nearest to half of that chance, m. Real beams are not flat, so a block's one or two pilots go
+    where the amplitude varies most under the chances, which for flat beams is m (1 - m). With n
+    pilots left of more, it takes the width whose heaviest pair holds nearest to 1 / (n + 1), and
+    the heaviest pairs that this block has not yet probed.
 
     Args:
         moving: the chance for each pilot of a block that the path moves,
@@ -97,6 +98,7 @@ class Hiepm:
         self.chances = (1 - self._jump) * moved + max(self._jump, 1e-12) / moved.size
         self._power *= self._keep
         self._left, self._rounds = self._radio.pilots, self._radio.rounds
+        self._probed = np.zeros((len(self._radio.rx), len(self._radio.tx)), bool)
 
     def probe(self) -> Ints:
         count = -(-self._left // self._rounds)
@@ -108,15 +110,17 @@ class Hiepm:
     def _offer(self, level: list["_Tiles"], count: int) -> tuple[float, Ints, Ints, Floats]:
         """What a level is worth, its beams at each end, and what each pair of them is worth."""
         rx, tx = level
-        if count > 2:
+        if self._radio.pilots > 2:
             masses = rx.within @ self.chances @ tx.within.T
-            return -abs(masses.max() - 1 / (count + 1)), rx.beams, tx.beams, masses
+            worths = masses - self._probed[rx.beams][:, tx.beams]
+            return -abs(masses.max() - 1 / (self._left + 1)), rx.beams, tx.beams, worths
         mean = rx.sizes @ self.chances @ tx.sizes.T
         variances = rx.sizes**2 @ self.chances @ tx.sizes.T**2 - mean**2
         return np.sort(variances, axis=None)[-count:].sum(), rx.beams, tx.beams, variances
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
+        self._probed[pairs[:, 0], pairs[:, 1]] = True
         powers = self._radio.power(samples)
         rx, tx = (gains[beams] for gains, beams in zip(self._gains, pairs.T, strict=True))
         peaks = rx.max(axis=1) * tx.max(axis=1) + self._leak + 1e-12
