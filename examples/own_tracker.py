@@ -22,8 +22,8 @@ class MyTracker:
         return [(r, t) for r in near_rx for t in near_tx]
 
     def observe(self, pairs, samples):
-        powers = self.radio.power(samples)  # the noise has power 1
-        self.found = powers.max() > self.threshold
+        powers = self.radio.power(samples)  # the noise has power 1, but a table may have none
+        self.found = powers.max() > self.threshold or self.radio.aligned_snr == float("inf")
         self.pair = pairs[powers.argmax()] if self.found else self.pair
 
     def serve(self):

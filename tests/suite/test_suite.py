@@ -144,6 +144,9 @@ def test_a_tasks_files_are_found_beside_its_own(small):
         ("snr_db = 5", "snr_db = [5, 6]", "Give one value"),
         ("BeamLinkMacro-v0", "BeamTrack-v0", "needs a link"),
         ('["climb"]', '["clim"]', "rivals"),
+        ('["climb"]', '["climb@stide=2"]', "stide"),
+        ('["climb"]', '["oracle"]', "told the truth"),
+        ("snr_db = 5", "snr_db = 2020-01-01", "a date"),
     ],
 )
 def test_a_bad_file_of_tasks_is_refused(small, old, new, words):
@@ -155,3 +158,9 @@ def test_a_bad_file_of_tasks_is_refused(small, old, new, words):
 def test_a_changed_suite_does_not_pass_for_the_built_in_one(small):
     Path("tasks.toml").write_text(TASKS.replace("small", "beamgym-1"))
     assert "beamgym-1, changed" in small(SMALL).out
+
+
+def test_a_tracker_that_exits_does_not_end_the_run_silently(small):
+    with Path("entered.py").open("a") as file:
+        file.write("class Exits(Best):\n    def serve(self):\n        raise SystemExit(0)\n")
+    assert "called exit" in small("suite entered:Exits --tasks tasks.toml --jobs 1", 2).err

@@ -3,12 +3,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import beamgym
 import beamgym_agents
 from beamgym_agents.trackers import defaults
-from helpers import interrupt_after, on_link
+from helpers import interrupt_after, on_link, passes
 
 TUNE = "tune entered:Best --tasks tasks.toml --jobs 1"
 SETTING = {"n_rx": 1, "grid_rx": 1, "n_tx": 8, "grid_tx": 8, "snr_db": 20, "blocks": 20}
@@ -85,3 +86,26 @@ def test_a_built_in_tracker_has_its_tuned_defaults_unless_it_is_untuned():
     ]
     losses = [own["loss_db"] for own in on_link(names, "BeamLinkMacro-v0", frames=2)]
     assert losses[:2] == losses[2:] and losses[0] != losses[1]
+
+
+def test_a_task_on_a_users_trace_is_tuned_on_other_steps_or_not_at_all(small):
+    np.savez("log.npz", **passes(4, 20, 16))
+    task = '[tasks.log]\nkeywords = { trace = { file = "log.npz", part = [0.5, 1] }, pilots = 3 }\n'
+    for more in ("", "tuning_keywords = { pilots = 2 }"):
+        Path("log.toml").write_text(task + more)
+        with pytest.raises(beamgym.BeamGymError, match="the steps that its test plays"):
+            beamgym_agents.tune("scan", 1, tasks="log.toml")
+    Path("log.toml").write_text(task + "tuning_keywords = { trace.part = [0, 0.5] }")
+    tuned = beamgym_agents.tune("scan", 1, tasks="log.toml", score="loss_db")
+    trace = {"file": "log.npz", "part": [0, 0.5]}
+    (alone,) = on_link(["scan"], trace=trace, pilots=3, purpose="tuning")
+    assert tuned["score"] == pytest.approx(alone["loss_db"])
+
+
+def test_a_mistyped_start_and_an_option_without_a_default_are_refused(small):
+    def bare(radio, share): ...
+
+    with pytest.raises(beamgym.BeamGymError, match="shar"):
+        beamgym_agents.tune("entered:Best", 1, tasks="tasks.toml", start={"shar": 0.5})
+    with pytest.raises(beamgym.BeamGymError, match="no default"):
+        beamgym_agents.tune(bare, 1, tasks="tasks.toml", ranges={"share": (0.1, 1.0)})

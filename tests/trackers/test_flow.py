@@ -170,3 +170,10 @@ def test_on_a_log_of_the_strongest_beams_it_learns_from_silence(pilots):
     with warnings.catch_warnings(action="ignore"):
         (result,) = on_link(["flow"], trace={"columns": {"power_db": levels}}, pilots=pilots)
     assert result["outage"] < 0.15
+
+
+def test_with_one_pilot_it_follows_a_slow_path_beyond_the_maps_size():
+    motion = {"kind": "drift", "speed_aod": 0.02, "speed_aoa": 0.02, "jump": 0, "coherence": 0.999}
+    setting = {"pilots": 1, "snr_db": 0, "blocks": 200, "start": "known", "motion": motion}
+    flow, search = on_link(["flow", "search"], frames=8, **setting)
+    assert flow["outage"] < search["outage"] / 3

@@ -117,3 +117,13 @@ def test_hiepm_keeps_a_path_with_rounds_of_few_pilots(rounds):
     radio = {"n_rx": 4, "grid_rx": 8, "n_tx": 16, "grid_tx": 32, "snr_db": 10, "pilots": 4}
     (result,) = on_link(["hiepm"], trace=trace, frames=2, rounds=rounds, **radio)
     assert np.mean(result["outage_by_block"][20:]) < 0.1
+
+
+def test_hiepm_loses_nothing_by_a_round_for_each_pilot():
+    motion = {"kind": "drift", "speed_aod": 0.05, "speed_aoa": 0.05, "jump": 0, "coherence": 0.999}
+    sizes = {"n_rx": 8, "n_tx": 16, "grid_rx": 8, "grid_tx": 16, "pilots": 6, "blocks": 60}
+    one, six = (
+        on_link(["hiepm"], frames=16, snr_db=5, motion=motion, rounds=rounds, **sizes)[0]
+        for rounds in (1, 6)
+    )
+    assert six["outage"] < one["outage_ci"][1]

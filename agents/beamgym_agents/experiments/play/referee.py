@@ -96,6 +96,8 @@ class Referee:
                     on_the_way.append(ranked)
                     self.place = self._place_of_the_best(on_the_way.popleft())
                 yield self._block
+        except SystemExit:
+            raise self._fault("it called exit. Raise an error instead.") from None
         except Exception as error:
             error.add_note(f"({_INSIDE} {self._where()})")
             raise

@@ -113,6 +113,8 @@ def _own(score: Score, pictures: Sequence[Picture]) -> str:
         margin = f" ±{(high - low) / 2:.3f}" * (high - low < 2)
         cells = [task, f"{result['outage']:.3f}", versus["agent"], f"{abs(best):.3f}"]
         cells += [f"{versus['difference']:+.3f}{margin}", _time(result)]
+        if result.get("stand_in"):  # those figures are not its own
+            cells[1] = cells[4] = ""
         row = "".join(f"<td>{_text(cell)}" for cell in cells)
         rows.append(f'<tr>{row}<td class="{verdict}">{verdict}')
     heads = ["task", "outage", "best built-in", "its outage", "paired difference", "time, µs", ""]

@@ -77,9 +77,8 @@ def faults(score: Score) -> list[str]:
     reasons: dict[str, list[str]] = {}
     for task, result in score["tasks"].items():
         if "stand_in" in result:
-            reasons.setdefault(result["reason"].removeprefix(f"{score['agent']}: "), []).append(
-                task
-            )
+            why = result["reason"].removeprefix(score["agent"]).lstrip(":, ")
+            reasons.setdefault(why, []).append(task)
     name = score["agent"]
     return [plain(f"{name} cannot play {', '.join(own)}: {why}") for why, own in reasons.items()]
 

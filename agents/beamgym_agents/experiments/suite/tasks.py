@@ -1,8 +1,9 @@
 """A suite's tasks, and their file."""
 
+import datetime
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ BUILT_IN = Path(__file__).with_name("tasks.toml")
 RIVALS = ("scan", "climb", "search", "map", "flow")  # unless a file names its own
 STAND_IN = "scan"  # for a tracker that cannot play a task
 SIZES = {"full": "frames", "quick": "quick_frames", "tuning": "tuning_frames"}
+_TABLES = ("keywords", "tuning_keywords")
 _FILES = ("trace", "motion", "motion_model", "array_rx", "array_tx", "codebook_rx", "codebook_tx")
 _WORDS = (*SHIPPED, *SPLITS, "phone", "velocity", "markov", "drift", "city")  # that name no file
 
@@ -34,10 +36,12 @@ class Task:
     keywords: dict[str, Any]
     frames: dict[str, int | None]  # for each of `SIZES`. None is the default of `compare`
     seed: int = 0
+    tuning_keywords: dict[str, Any] = field(default_factory=dict)  # that tuning adds or replaces
 
     def run(self, agent: str, source: Any, size: str) -> Run:
         purpose, frames = "tuning" if size == "tuning" else "test", self.frames[size]
-        runs = plan({agent: source}, self.env, self.keywords, frames, self.seed, purpose)
+        keywords = self.keywords | (self.tuning_keywords if size == "tuning" else {})
+        runs = plan({agent: source}, self.env, keywords, frames, self.seed, purpose)
         if "swept" in runs[0].facts:
             raise ConfigError(f"{runs[0].facts['swept'][0]} is a list. Give one value.")
         return runs[0]
@@ -81,9 +85,12 @@ def load_suite(path: files.PathLike | None = None) -> Suite:
             raise ConfigError('rivals must be a list of built-in trackers, such as ["climb"].')
         for rival in rivals:
             checks.choice("Each of rivals", str(rival).partition("@")[0], tracking.NAMES)
+            tracking.check_options_of(rival)
+            if tracking.is_reference(rival):
+                raise ConfigError(f"{rival} is told the truth, so it is no rival. Drop it.")
         name = str(given.get("name") or path.stem)
         made = [_task(key, own, path.parent) for key, own in tasks.items()]
-    except ConfigError as error:
+    except BeamGymError as error:
         raise ConfigError(f"{path}: {error}") from None
     suite = Suite(name, made, list(dict.fromkeys([STAND_IN, *rivals])))
     if path != BUILT_IN and name == (ours := load_suite()).name and made != ours.tasks:
@@ -101,15 +108,16 @@ def one_task(env: str, keywords: Mapping[str, Any]) -> Suite:
 
 
 def _task(name: str, stored: Any, folder: Path) -> Task:
-    known = ("about", "env", "keywords", "seed", *SIZES.values())
+    known = ("about", "env", *_TABLES, "seed", *SIZES.values())
     if isinstance(stored, Mapping) and (loose := stored.keys() & DECLARED.keys()):
         raise ConfigError(f"in the task {name}, put {files.listed(sorted(loose))} under keywords.")
     given = checks.mapping(f"the task {name}", stored, known)
     if not is_link(env := str(given.get("env", "BeamLink-v0"))):
         raise ConfigError(f"the task {name} needs a link, and {env} is none. Give a BeamLink id.")
-    keywords = given.get("keywords", {})
-    if not isinstance(keywords, Mapping) or keywords.keys() & {"frames", "seed"}:
-        raise ConfigError(f"the task {name}'s keywords must be a table, without frames or seed.")
+    keywords, tuning = (_keywords(name, given, key, folder) for key in _TABLES)
+    for key, own in list(tuning.items()):  # a mapping's keys join those of the test's
+        if isinstance(own, Mapping) and key in keywords:
+            tuning |= {f"{key}.{part}": value for part, value in tuning.pop(key).items()}
     frames = {
         size: checks.whole(f"{key} of {name}", given[key], 1, GROUPS) if key in given else None
         for size, key in SIZES.items()
@@ -117,13 +125,21 @@ def _task(name: str, stored: Any, folder: Path) -> Task:
     if (full := frames["full"]) is not None:
         part = max(math.ceil(full / 4), min(full, 8))
         frames = {size: own or part for size, own in frames.items()}
-    keywords = {key: _beside(key, own, folder) for key, own in keywords.items()}
     seed = checks.whole(f"seed of {name}", given.get("seed", 0), 0, 2**63)
-    return Task(name, str(given.get("about", "")), env, keywords, frames, seed)
+    return Task(name, str(given.get("about", "")), env, keywords, frames, seed, tuning)
+
+
+def _keywords(task: str, given: Mapping[str, Any], table: str, folder: Path) -> dict[str, Any]:
+    keywords = given.get(table, {})
+    if not isinstance(keywords, Mapping) or keywords.keys() & {"frames", "seed"}:
+        raise ConfigError(f"the task {task}'s {table} must be a table, without frames or seed.")
+    return {key: _beside(key, own, folder) for key, own in keywords.items()}
 
 
 def _beside(key: str, value: Any, folder: Path) -> Any:
     """A keyword in which the names of files that lie beside the suite's are made whole."""
+    if isinstance(value, datetime.date | datetime.time):
+        raise ConfigError(f"{key} is a date or a time. Give a number, or put text in quotes.")
     if key.rpartition(".")[2] not in (*_FILES, "file", "sites"):
         return value
     if isinstance(value, Mapping):

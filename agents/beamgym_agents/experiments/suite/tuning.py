@@ -1,5 +1,6 @@
 """Choosing a tracker's options with Optuna, on tuning frames."""
 
+import inspect
 import json
 import warnings
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from beamgym.channel.traces import SHIPPED
 from beamgym.errors import AgentError, BeamGymError, ConfigError, FormatError, warn
 from beamgym.support import checks, files
 from beamgym.support.compiled import source_digest
@@ -17,11 +19,11 @@ from beamgym_agents import registry, tracking
 from beamgym_agents.experiments.play.fingerprint import fingerprint, of_agent, of_config
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.planning import name_of
-from beamgym_agents.experiments.play.splits import default_env
+from beamgym_agents.experiments.play.splits import default_env, trace_keys
 from beamgym_agents.experiments.suite import ranges as spans
 from beamgym_agents.experiments.suite.entries import Entry
 from beamgym_agents.experiments.suite.playing import Player
-from beamgym_agents.experiments.suite.tasks import STAND_IN, Suite, load_suite, one_task
+from beamgym_agents.experiments.suite.tasks import STAND_IN, Suite, Task, load_suite, one_task
 from beamgym_agents.trackers.defaults import TUNED, takes, written_defaults
 
 FORMAT, VERSION = "beamgym-tuning", 1
@@ -66,12 +68,32 @@ def tasks_to_tune_on(
     tasks: files.PathLike | None, env: str | None, keywords: Mapping[str, Any]
 ) -> Suite:
     if not (env or keywords):
-        return load_suite(tasks).checked("tuning")
+        suite = load_suite(tasks)
+        for task in suite.checked("full").tasks if tasks else ():
+            _require_other_steps(task)
+        return suite.checked("tuning")
     if tasks is not None:
         raise ConfigError("Give either a file of tasks or one setting, not both.")
     if not (env or keywords.keys() - {"frames", "seed"}):
         raise ConfigError("frames and seed are for one setting. Give its env, or leave them out.")
     return one_task(env or default_env(keywords, [STAND_IN]), keywords).checked("tuning")
+
+
+def _require_other_steps(task: Task) -> None:
+    """A trace has no other frames by itself, as a simulated world has."""
+    trace = trace_keys(task.env, task.keywords)
+    held_out = trace.get("file") in SHIPPED and not trace.keys() & {"split", "names"}
+    if not trace or held_out:
+        return
+    if task.tuning_keywords:
+        test, own = (task.run(STAND_IN, STAND_IN, size).config for size in ("full", "tuning"))
+        if test.trace != own.trace:
+            return
+    raise ConfigError(
+        f"Tuning on the task {task.name} would play the steps that its test plays. Give its trace "
+        'split = "test", and the task tuning_keywords = { trace.split = "train" }. For few traces, '
+        "give them part = [0.75, 1] and [0, 0.75]."
+    )
 
 
 class Study:
@@ -91,7 +113,7 @@ class Study:
         self._tracker, self._suite, self._player = tracker, suite, Player(workers)
         self._score, self.name = checks.choice("score", score, SCORES), name_of(tracker)
         self._ranges, defaults = _options(tracker, ranges)
-        usual = defaults | dict(start or {})
+        usual = defaults | checks.mapping("start", dict(start or {}), [*defaults, *self._ranges])
         self._start = {key: usual[key] for key in self._ranges if usual.get(key) is not None}
         for key, own in self._ranges.items():
             for value in own:
@@ -204,6 +226,9 @@ def _options(tracker: Any, ranges: Any) -> tuple[dict[str, spans.Range], dict[st
     defaults = written_defaults(kind) | ({} if fixed.get("untuned") else tuned)
     if unknown := [key for key in free if not takes(kind, key)]:
         raise AgentError(f"{name_of(tracker)} has no option {unknown[0]!r}. Mend its ranges.")
+    own = inspect.signature(kind).parameters
+    if bare := [key for key in free if key in own and own[key].default is inspect.Parameter.empty]:
+        raise AgentError(f"{name_of(tracker)}'s option {bare[0]!r} has no default. Give it one.")
     return free, defaults
 
 
