@@ -18,8 +18,8 @@ RELEASED = "search ppo scan climb hierarchy ekf particles bandit kkt bayes oracl
 def test_the_table_is_brief_and_the_json_keeps_its_rows(beamgym):
     printed, stored = beamgym(SHORT), json.loads(beamgym(f"{SHORT} --json").out)["results"]
     shown = {line[2:].split()[0] for line in printed.out.splitlines() if line.count("±") > 1}
-    assert shown == set(RELEASED.split()[:8])
-    assert [result["agent"] for result in stored] == RELEASED.split()
+    assert shown == {*RELEASED.split()[:8], "flow"}
+    assert [result["agent"] for result in stored] == [*RELEASED.split(), "flow"]
     for ours, in_order in zip(stored, on_link(None, frames=5, blocks=12), strict=True):
         assert ours | {"decision_us": 0} == in_order | {"decision_us": 0}
 

@@ -16,6 +16,7 @@ from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.steadiness import MEMORY, Flicker
 
 SEARCH = {key: own for key, own in written_defaults(DenseSearch).items() if own is not None}
+Half = DenseSearch | MovingMap | Bandit
 DECIDED = 15.0  # nats, by which the map must lead on a table for the search to sleep
 
 
@@ -50,7 +51,7 @@ class Flow:
         if unknown := options.keys() - self.FURTHER.keys():
             raise TypeError(f"Flow has no option {min(unknown)!r}.")
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
-        self._search: Any = DenseSearch(radio, **searching)
+        self._search: DenseSearch | Bandit = DenseSearch(radio, **searching)
         self._table = radio.tx.weights is None
         self._map = MovingMap(radio, **options) if np.prod(self._shape) <= MOST_PAIRS else None
         if not self._map and radio.pilots == 1:  # with which the search follows next to nothing
@@ -65,12 +66,12 @@ class Flow:
         for half in self._awake():
             half.reset(start, rng)
 
-    def _next_leader(self) -> Any:
+    def _next_leader(self) -> Half:
         alone = self._radio.pilots == 1
         steady = self._record > 0 if self._table else self._flicker.steady or alone
         return self._map if self._map and steady else self._search
 
-    def _awake(self) -> list[Any]:
+    def _awake(self) -> list[Half]:
         """Those that hear the samples. The search sleeps while it is of no use, to save time."""
         wanted = self._block >= self._wakes if self._table else self.leader is self._search
         return [self._search, self._map] if self._map and wanted else [self.leader]
@@ -87,6 +88,7 @@ class Flow:
             if not self._table:
                 self._flicker.note(self._block, pairs, powers)
             elif known and powers.any() and self._block >= self._wakes:
+                assert isinstance(self._search, DenseSearch)
                 self._record += self._map.evidence - self._search.evidence - self._record / MEMORY
         self._round += 1
 
