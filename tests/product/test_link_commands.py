@@ -223,7 +223,10 @@ def test_a_protocol_may_tune_by_ranges_and_open_with_the_suite(beamgym):
     links, frames = (Path(f"board/leaderboard{own}.md").read_text() for own in ("", "-frame"))
     assert links.index("## The suite") < links.index("## Drift") and "Ten blocks" not in links
     assert "## Ten blocks" in frames and "Drift" not in frames
-    assert "`climb@explore=0.1@threshold=4" in links
+    trials = json.loads(next(Path("board/tuning").glob("*.json")).read_text())["trials"]
+    scores = {trial["options"]["threshold"]: trial["score"] for trial in trials}
+    assert len(trials) == 6 and scores.keys() > {4, 500}  # and the default
+    assert f"`climb@explore=0.1@threshold={min(scores, key=scores.get)}`" in links
     assert beamgym("leaderboard --from board/leaderboard.json --frame").out == frames
 
 

@@ -72,9 +72,9 @@ def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
         return {"motion.sites": "train" if purpose == "training" else purpose}
     if purpose == "tuning" and not can_tune(env, keywords):
         raise ConfigError(
-            "Tuning on this trace would play the steps that a test plays. Split it: tune with "
-            "--trace.split train, and test with --trace.split test; or, for few traces, with "
-            "--trace.part 0,0.75 and 0.75,1. In Python they are keys of the mapping trace."
+            "Tuning on this trace would play the steps that a test plays. Split it: tune on "
+            '{"file": ..., "split": "train"} and test on "split": "test"; or, for few traces, on '
+            '"part": [0, 0.75] and [0.75, 1]. As a flag, that is --trace.part 0,0.75.'
         )
     if trace.get("file") in SHIPPED and not trace.keys() & {"split", "names"}:
         apart = purpose == "test" or (purpose == "tuning" and trace["file"] == MACRO)
