@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import beamgym_agents
 import oracle
@@ -161,3 +162,19 @@ def test_verdicts_follow_the_intervals(lows, verdict):
         claims.judge("3", "", [claims.Test("", low + 1, low, low + 2) for low in lows]).verdict
         == verdict
     )
+
+
+def test_a_tracker_plays_with_one_thread_of_linear_algebra_and_the_caller_keeps_its_own():
+    def threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    class Counting(beamgym_agents.TRACKERS["scan"]):
+        def reset(self, *given):
+            seen.append(threads())
+            super().reset(*given)
+
+    seen = []
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        beamgym_agents.compare([Counting], "BeamLinkMacro-v0", frames=2, jobs=1)
+        assert seen[-1] == {1} and threads() == before

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from beamgym.channel.traces import SHIPPED, named_trace
 from beamgym.errors import unwarned
 from beamgym_agents.experiments.play import pulse
@@ -88,6 +90,8 @@ def _play(run: Run, first: int, end: int, file: Path | None) -> Tally:
         _players.clear()
         with unwarned():  # given once, when the run was planned
             player = LinkPlayer(run) if run.on_link else FramePlayer(run)
-    tally = player.play(first, end, functools.partial(pulse.beat, file))
+    # A block's products are small. Threads that wait for a busy core make them far slower.
+    with threadpool_limits(1, "blas") if run.on_link else nullcontext():
+        tally = player.play(first, end, functools.partial(pulse.beat, file))
     _players.setdefault(run.token, []).append(player)
     return tally
