@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import beamgym_agents
