@@ -163,7 +163,7 @@ def test_a_cause_that_is_turned_off_has_no_outage():
 
 @pytest.mark.parametrize("name", ["climb", "hierarchy", "bandit", "search", "ekf", "particles"])
 def test_trackers_follow_a_turning_phone_from_panel_to_panel(name, tmp_path):
-    setting = {"motion.sites": saved(yard(wall=0), tmp_path), "motion.blockage": 0, "frames": 12}
+    setting = {"motion.sites": saved(yard(wall=0), tmp_path), "motion.blockage": 0, "frames": 24}
     own, scan = on_link([name, "scan"], CITY, **setting, **{"motion.body_db": 0})
     assert own["outage_ci"][1] < scan["outage_ci"][0]
 

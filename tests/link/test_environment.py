@@ -240,7 +240,7 @@ def test_unknown_keywords_and_a_new_config_are_refused():
 @pytest.mark.parametrize("rounds", [1, 3])
 @pytest.mark.parametrize("action", ["shares", "tilts", "menu"])
 def test_zeros_play_as_search_does_and_the_rewards_follow_the_scores(action, rounds):
-    (result,) = on_link(["search"], frames=1, rounds=rounds, blocks=60, block_symbols=500)
+    (result,) = on_link(["search@untuned=1"], frames=1, rounds=rounds, blocks=60, block_symbols=500)
     totals = {}
     for reward in ("gain", "success", "rate"):
         env, seen, _ = beamgym_agents.replay(result, 0, action=action, reward=reward)
@@ -253,9 +253,9 @@ def test_zeros_play_as_search_does_and_the_rewards_follow_the_scores(action, rou
     assert (totals["gain"], totals["success"]) == pytest.approx(
         (result["gain"], 1 - result["outage"])
     )
-    best = on_link(["search"], frames=1, rounds=rounds, blocks=60, block_symbols=10**12)[0][
-        "sweep_spectral_efficiency"
-    ]
+    best = on_link(["search@untuned=1"], frames=1, rounds=rounds, blocks=60, block_symbols=10**12)[
+        0
+    ]["sweep_spectral_efficiency"]
     assert totals["rate"] == pytest.approx(result["spectral_efficiency"] - best)
 
 

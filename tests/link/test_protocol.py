@@ -112,8 +112,8 @@ def test_memory_does_not_grow_with_the_blocks():
 
 @pytest.mark.parametrize("env_id", ["BeamLink-v0", "BeamLinkStreet-v0"])
 def test_any_frame_can_be_played_again(env_id):
-    (result,) = on_link(["search"], env_id, frames=12, seed=4, blocks=30)
-    frames = [beamgym_agents.play_frame("search", result, frame) for frame in range(12)]
+    (result,) = on_link(["search@untuned=1"], env_id, frames=12, seed=4, blocks=30)
+    frames = [beamgym_agents.play_frame("search@untuned=1", result, frame) for frame in range(12)]
     outages = np.mean([[block.loss_db > 3 for block in own] for own in frames], axis=1)
     assert outages.mean() == pytest.approx(result["outage"])
     assert result["worst_frames"][:3] == np.argsort(-outages, kind="stable")[:3].tolist()

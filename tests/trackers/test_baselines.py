@@ -61,7 +61,7 @@ def test_a_path_that_jumps_is_found_again(name):
     places = np.where(np.arange(60) < 25, 3, 11) + np.arange(60) / 40
     trace = path_columns(degrees_of(places, 16), degrees_of(15 - places, 16))
     (result,) = on_link(
-        [name], trace=trace, start="known", frames=4, **RADIOS["two-sided"] | {"snr_db": -2}
+        [name], trace=trace, start="known", frames=32, **RADIOS["two-sided"] | {"snr_db": -2}
     )
     assert max(result["outage_by_block"][:25] + result["outage_by_block"][45:]) <= 0.25
 
