@@ -253,9 +253,10 @@ def test_zeros_play_as_search_does_and_the_rewards_follow_the_scores(action, rou
     assert (totals["gain"], totals["success"]) == pytest.approx(
         (result["gain"], 1 - result["outage"])
     )
-    best = on_link(["search@untuned=1"], frames=1, rounds=rounds, blocks=60, block_symbols=10**12)[
-        0
-    ]["sweep_spectral_efficiency"]
+    (free,) = on_link(
+        ["search@untuned=1"], frames=1, rounds=rounds, blocks=60, block_symbols=10**12
+    )
+    best = free["sweep_spectral_efficiency"]
     assert totals["rate"] == pytest.approx(result["spectral_efficiency"] - best)
 
 
