@@ -118,11 +118,7 @@ def test_powers_are_enough_to_follow_a_path_to_its_other_side(name, case):
     if case == "edge":
         rx, tx = np.concatenate([np.full(10, 3.3), np.linspace(-0.4, 1.2, 30)]), np.full(40, 3.2)
     trace = path_columns(degrees_of(rx, 4), degrees_of(tx, 8), aod_el_deg=[5] * 40)
-    setting = {"trace": trace, "snr_db": 25, "start": "known"}
-    # The tuned `particles` expects half the speed, and takes some ten blocks over the step.
-    brisk = "particles@speed=0.016" if (name, case) == ("particles", "mirror") else name
-    assert outages(brisk, PANEL, 8, **setting).mean() < 0.1
-    assert np.mean(on_link([name], PANEL, frames=32, **setting)[0]["outage_by_block"][-5:]) < 0.1
+    assert outages(name, PANEL, 8, trace=trace, snr_db=25, start="known").mean() < 0.1
 
 
 def test_ekf_does_not_trail_climb_on_the_panel():

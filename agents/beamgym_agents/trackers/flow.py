@@ -51,11 +51,11 @@ class Flow:
         if unknown := options.keys() - self.FURTHER.keys():
             raise TypeError(f"Flow has no option {min(unknown)!r}.")
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
-        self._search: DenseSearch | Bandit = DenseSearch(radio, **searching)
+        self._dense = DenseSearch(radio, **searching)
         self._table = radio.tx.weights is None
         self._map = MovingMap(radio, **options) if np.prod(self._shape) <= MOST_PAIRS else None
-        if not self._map and radio.pilots == 1:  # with which the search follows next to nothing
-            self._search = Bandit(radio)
+        starved = not self._map and radio.pilots == 1  # the dense search follows next to nothing
+        self._search = Bandit(radio) if starved else self._dense
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         self._rng, self._flicker = rng, Flicker(self._radio)
@@ -88,8 +88,7 @@ class Flow:
             if not self._table:
                 self._flicker.note(self._block, pairs, powers)
             elif known and powers.any() and self._block >= self._wakes:
-                assert isinstance(self._search, DenseSearch)
-                self._record += self._map.evidence - self._search.evidence - self._record / MEMORY
+                self._record += self._map.evidence - self._dense.evidence - self._record / MEMORY
         self._round += 1
 
     def serve(self) -> Ints:

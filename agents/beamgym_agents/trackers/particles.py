@@ -28,6 +28,8 @@ class Particles(Locking):
         turning: the share of the particles that turn sharply in a block.
         turn: how many times as sharply they turn.
         least_grid: for `speed`, a smaller grid counts as having this many beams.
+        least_turn: those that turn expect at least this speed, in beams a block, so that a filter
+            for slow paths still follows a sudden step.
         options: those of `Locking`.
     """
 
@@ -50,14 +52,16 @@ class Particles(Locking):
         turning: float = 0.125,
         turn: float = 3.0,
         least_grid: int = 10,
+        least_turn: float = 0.75,
         **options: Any,
     ) -> None:
         require_weights(radio)
         super().__init__(radio, **options)
         self._count, self._persistence = count, persistence
         self._scatter, self._mismatch = scatter * self.aim.active, mismatch
-        self._widen, self._turning, self._turn = widen, int(turning * count), turn
+        self._widen, self._turning = widen, int(turning * count)
         self._speeds = speed * np.maximum(self.aim.shape, least_grid) * self.aim.active
+        self._sharp = np.maximum(turn * self._speeds, least_turn * self.aim.active)
         self._tables = _Responses(radio.rx), _Responses(radio.tx)
 
     def begin(self, place: Floats, spread: float) -> None:
@@ -66,8 +70,9 @@ class Particles(Locking):
         self._velocities = self._speeds * draws[1]
 
     def aimed(self, count: int) -> Ints:
-        kicks = self.rng.standard_normal((self._count, 4)) * self._speeds
-        kicks[: self._turning] *= self._turn
+        kicks = self.rng.standard_normal((self._count, 4))
+        kicks[: self._turning] *= self._sharp
+        kicks[self._turning :] *= self._speeds
         keep = self._persistence
         self._velocities = keep * self._velocities + np.sqrt(1 - keep**2) * kicks
         moved = self._places + self._velocities

@@ -32,6 +32,11 @@ def trace_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {"file": settings} if isinstance(settings, str) else settings
 
 
+def splits_itself(trace: Mapping[str, Any]) -> bool:
+    """Whether these are shipped traces of which `held_out` chooses some for each purpose."""
+    return trace.get("file") in SHIPPED and not trace.keys() & {"split", "names"}
+
+
 def city_keys(env: str, keywords: Mapping[str, Any]) -> dict[str, Any] | None:
     """The keys of `motion`, if that names the city."""
     motion = keywords_of(env, keywords).get("motion")
@@ -76,7 +81,7 @@ def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, A
             '{"file": ..., "split": "train"} and test on "split": "test"; or, for few traces, on '
             '"part": [0, 0.75] and [0.75, 1]. As a flag, that is --trace.part 0,0.75.'
         )
-    if trace.get("file") in SHIPPED and not trace.keys() & {"split", "names"}:
+    if splits_itself(trace):
         apart = purpose == "test" or (purpose == "tuning" and trace["file"] == MACRO)
         return {"trace": trace | {"split": purpose if apart else "train"}}
     return {}

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import SHIPPED
 from beamgym.errors import AgentError, BeamGymError, ConfigError, FormatError, warn
 from beamgym.support import checks, files
 from beamgym.support.compiled import source_digest
@@ -19,7 +18,7 @@ from beamgym_agents import registry, tracking
 from beamgym_agents.experiments.play.fingerprint import fingerprint, of_agent, of_config
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.planning import name_of
-from beamgym_agents.experiments.play.splits import default_env, trace_keys
+from beamgym_agents.experiments.play.splits import default_env, splits_itself, trace_keys
 from beamgym_agents.experiments.suite import ranges as spans
 from beamgym_agents.experiments.suite.entries import Entry
 from beamgym_agents.experiments.suite.playing import Player
@@ -82,8 +81,7 @@ def tasks_to_tune_on(
 def _require_other_steps(task: Task) -> None:
     """A trace has no other frames by itself, as a simulated world has."""
     trace = trace_keys(task.env, task.keywords)
-    held_out = trace.get("file") in SHIPPED and not trace.keys() & {"split", "names"}
-    if not trace or held_out:
+    if not trace or splits_itself(trace):
         return
     if task.tuning_keywords:
         test, own = (task.run(STAND_IN, STAND_IN, size).config for size in ("full", "tuning"))
