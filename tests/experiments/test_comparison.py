@@ -1,11 +1,12 @@
 """Evaluation: its frames, intervals and fairness."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
-import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import beamgym_agents
 import oracle
@@ -165,17 +166,26 @@ def test_verdicts_follow_the_intervals(lows, verdict):
     )
 
 
+COUNT_THREADS = """
+from threadpoolctl import threadpool_info
+import beamgym_agents
+
+def threads():
+    return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+class Counting(beamgym_agents.TRACKERS["scan"]):
+    def reset(self, *given):
+        import scipy.linalg  # it has a BLAS of its own
+        seen.append(threads())
+        super().reset(*given)
+
+seen, before = [], threads()
+beamgym_agents.compare([Counting], "BeamLinkMacro-v0", frames=2, jobs=1)
+assert seen[-1] == {1} and threads() == before, (seen, before, threads())
+"""
+
+
 def test_a_tracker_plays_with_one_thread_of_linear_algebra_and_the_caller_keeps_its_own():
-    def threads():
-        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
-
-    class Counting(beamgym_agents.TRACKERS["scan"]):
-        def reset(self, *given):
-            seen.append(threads())
-            super().reset(*given)
-
-    seen = []
-    with threadpool_limits(2, "blas"):
-        before = threads()
-        beamgym_agents.compare([Counting], "BeamLinkMacro-v0", frames=2, jobs=1)
-        assert seen[-1] == {1} and threads() == before
+    two = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", COUNT_THREADS], env=two, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()

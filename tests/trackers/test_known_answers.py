@@ -127,3 +127,10 @@ def test_hiepm_loses_nothing_by_a_round_for_each_pilot():
         for rounds in (1, 6)
     )
     assert six["outage"] < one["outage_ci"][1]
+
+
+def test_more_pilots_do_not_mislead_hiepm_on_a_table():
+    """It knows one path, and the further pilots hear side lobes and other paths."""
+    tuning = {"file": "macro", "split": "tuning"}
+    few, many = on_link(["hiepm"], "BeamLinkMacro-v0", frames=48, pilots=[4, 16], trace=tuning)
+    assert many["loss_db"] < few["loss_db_ci"][1]

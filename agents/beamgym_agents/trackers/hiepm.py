@@ -33,6 +33,7 @@ class Hiepm:
         jump: the chance in a block that it starts afresh, anywhere.
         steadiness: a sample's power has a gamma law of this shape. 1 is Rayleigh fading.
         leak: the share of the path's power that is heard on every pair.
+        table_leak: in its place on a table, where side lobes and further paths are not modelled.
         fade_db: the path's power is the strongest sample's, less this for each block since.
         lone_fade_db, table_fade_db: in its place with one pilot a block, and on a table.
         least_snr: it uses no beams so wide that a pilot's mean SNR is less than this.
@@ -48,6 +49,7 @@ class Hiepm:
         "jump": (1e-4, 0.1),
         "steadiness": (0.2, 5.0),
         "leak": (1e-4, 0.1),
+        "table_leak": (0.05, 1.0),
         "fade_db": (0.03, 5.0),
         "lone_fade_db": (0.01, 0.5),
         "table_fade_db": (0.3, 8.0),
@@ -63,6 +65,7 @@ class Hiepm:
         jump: float = 0.005,
         steadiness: float = 1.0,
         leak: float = 0.003,
+        table_leak: float = 0.3,
         fade_db: float = 0.5,
         lone_fade_db: float = 0.1,
         table_fade_db: float = 3.0,
@@ -71,7 +74,8 @@ class Hiepm:
     ) -> None:
         self._radio, ends = radio, (radio.rx, radio.tx)
         self._moving, self._jump = 1 - (1 - moving) ** radio.pilots, jump
-        fade_db = table_fade_db if radio.tx.weights is None else fade_db
+        if radio.tx.weights is None:
+            fade_db, leak = table_fade_db, table_leak
         fade_db = lone_fade_db if radio.pilots == 1 else fade_db
         self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
         self._noise = float(np.isfinite(radio.aligned_snr))

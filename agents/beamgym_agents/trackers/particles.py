@@ -26,7 +26,7 @@ class Particles(Locking):
         mismatch: the share of the strongest sample's power that counts as further noise.
         widen: it probes with beams of up to this many times the deviation of the particles.
         turning: the share of the particles that turn sharply in a block.
-        turn: how many times as sharply they turn.
+        turn: how many times as sharply they turn, if that is more than `least_turn`.
         least_grid: for `speed`, a smaller grid counts as having this many beams.
         least_turn: those that turn expect at least this speed, in beams a block, so that a filter
             for slow paths still follows a sudden step.

@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -90,8 +90,14 @@ def _play(run: Run, first: int, end: int, file: Path | None) -> Tally:
         _players.clear()
         with unwarned():  # given once, when the run was planned
             player = LinkPlayer(run) if run.on_link else FramePlayer(run)
-    # A block's products are small. Threads that wait for a busy core make them far slower.
-    with threadpool_limits(1, "blas") if run.on_link else nullcontext():
+    with _one_thread() if run.on_link else nullcontext():
         tally = player.play(first, end, functools.partial(pulse.beat, file))
     _players.setdefault(run.token, []).append(player)
     return tally
+
+
+def _one_thread() -> AbstractContextManager[Any]:
+    """A block's products are small. Threads that wait for a busy core make them far slower."""
+    import scipy.linalg  # noqa: F401  (its own BLAS is limited only once it is loaded)
+
+    return threadpool_limits(1, "blas")  # type: ignore[no-any-return]
