@@ -33,7 +33,7 @@ ms. The [glossary](glossary.md) has the terms.
 - Training, tuning and test frames are separate. Options after `@`, betas and the shipped seed of a
   policy are chosen on tuning frames. A tracker with none has its [defaults](tuning.md).
 - The defaults are one compromise for the suite's eight worlds. Tuned for one board, a tracker may
-  lose a third less than its row shows, so a small lead over such a row proves little.
+  do far better than its row shows, so a small lead over such a row proves little.
 - A learned agent's row is its chosen seed. The table under the board has the mean over all training
   seeds with a t-interval, and a verdict whose margin covers both seeds and frames. The verdict is
   against the best hand-made agent with the same receiver. The minutes are one seed's, on one core.
