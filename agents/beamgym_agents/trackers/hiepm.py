@@ -103,6 +103,8 @@ class Hiepm:
         self._power *= self._keep
         self._left, self._rounds = self._radio.pilots, self._radio.rounds
         self._probed = np.zeros((len(self._radio.rx), len(self._radio.tx)), bool)
+        self._before = self.chances
+        self._pairs, self._powers = np.zeros((0, 2), np.int64), np.zeros(0)
 
     def probe(self) -> Ints:
         count = -(-self._left // self._rounds)
@@ -125,7 +127,10 @@ class Hiepm:
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
         self._left, self._rounds = self._left - len(pairs), self._rounds - 1
         self._probed[pairs[:, 0], pairs[:, 1]] = True
-        powers = self._radio.power(samples)
+        # A later round may show the path to be stronger, so the earlier ones are weighed anew.
+        self._pairs = pairs = np.vstack([self._pairs, pairs])
+        self._powers = powers = np.append(self._powers, self._radio.power(samples))
+        self.chances = self._before.copy()
         rx, tx = (gains[beams] for gains, beams in zip(self._gains, pairs.T, strict=True))
         peaks = rx.max(axis=1) * tx.max(axis=1) + self._leak + 1e-12
         self._power = max(self._power, ((powers - 5 * self._noise) / peaks).max(), self._noise)
