@@ -28,8 +28,7 @@ class Hiepm:
     the heaviest pairs that this block has not yet probed.
 
     Args:
-        moving: the chance for each pilot of a block that the path moves,
-        stride: and the standard deviation of a move, in beams.
+        moving: the chance for each pilot of a block that the path moves, by about a beam.
         jump: the chance in a block that it starts afresh, anywhere.
         steadiness: a sample's power has a gamma law of this shape. 1 is Rayleigh fading.
         leak: the share of the path's power that is heard on every pair.
@@ -45,7 +44,6 @@ class Hiepm:
 
     RANGES: ClassVar[dict[str, Any]] = {
         "moving": (0.003, 0.5),
-        "stride": (0.5, 2.0),
         "jump": (1e-4, 0.1),
         "steadiness": (0.2, 5.0),
         "leak": (1e-4, 0.1),
@@ -61,16 +59,15 @@ class Hiepm:
         self,
         radio: Radio,
         moving: float = 0.05,
-        stride: float = 1.0,
         jump: float = 0.005,
         steadiness: float = 1.0,
         leak: float = 0.003,
-        table_leak: float = 0.3,
+        table_leak: float = 0.7,
         fade_db: float = 0.5,
         lone_fade_db: float = 0.1,
         table_fade_db: float = 3.0,
         least_snr: float = 2.0,
-        reach: float = 1.0,
+        reach: float = 0.5,
     ) -> None:
         self._radio, ends = radio, (radio.rx, radio.tx)
         self._moving, self._jump = 1 - (1 - moving) ** radio.pilots, jump
@@ -79,7 +76,7 @@ class Hiepm:
         fade_db = lone_fade_db if radio.pilots == 1 else fade_db
         self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
         self._noise = float(np.isfinite(radio.aligned_snr))
-        self._moves = [spreading(end, stride) for end in ends]
+        self._moves = [spreading(end, 1.0) for end in ends]
         self._gains = [(amplitudes(end, 3, reach) ** 2).mean(axis=2) for end in ends]
         widest = sweep_widths(radio, least_snr, 0, 0)[0]
         widths = [own for own in np.union1d(radio.rx.widths, radio.tx.widths) if own <= widest]
@@ -101,32 +98,32 @@ class Hiepm:
         moved = now + self._moving * (rx @ now @ tx.T - now)
         self.chances = (1 - self._jump) * moved + max(self._jump, 1e-12) / moved.size
         self._power *= self._keep
-        self._left, self._rounds = self._radio.pilots, self._radio.rounds
-        self._probed = np.zeros((len(self._radio.rx), len(self._radio.tx)), bool)
-        self._before = self.chances
+        self._before, self._rounds = self.chances, self._radio.rounds
         self._pairs, self._powers = np.zeros((0, 2), np.int64), np.zeros(0)
 
     def probe(self) -> Ints:
-        count = -(-self._left // self._rounds)
-        choices = [self._offer(level, count) for level in self._levels]
+        left = self._radio.pilots - len(self._pairs)
+        count = -(-left // self._rounds)
+        choices = [self._offer(level, count, left) for level in self._levels]
         _, rx, tx, worths = max(choices, key=lambda choice: choice[0])
         rows, columns = np.divmod(np.argsort(-worths, axis=None)[:count], len(tx))
         return repeated(np.column_stack([rx[rows], tx[columns]]), count)
 
-    def _offer(self, level: list["_Tiles"], count: int) -> tuple[float, Ints, Ints, Floats]:
+    def _offer(
+        self, level: list["_Tiles"], count: int, left: int
+    ) -> tuple[float, Ints, Ints, Floats]:
         """What a level is worth, its beams at each end, and what each pair of them is worth."""
         rx, tx = level
         if self._radio.pilots > 2:
             masses = rx.within @ self.chances @ tx.within.T
-            worths = masses - self._probed[rx.beams][:, tx.beams]
-            return -abs(masses.max() - 1 / (self._left + 1)), rx.beams, tx.beams, worths
+            probed = (rx.beams[:, None] == self._pairs[:, 0]) @ (self._pairs[:, 1:] == tx.beams)
+            return -abs(masses.max() - 1 / (left + 1)), rx.beams, tx.beams, masses - probed
         mean = rx.sizes @ self.chances @ tx.sizes.T
         variances = rx.sizes**2 @ self.chances @ tx.sizes.T**2 - mean**2
         return np.sort(variances, axis=None)[-count:].sum(), rx.beams, tx.beams, variances
 
     def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
-        self._left, self._rounds = self._left - len(pairs), self._rounds - 1
-        self._probed[pairs[:, 0], pairs[:, 1]] = True
+        self._rounds -= 1
         # A later round may show the path to be stronger, so the earlier ones are weighed anew.
         self._pairs = pairs = np.vstack([self._pairs, pairs])
         self._powers = powers = np.append(self._powers, self._radio.power(samples))
