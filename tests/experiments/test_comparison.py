@@ -1,7 +1,6 @@
 """Evaluation: its frames, intervals and fairness."""
 
 import os
-import subprocess
 import sys
 import tracemalloc
 
@@ -18,7 +17,7 @@ from beamgym_agents.experiments.play.seeds import PURPOSES, stream_seed
 from beamgym_agents.experiments.scoring import statistics
 from beamgym_agents.experiments.scoring.floor import floor
 from beamgym_agents.reference import bayes
-from helpers import SMALL, Z, assert_mean, make
+from helpers import SMALL, Z, assert_mean, make, run
 
 NOISY = SMALL | {"snr_db": -12}
 
@@ -181,11 +180,11 @@ class Counting(beamgym_agents.TRACKERS["scan"]):
 
 seen, before = [], threads()
 beamgym_agents.compare([Counting], "BeamLinkMacro-v0", frames=2, jobs=1)
-assert seen[-1] == {1} and threads() == before, (seen, before, threads())
+print(before, seen[-1], threads(), sep="\\n")
 """
 
 
 def test_a_tracker_plays_with_one_thread_of_linear_algebra_and_the_caller_keeps_its_own():
     two = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
-    done = subprocess.run([sys.executable, "-c", COUNT_THREADS], env=two, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
+    before, playing, after = run(sys.executable, "-c", COUNT_THREADS, cwd=".", env=two).splitlines()
+    assert playing == "{1}" and after == before

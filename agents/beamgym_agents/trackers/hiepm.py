@@ -28,7 +28,9 @@ class Hiepm:
     the heaviest pairs that this block has not yet probed.
 
     Args:
-        moving: the chance for each pilot of a block that the path moves, by about a beam.
+        moving: the chance for each pilot of a block that the path moves,
+        stride: and the standard deviation of a move, in beams. It has no range to tune: with one
+            pilot a block, longer moves blur the chances faster than the pilots sharpen them.
         jump: the chance in a block that it starts afresh, anywhere.
         steadiness: a sample's power has a gamma law of this shape. 1 is Rayleigh fading.
         leak: the share of the path's power that is heard on every pair.
@@ -59,6 +61,7 @@ class Hiepm:
         self,
         radio: Radio,
         moving: float = 0.05,
+        stride: float = 1.0,
         jump: float = 0.005,
         steadiness: float = 1.0,
         leak: float = 0.003,
@@ -76,7 +79,7 @@ class Hiepm:
         fade_db = lone_fade_db if radio.pilots == 1 else fade_db
         self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
         self._noise = float(np.isfinite(radio.aligned_snr))
-        self._moves = [spreading(end, 1.0) for end in ends]
+        self._moves = [spreading(end, stride) for end in ends]
         self._gains = [(amplitudes(end, 3, reach) ** 2).mean(axis=2) for end in ends]
         widest = sweep_widths(radio, least_snr, 0, 0)[0]
         widths = [own for own in np.union1d(radio.rx.widths, radio.tx.widths) if own <= widest]
