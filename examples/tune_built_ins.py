@@ -14,6 +14,8 @@ from pathlib import Path
 from beamgym_agents import TRACKERS, tune
 from beamgym_agents.trackers import defaults
 
+HELD = {"flow": "@faint_db=0"}  # its ranges are for the map and the search, so those play alone
+
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("trackers", nargs="*")
 parser.add_argument("--trials", type=int, default=60)
@@ -24,7 +26,8 @@ parser.add_argument("--jobs", type=int, default=-1)
 given = parser.parse_args()
 for name in given.trackers or [name for name, kind in TRACKERS.items() if hasattr(kind, "RANGES")]:
     start = defaults.written_defaults(TRACKERS[name])
-    best = tune(name, given.trials, tasks=given.tasks, start=start, out=given.keep, jobs=given.jobs)
+    how = {"tasks": given.tasks, "start": start, "out": given.keep, "jobs": given.jobs}
+    best = tune(name + HELD.get(name, ""), given.trials, **how)
     scores = {key: round(best[key], 4) for key in ("start_score", "score")}
     stored = json.loads(given.out.read_bytes()) if given.out.exists() else {}
     stored[name] = {"trials": given.trials, **scores, "options": best["options"]}

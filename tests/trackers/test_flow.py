@@ -10,7 +10,7 @@ import beamgym
 import oracle
 from beamgym.receiver.measured import TAILS, log_student
 from beamgym_agents.experiments.play.referee import Referee
-from beamgym_agents.trackers import steadiness
+from beamgym_agents.trackers import lone_path, steadiness
 from beamgym_agents.trackers.covariance import Covariance
 from beamgym_agents.trackers.dense_search import DenseSearch
 from beamgym_agents.trackers.flow import Flow
@@ -77,6 +77,37 @@ def test_the_dense_chances_are_the_exact_posterior():
     logs = oracle.log_likelihoods(radio.aligned_snr**0.5 * responses.reshape(24, -1), samples)
     chances = np.exp(logs - logs.max())
     np.testing.assert_allclose(half._chances.ravel(), chances / chances.mean(), rtol=1e-3)
+
+
+def test_the_lone_path_weighs_samples_by_bayes_rule():
+    radio = beamgym.make_config("BeamLink-v0", n_rx=1, grid_rx=1, n_tx=8, grid_tx=8).radio
+    path, beams, powers = lone_path.LonePath(radio, 0), [2, 3, radio.tx.narrow + 1], [9, 0.5, 2]
+    path.reset(None, np.random.default_rng(0))
+    path.observe(np.column_stack([[0] * 3, beams]), np.array(powers))
+    places = np.stack(np.broadcast_arrays(np.arange(8)[:, None] + [-1 / 3, 0, 1 / 3], 0), axis=-1)
+    gains = (np.abs(radio.tx.response(places)) ** 2).mean(axis=1)
+    chances = np.ones((len(lone_path.SNRS), 8))
+    for level, place in np.ndindex(chances.shape):
+        for beam, power in zip(beams, powers, strict=True):
+            share = gains[place, beam] / gains[place, place] + lone_path.LEAK
+            snr = float(lone_path.SNRS[level]) * share
+            rice = stats.rice((2 * snr) ** 0.5, scale=0.5**0.5)
+            mean, variance = (snr + 0.8) ** 0.5, 0.5 - 0.25 / (1 + snr)
+            assert (mean, variance) == pytest.approx((rice.mean(), rice.var()), rel=0.17)
+            scale = (variance + lone_path.ROUGH**2 * snr) ** 0.5
+            chances[level, place] *= stats.t(lone_path.TAILS, mean, scale).pdf(power**0.5)
+    np.testing.assert_allclose(path.chances[:, 0], chances / chances.sum(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_it_keeps_a_steady_path_that_fades_nearly_into_the_noise_and_returns(rounds):
+    """The best pair's SNR falls from 28 dB to 6, for 150 blocks."""
+    trace = turning(10 ** (np.interp(np.arange(400), [40, 70, 220, 250], [0, -22, -22, 0]) / 20))
+    setting = SPINNING | {"pilots": 8, "rounds": rounds, "snr_db": 10, "measurement": "rsrp"}
+    both, alone = on_link(["flow", "flow@faint_db=0"], trace=trace, **setting)
+    outages, without = (np.array(own["outage_by_block"]) for own in (both, alone))
+    assert outages[70:220].mean() < min(0.15, without[70:220].mean() / 2)
+    assert outages[20:40].mean() + outages[260:300].mean() < 0.05
 
 
 def share_of_the_map(env, frames=4, **keywords):

@@ -11,9 +11,10 @@ from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.defaults import tuned, written_defaults
 from beamgym_agents.trackers.dense_search import DenseSearch
 from beamgym_agents.trackers.kalman_map import MOST_PAIRS
+from beamgym_agents.trackers.lone_path import MapOrPath
 from beamgym_agents.trackers.moving_map import MovingMap
 from beamgym_agents.trackers.ranking import best_pairs
-from beamgym_agents.trackers.steadiness import MEMORY, Flicker
+from beamgym_agents.trackers.steadiness import CLEAR, LOUD, MEMORY, Flicker
 
 SEARCH = {key: own for key, own in written_defaults(DenseSearch).items() if own is not None}
 Half = DenseSearch | MovingMap | Bandit
@@ -26,8 +27,8 @@ class Flow:
     the samples hardly flicker. On a table, the half that has predicted them better leads.
 
     Args:
-        options: those of `MovingMap` and of `DenseSearch`. Those that `search` has too have its
-            tuned defaults.
+        options: those of `MovingMap`, `MapOrPath` and `DenseSearch`. Those that `search` has too
+            have its tuned defaults.
     """
 
     RANGES: ClassVar[dict[str, Any]] = {
@@ -44,7 +45,7 @@ class Flow:
         "faith": (0.03, 0.3),
         "refill": (0.004, 0.025),
     }
-    FURTHER = written_defaults(MovingMap) | SEARCH
+    FURTHER = written_defaults(MovingMap) | written_defaults(MapOrPath) | SEARCH
 
     def __init__(self, radio: Radio, **options: Any) -> None:
         searching = {key: options.pop(key) for key in options.keys() & SEARCH.keys()}
@@ -53,7 +54,7 @@ class Flow:
         self._radio, self._shape = radio, (radio.rx.narrow, radio.tx.narrow)
         self._dense = DenseSearch(radio, **searching)
         self._table = radio.tx.weights is None
-        self._map = MovingMap(radio, **options) if np.prod(self._shape) <= MOST_PAIRS else None
+        self._map = MapOrPath(radio, **options) if np.prod(self._shape) <= MOST_PAIRS else None
         starved = not self._map and radio.pilots == 1  # the dense search follows next to nothing
         self._search = Bandit(radio) if starved else self._dense
 
@@ -86,7 +87,8 @@ class Flow:
         if self._map and not self._round:
             powers = self._radio.power(samples)
             if not self._table:
-                self._flicker.note(self._block, pairs, powers)
+                near_noise = self.leader is self._map and self._map.faint
+                self._flicker.note(self._block, pairs, powers, CLEAR if near_noise else LOUD)
             elif known and powers.any() and self._block >= self._wakes:
                 self._record += self._map.evidence - self._dense.evidence - self._record / MEMORY
         self._round += 1

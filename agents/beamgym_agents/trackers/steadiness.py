@@ -6,6 +6,7 @@ from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 
 LOUD = 6.0  # a power that noise alone reaches once in 400 pilots
+CLEAR = 20.0  # under this power, noise alone makes a steady pair flicker
 LOUD_LINK = 100.0  # an aligned SNR
 WILDEST_DB = 8.0  # of a change. Cut off so, that of Rayleigh fading or of noise has a mean of 4.7
 FADING_DB, STEADY_DB = 4.7, 3.4
@@ -28,7 +29,7 @@ class Flicker:
     def steady(self) -> bool:
         return self.mean_db < STEADY_DB
 
-    def note(self, block: int, pairs: Ints, powers: Floats) -> None:
+    def note(self, block: int, pairs: Ints, powers: Floats, least: float = LOUD) -> None:
         now = dict(zip(map(tuple, pairs.tolist()), powers.tolist(), strict=True))
         again = [
             (own[0], power)
@@ -36,7 +37,7 @@ class Flicker:
             if (own := self._heard.get(pair)) and 0 < block - own[1] <= self._recent
         ]
         before, power = max(again, default=(0.0, 0.0))
-        if before > LOUD:
+        if before > least:
             change = min(abs(10 * math.log10((power + 1) / (before + 1))), WILDEST_DB)
             self._count = min(self._count + 1, MEMORY)
             self.mean_db += (change - self.mean_db) / self._count
