@@ -99,15 +99,38 @@ def test_the_lone_path_weighs_samples_by_bayes_rule():
     np.testing.assert_allclose(path.chances[:, 0], chances / chances.sum(), rtol=1e-4)
 
 
+def dimmed(steps, snrs_db):
+    """The keywords of one turning path with these aligned SNRs, between arrays of 4 and 16."""
+    snrs = 10 ** (np.interp(np.arange(400), steps, snrs_db) / 10)
+    level = {"trace": turning(snrs**0.5), "snr_db": 10 * np.log10(snrs.mean() / 64)}
+    return SPINNING | level | {"pilots": 8, "measurement": "rsrp"}
+
+
 @pytest.mark.parametrize("rounds", [1, 2])
 def test_it_keeps_a_steady_path_that_fades_nearly_into_the_noise_and_returns(rounds):
-    """The best pair's SNR falls from 28 dB to 6, for 150 blocks."""
-    trace = turning(10 ** (np.interp(np.arange(400), [40, 70, 220, 250], [0, -22, -22, 0]) / 20))
-    setting = SPINNING | {"pilots": 8, "rounds": rounds, "snr_db": 10, "measurement": "rsrp"}
-    both, alone = on_link(["flow", "flow@faint_db=0"], trace=trace, **setting)
+    setting = dimmed([40, 70, 220, 250], [28, 6, 6, 28])
+    both, alone = on_link(["flow", "flow@faint_db=0"], rounds=rounds, **setting)
     outages, without = (np.array(own["outage_by_block"]) for own in (both, alone))
     assert outages[70:220].mean() < min(0.15, without[70:220].mean() / 2)
     assert outages[20:40].mean() + outages[260:300].mean() < 0.05
+
+
+@pytest.mark.parametrize("pilots", [4, 8])
+def test_a_faint_path_does_not_keep_it_from_a_loud_one_that_returns(pilots):
+    """Paths of 28 and 11 dB, of which the first is blocked from block 40 to 120."""
+    rng, steps, frames = np.random.default_rng(0), np.arange(300), 8
+    gains = 10 ** (np.c_[np.where(abs(steps - 80) < 40, -20, 28), np.full(300, 11)] / 20)
+    rx, tx = (np.exp(1j * np.pi * rng.uniform(-1, 1, (frames, 2, 1)) * range(n)) for n in (4, 32))
+    channel = np.einsum("sp,fpr,fpt->fsrt", gains, rx, tx).reshape(-1, 4, 32)
+    trace = {"columns": {"channel": channel, "trace": np.repeat(range(frames), 300)}}
+    snr_db = 10 * np.log10((gains.max(axis=1) ** 2).mean() / 128)
+    (result,) = on_link(["flow"], trace=trace, snr_db=snr_db, pilots=pilots, measurement="rsrp")
+    assert np.mean(result["outage_by_block"][200:]) < 0.15
+
+
+def test_noise_on_a_faint_steady_path_is_not_taken_for_fading():
+    setting = dimmed([20, 30, 300, 310], [28, 6, 6, 28])
+    assert share_of_the_map("BeamLink-v0", rsrp_error_db=1, **setting) > 0.95
 
 
 def share_of_the_map(env, frames=4, **keywords):

@@ -129,6 +129,13 @@ def test_hiepm_loses_nothing_by_a_round_for_each_pilot():
     assert six["outage"] < one["outage_ci"][1]
 
 
+def test_hiepm_beats_scan_on_a_table_with_two_pilots():
+    scan, own = on_link(
+        ["scan", "hiepm"], "BeamLinkMacro-v0", frames=40, pilots=2, purpose="tuning"
+    )
+    assert own["outage"] < scan["outage"]
+
+
 def test_more_pilots_do_not_mislead_hiepm_on_a_table():
     """It knows one path, and the further pilots hear side lobes and other paths."""
     tuning = {"file": "macro", "split": "tuning"}

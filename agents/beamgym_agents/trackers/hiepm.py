@@ -36,7 +36,8 @@ class Hiepm:
         leak: the share of the path's power that is heard on every pair.
         table_leak: in its place on a table, where side lobes and further paths are not modelled.
         fade_db: the path's power is the strongest sample's, less this for each block since.
-        lone_fade_db, table_fade_db: in its place with one pilot a block, and on a table.
+        lone_fade_db: in its place with one pilot a block,
+        table_fade_db: and on a table. Under four pilots it is less, as they often miss the path.
         least_snr: it uses no beams so wide that a pilot's mean SNR is less than this.
         reach: on a table, the deviation in beams of the bell that a beam's power follows.
 
@@ -75,8 +76,9 @@ class Hiepm:
         self._radio, ends = radio, (radio.rx, radio.tx)
         self._moving, self._jump = 1 - (1 - moving) ** radio.pilots, jump
         if radio.tx.weights is None:
-            fade_db, leak = table_fade_db, table_leak
-        fade_db = lone_fade_db if radio.pilots == 1 else fade_db
+            fade_db, leak = table_fade_db * min(radio.pilots / 4, 1) ** 2, table_leak
+        elif radio.pilots == 1:
+            fade_db = lone_fade_db
         self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
         self._noise = float(np.isfinite(radio.aligned_snr))
         self._moves = [spreading(end, stride) for end in ends]

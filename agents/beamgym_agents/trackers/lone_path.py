@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
-from beamgym_agents.trackers.aiming import repeated
 from beamgym_agents.trackers.moving_map import MovingMap
 from beamgym_agents.trackers.patterns import amplitudes, spreading
 
@@ -51,8 +50,8 @@ class LonePath:
     def probe(self, count: int) -> Ints:
         chances = self.chances.sum(axis=0)
         worths = np.log(chances + 1e-300) + HEAT * self._rng.gumbel(size=chances.shape)
-        best = np.argsort(-worths, axis=None)[:count]
-        return repeated(np.column_stack(np.unravel_index(best, chances.shape)), count)
+        best = np.resize(np.argsort(-worths, axis=None), count)
+        return np.column_stack(np.unravel_index(best, chances.shape))
 
     def observe(self, pairs: Ints, powers: Floats) -> None:
         """A sample's amplitude has Student's law, with about the mean and variance of Rice's."""
@@ -75,9 +74,9 @@ class LonePath:
 
 
 class MapOrPath(MovingMap):
-    """Near the noise a map of levels takes every spike for news, and one path is all that can be
-    heard. So with arrays, a `LonePath` probes and serves while the map's best level is low.
-    With one pilot it would cling to a weak path, and the map plays alone.
+    """Near the noise a map of levels takes every spike for news. So with arrays, a `LonePath`
+    serves and has most of the pilots while the map's best level is low. One pilot a block is too
+    few to share, and then the map plays alone.
 
     Args:
         faint_db: that level. With 0 the map plays alone.
@@ -98,14 +97,18 @@ class MapOrPath(MovingMap):
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
         super().reset(start, rng)
-        self._rng, self.faint, self._listener = rng, False, self._path
+        self._rng, self.faint, self._listener, self._sent = rng, False, self._path, 0
         if self._path:
             self._path.reset(start, rng)
 
-    def probe(self) -> Ints:
-        if self._listener and self.faint:
-            return self._listener.probe(-(-self._left // self._rounds))
-        return super().probe()
+    def _probes(self, count: int) -> Ints:
+        if not (self._listener and self.faint):
+            return super()._probes(count)
+        # Of six pilots, one sweeps and one is the map's, or a louder path would never be heard.
+        turns, self._sent = (self._sent + np.arange(count)) % 6, self._sent + count
+        sweeping, mapping = np.bincount(turns, minlength=6)[::3].tolist()
+        own = self._listener.probe(count - sweeping - mapping)
+        return np.vstack([own, self._scout.sweep.take(sweeping), super()._probes(mapping)])
 
     def observe(self, pairs: Ints, samples: NDArray[np.generic]) -> None:
         super().observe(pairs, samples)

@@ -91,7 +91,9 @@ class MovingMap:
         self._scout.sweep.restart()
 
     def probe(self) -> Ints:
-        count = -(-self._left // self._rounds)
+        return self._probes(-(-self._left // self._rounds))
+
+    def _probes(self, count: int) -> Ints:
         self._owed += count * self._share
         sweeping, self._owed = int(self._owed), self._owed % 1
         return np.vstack([self._compared(count - sweeping), self._scout.sweep.take(sweeping)])
