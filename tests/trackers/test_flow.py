@@ -128,6 +128,21 @@ def test_a_faint_path_does_not_keep_it_from_a_loud_one_that_returns(pilots):
     assert np.mean(result["outage_by_block"][200:]) < 0.15
 
 
+def test_near_the_noise_a_round_for_each_pilot_probes_other_pairs():
+    path = lone_path.LonePath(beamgym.make_config("BeamLink-v0", **ONE_SIDED).radio, 0.03)
+    path.reset((0, 9), np.random.default_rng(0))
+    for _ in range(2):
+        beams = [path.probe(1)[0, 1] for _ in range(4)]
+        assert beams[0] == 9 and len(set(beams)) == 4
+        path.serve()
+
+
+def test_with_three_pilots_the_map_plays_alone():
+    setting = dimmed([20, 30], [28, 9]) | {"pilots": 3, "frames": 1}
+    both, alone = on_link(["flow", "flow@faint_db=0"], **setting)
+    assert both["loss_db"] == alone["loss_db"] > 0
+
+
 def test_noise_on_a_faint_steady_path_is_not_taken_for_fading():
     setting = dimmed([20, 30, 300, 310], [28, 6, 6, 28])
     assert share_of_the_map("BeamLink-v0", rsrp_error_db=1, **setting) > 0.95

@@ -37,7 +37,8 @@ class Hiepm:
         table_leak: in its place on a table, where side lobes and further paths are not modelled.
         fade_db: the path's power is the strongest sample's, less this for each block since.
         lone_fade_db: in its place with one pilot a block,
-        table_fade_db: and on a table. Under four pilots it is less, as they often miss the path.
+        table_fade_db: and on a table. Fewer than four pilots often miss the path, so with them it
+            is multiplied by (pilots / 4) ** 2.
         least_snr: it uses no beams so wide that a pilot's mean SNR is less than this.
         reach: on a table, the deviation in beams of the bell that a beam's power follows.
 

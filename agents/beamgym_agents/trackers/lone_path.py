@@ -17,6 +17,7 @@ TAILS = 5  # degrees of freedom of that error
 SWELLING = 0.05  # the chance in a block of the next higher SNR, and of the next lower
 JUMP = 0.002  # and that the path starts afresh, anywhere
 HEAT = 0.2  # of the noise on the log chances, by which it explores
+FEWEST_PILOTS = 4  # with fewer, it loses a moving path, and clings to a weak one
 HOLDS_DB, WAKES_DB = 2.0, 5.0  # above `faint_db`, it keeps the lead so far, and listens so far
 
 
@@ -46,11 +47,13 @@ class LonePath:
         if start is not None:
             self.chances[:, start[0], start[1]] = 10
         self.chances /= self.chances.sum()
+        self._probed = np.zeros(self.usual.size)  # in this block
 
     def probe(self, count: int) -> Ints:
         chances = self.chances.sum(axis=0)
         worths = np.log(chances + 1e-300) + HEAT * self._rng.gumbel(size=chances.shape)
-        best = np.resize(np.argsort(-worths, axis=None), count)
+        best = np.resize(np.lexsort((-worths.ravel(), self._probed)), count)
+        self._probed[best] += 1
         return np.column_stack(np.unravel_index(best, chances.shape))
 
     def observe(self, pairs: Ints, powers: Floats) -> None:
@@ -70,13 +73,13 @@ class LonePath:
         now = (self._swells @ self.chances.reshape(len(SNRS), -1)).reshape(self.chances.shape)
         now += self._moving * (self._moves[0] @ now @ self._moves[1].T - now)
         self.chances = (1 - JUMP) * now + JUMP * self.usual / len(SNRS)
+        self._probed[:] = 0
         return np.array(divmod(expected.argmax(), len(tx)))
 
 
 class MapOrPath(MovingMap):
     """Near the noise a map of levels takes every spike for news. So with arrays, a `LonePath`
-    serves and has most of the pilots while the map's best level is low. One pilot a block is too
-    few to share, and then the map plays alone.
+    serves and has most of the pilots while the map's best level is low.
 
     Args:
         faint_db: that level. With 0 the map plays alone.
@@ -92,7 +95,7 @@ class MapOrPath(MovingMap):
     ) -> None:
         super().__init__(radio, **options)
         self._faint_db = faint_db
-        suits = radio.tx.weights is not None and radio.pilots > 1 and faint_db
+        suits = radio.tx.weights is not None and radio.pilots >= FEWEST_PILOTS and faint_db
         self._path = LonePath(radio, moving) if suits else None
 
     def reset(self, start: tuple[int, int] | None, rng: np.random.Generator) -> None:
