@@ -18,7 +18,7 @@ SWELLING = 0.05  # the chance in a block of the next higher SNR, and of the next
 JUMP = 0.002  # and that the path starts afresh, anywhere
 HEAT = 0.2  # of the noise on the log chances, by which it explores
 FEWEST_PILOTS = 4  # with fewer, it loses a moving path, and clings to a weak one
-HOLDS_DB, WAKES_DB = 2.0, 5.0  # above `faint_db`, it keeps the lead so far, and listens so far
+HOLDS_DB, WAKES_DB = 1.0, 5.0  # above `faint_db`, it keeps the lead so far, and listens so far
 
 
 class LonePath:
@@ -91,7 +91,7 @@ class MapOrPath(MovingMap):
     """
 
     def __init__(
-        self, radio: Radio, faint_db: float = 13.0, moving: float = 0.03, **options: Any
+        self, radio: Radio, faint_db: float = 10.0, moving: float = 0.03, **options: Any
     ) -> None:
         super().__init__(radio, **options)
         self._faint_db = faint_db
