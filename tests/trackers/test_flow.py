@@ -115,11 +115,12 @@ def test_it_keeps_a_steady_path_that_fades_nearly_into_the_noise_and_returns(rou
     assert outages[20:40].mean() + outages[260:300].mean() < 0.05
 
 
+@pytest.mark.parametrize("weak_db", [8, 11])
 @pytest.mark.parametrize("pilots", [4, 8])
-def test_a_faint_path_does_not_keep_it_from_a_loud_one_that_returns(pilots):
-    """Paths of 28 and 11 dB, of which the first is blocked from block 40 to 120."""
+def test_a_faint_path_does_not_keep_it_from_a_loud_one_that_returns(pilots, weak_db):
+    """Of two paths, the one of 28 dB is blocked from block 40 to 120."""
     rng, steps, frames = np.random.default_rng(0), np.arange(300), 8
-    gains = 10 ** (np.c_[np.where(abs(steps - 80) < 40, -20, 28), np.full(300, 11)] / 20)
+    gains = 10 ** (np.c_[np.where(abs(steps - 80) < 40, -20, 28), np.full(300, weak_db)] / 20)
     rx, tx = (np.exp(1j * np.pi * rng.uniform(-1, 1, (frames, 2, 1)) * range(n)) for n in (4, 32))
     channel = np.einsum("sp,fpr,fpt->fsrt", gains, rx, tx).reshape(-1, 4, 32)
     trace = {"columns": {"channel": channel, "trace": np.repeat(range(frames), 300)}}

@@ -45,7 +45,7 @@ class Flow:
         "faith": (0.03, 0.3),
         "refill": (0.004, 0.025),
     }
-    FURTHER = written_defaults(MovingMap) | written_defaults(MapOrPath) | SEARCH
+    FURTHER = written_defaults(MapOrPath) | SEARCH
 
     def __init__(self, radio: Radio, **options: Any) -> None:
         searching = {key: options.pop(key) for key in options.keys() & SEARCH.keys()}

@@ -14,7 +14,7 @@ from beamgym import Codebook, Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.aiming import repeated
 from beamgym_agents.trackers.defaults import tuned
-from beamgym_agents.trackers.patterns import amplitudes, spreading
+from beamgym_agents.trackers.patterns import expected_gains, mean_gains, spreading
 from beamgym_agents.trackers.ranking import best_pairs
 from beamgym_agents.trackers.sweeping import own_width, sweep_widths
 
@@ -83,7 +83,7 @@ class Hiepm:
         self._steadiness, self._leak, self._keep = steadiness, leak, 10 ** (-fade_db / 10)
         self._noise = float(np.isfinite(radio.aligned_snr))
         self._moves = [spreading(end, stride) for end in ends]
-        self._gains = [(amplitudes(end, 3, reach) ** 2).mean(axis=2) for end in ends]
+        self._gains = [mean_gains(end, reach) for end in ends]
         widest = sweep_widths(radio, least_snr, 0, 0)[0]
         widths = [own for own in np.union1d(radio.rx.widths, radio.tx.widths) if own <= widest]
         self._levels = [
@@ -149,10 +149,9 @@ class Hiepm:
         self.chances /= self.chances.sum()
 
     def serve(self) -> Ints:
-        rx, tx = (gains[: gains.shape[1]] for gains in self._gains)
-        self._expected = rx @ self.chances @ tx.T
+        self._expected = expected_gains(self._gains, self.chances)
         self._next_block()
-        return np.array(divmod(self._expected.argmax(), len(tx)))
+        return np.array(divmod(self._expected.argmax(), self._radio.tx.narrow))
 
     def rank(self) -> Ints | None:
         return best_pairs(self._expected) if self._radio.tx.weights is None else None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from beamgym import Radio
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.moving_map import MovingMap
-from beamgym_agents.trackers.patterns import amplitudes, spreading
+from beamgym_agents.trackers.patterns import expected_gains, mean_gains, spreading
 
 SNRS = 10 ** (np.arange(-1, 24, 4, dtype=np.float32) / 10)  # that the path may have
 LEAK = 0.003  # the share of its power that every pair hears
@@ -34,7 +34,7 @@ class LonePath:
 
     def __init__(self, radio: Radio, moving: float) -> None:
         ends, self._moving = (radio.rx, radio.tx), moving
-        gains = [(amplitudes(end, 3, 1) ** 2).mean(axis=2) for end in ends]
+        gains = [mean_gains(end) for end in ends]
         self._gains = [(own / own[: own.shape[1]].max(axis=0)).astype(np.float32) for own in gains]
         self._moves = [spreading(end, 1.0) for end in ends]
         self.usual = np.full((radio.rx.narrow, radio.tx.narrow), 1.0)
@@ -68,13 +68,12 @@ class LonePath:
         self.chances /= self.chances.sum()
 
     def serve(self) -> Ints:
-        rx, tx = (gains[: gains.shape[1]] for gains in self._gains)
-        expected = rx @ self.chances.sum(axis=0) @ tx.T
+        expected = expected_gains(self._gains, self.chances.sum(axis=0))
         now = (self._swells @ self.chances.reshape(len(SNRS), -1)).reshape(self.chances.shape)
         now += self._moving * (self._moves[0] @ now @ self._moves[1].T - now)
         self.chances = (1 - JUMP) * now + JUMP * self.usual / len(SNRS)
         self._probed[:] = 0
-        return np.array(divmod(expected.argmax(), len(tx)))
+        return np.array(divmod(expected.argmax(), expected.shape[1]))
 
 
 class MapOrPath(MovingMap):

@@ -1,6 +1,7 @@
 """What a codebook's shape says about its beams, as matrices."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,17 @@ def amplitudes(end: Codebook, points: int, reach: float) -> Floats:
     inside = (np.arange(points) + 0.5) / points - 0.5
     offsets = list(itertools.product(*(inside if size > 1 else [0] for size in end.shape)))
     return np.abs(end.response(end.places[: end.narrow, None] + offsets)).transpose(2, 0, 1)
+
+
+def mean_gains(end: Codebook, reach: float = 1.0) -> Floats:
+    """Each beam's power on a path that lies anywhere within each narrow one: (beams, narrow)."""
+    return np.asarray((amplitudes(end, 3, reach) ** 2).mean(axis=2))
+
+
+def expected_gains(gains: Sequence[Floats], chances: Floats) -> Floats:
+    """Of each narrow pair, from both ends' `mean_gains` and the chances (rx, tx) of one path."""
+    rx, tx = (own[: own.shape[1]] for own in gains)
+    return np.asarray(rx @ chances @ tx.T)
 
 
 def pair_likeness(radio: Radio, reach: float, ends: float, own: float) -> Floats:
