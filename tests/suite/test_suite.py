@@ -2,6 +2,8 @@
 
 import csv
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +166,22 @@ def test_a_tracker_that_exits_does_not_end_the_run_silently(small):
     with Path("entered.py").open("a") as file:
         file.write("class Exits(Best):\n    def serve(self):\n        raise SystemExit(0)\n")
     assert "called exit" in small("suite entered:Exits --tasks tasks.toml --jobs 1", 2).err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "suite loud:Loud --tasks tasks.toml --jobs 2 --out report",
+        "tune loud:Loud --tasks tasks.toml --jobs 1 --trials 2",
+        "compare --agents loud:Loud --env BeamLinkMacro-v0 --frames 2 --blocks 3 --jobs 1",
+    ],
+)
+def test_what_a_tracker_prints_stays_out_of_the_json(small, command):
+    Path("loud.py").write_text(
+        "from entered import Best\nprint('imported')\n"
+        "class Loud(Best):\n    def serve(self):\n        print('served')\n        return self.pair"
+    )
+    line = [sys.executable, "-m", "beamgym_agents.cli", *command.split(), "--json"]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert json.loads(done.stdout)["schema"] == 1
+    assert "imported" in done.stderr and "served" in done.stderr

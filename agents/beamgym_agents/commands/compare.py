@@ -60,7 +60,8 @@ def compare(
     ranges (8:40:8), which gives curves.
     """
     keywords, workers = flags.given(given, lists=True), Workers(jobs, scheduler)
-    runs = _plan(agents, env, keywords, everything=as_json or out is not None)
+    with output.stdout_kept_clear(as_json):
+        runs = _plan(agents, env, keywords, everything=as_json or out is not None)
     if not (agents or env or keywords or as_json or out or scheduler):
         workers = Workers()  # so little is played that workers would only add their start-up
     if out:
@@ -76,7 +77,7 @@ def compare(
             )
     report, finished = Report(out, kept), dict[int, Result]()
     tables = [list(own) for _, own in itertools.groupby(range(len(runs)), lambda n: runs[n].env)]
-    with output.progress_bar("Playing") as bar:
+    with output.stdout_kept_clear(as_json), output.progress_bar("Playing") as bar:
         order = comparison.cheapest_first(runs)
         for place, result in comparison.play_in_order(runs, order, workers, bar, kept):
             finished[place] = result

@@ -1,8 +1,10 @@
 """What the subcommands print: messages, tables, and the progress bar."""
 
+import os
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,23 @@ SILENCE = 10.0  # seconds
 
 def say(text: str) -> None:
     click.echo(text, err=True)
+
+
+@contextmanager
+def stdout_kept_clear(wanted: bool = True) -> Iterator[None]:
+    """What a user's code prints goes to stderr, also in the workers that start meanwhile."""
+    if not wanted:
+        yield
+        return
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 def keep_earlier(path: Path) -> None:

@@ -33,13 +33,14 @@ def suite(
     A tracker is module:Class, a policy file, or a built-in name; options follow as @key=value.
     """
     names = flags.agent_list(",".join(trackers)) if trackers else None
-    run = SuiteRun(names, tasks, quick, out, Workers(jobs, scheduler))
+    with output.stdout_kept_clear(as_json):
+        run = SuiteRun(names, tasks, quick, out, Workers(jobs, scheduler))
     if run.kept and any(run.kept.glob("*.npz")):
         output.say(
             "The interrupted run goes on. If a file that your code opens has changed since, "
             f"delete {run.kept} to play all tasks anew."
         )
-    with output.progress_bar("Playing") as bar:
+    with output.stdout_kept_clear(as_json), output.progress_bar("Playing") as bar:
         scores = run.play(bar)
     if as_json:
         click.echo(run.json(scores), nl=False)
@@ -50,5 +51,7 @@ def suite(
         click.echo(tables.text(scores, run.title, list(run.trackers)))
         if not names:
             click.echo("\nNext, enter your own: beamgym suite my_module:MyTracker --out report")
-    if written := run.write(scores, output.say):
+    with output.stdout_kept_clear(as_json):  # the pictures play the trackers again
+        written = run.write(scores, output.say)
+    if written:
         output.say(f"Wrote {', '.join(map(str, written))}")

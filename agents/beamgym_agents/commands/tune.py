@@ -44,13 +44,14 @@ def tune(
     It plays the suite's tuning frames or, with --env or keywords, those of one setting. The same
     command goes on after an interruption, or with more --trials.
     """
-    suite = tuning.tasks_to_tune_on(tasks, env, flags.given(given))
-    spans = None if ranges is None else from_text(ranges)
-    study = tuning.Study(tracker, suite, Workers(jobs, scheduler), spans, None, score, out)
+    with output.stdout_kept_clear():
+        suite = tuning.tasks_to_tune_on(tasks, env, flags.given(given))
+        spans = None if ranges is None else from_text(ranges)
+        study = tuning.Study(tracker, suite, Workers(jobs, scheduler), spans, None, score, out)
     if study.trials:
         output.say(f"{len(study.trials)} trials are kept in {study.file}.")
     best = min((own["score"] for own in study.trials if own["score"]), default=float("inf"))
-    with output.progress_bar("Tuning") as bar:
+    with output.stdout_kept_clear(), output.progress_bar("Tuning") as bar:
         for trial in study.run(trials):
             if trial["score"] and trial["score"] < best:
                 best = trial["score"]
