@@ -176,9 +176,11 @@ def test_a_tracker_that_exits_does_not_end_the_run_silently(small):
         "compare --agents loud:Loud --env BeamLinkMacro-v0 --frames 2 --blocks 3 --jobs 1",
     ],
 )
-def test_what_a_tracker_prints_stays_out_of_the_json(small, command):
+def test_what_a_tracker_prints_stays_out_of_the_json(small, command, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     Path("loud.py").write_text(
-        "from entered import Best\nprint('imported')\n"
+        "import ctypes, sys\nfrom entered import Best\n"
+        "print('imported', file=sys.__stdout__)\nctypes.CDLL(None).puts(b'in C')\n"
         "class Loud(Best):\n    def serve(self):\n        print('served')\n        return self.pair"
     )
     line = [sys.executable, "-m", "beamgym_agents.cli", *command.split(), "--json"]

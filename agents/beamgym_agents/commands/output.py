@@ -1,5 +1,6 @@
 """What the subcommands print: messages, tables, and the progress bar."""
 
+import ctypes
 import os
 import sys
 import time
@@ -36,6 +37,9 @@ def stdout_kept_clear(wanted: bool = True) -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # what a compiled library has printed
         os.dup2(stdout, 1)
         os.close(stdout)
 
