@@ -27,7 +27,11 @@ from beamgym.settings.records import RadioSettings, SpaceSettings, WorldSettings
 from beamgym.support import checks
 from beamgym.support.typing import Ints
 
-ACTIONS = {"belief": ("shares", "tilts", "menu"), "samples": ("pairs",), "map": ("scores",)}
+ACTIONS = {
+    "belief": ("shares", "tilts", "menu"),
+    "samples": ("pairs",),
+    "map": ("weights", "scores"),
+}
 OBSERVATIONS = tuple(ACTIONS)
 IN_THE_CITY = {"blocks": 250, "block_ms": 40.0, "bandwidth_mhz": 100.0}
 BUDGET = {"power_dbm": 20.0, "noise_figure_db": 10.0}

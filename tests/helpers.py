@@ -14,6 +14,14 @@ from beamgym_agents.experiments.play import evaluation
 ROOT = Path(__file__).parent.parent
 SMALL = {"n_rx": 8, "grid_rx": 8, "n_tx": 12, "grid_tx": 12, "pilots": 10, "snr_db": -3}
 Z = 4  # standard errors: a sound test fails by chance once in 16,000 seeds
+TINY_READER = """
+base = "{}"
+steps = 64
+envs = 4
+supervised = 4
+hyperparameters = {{ n_steps = 16, batch_size = 32 }}
+teaching = {{ links = 2 }}
+"""
 
 
 def make(env_id="BeamTrack-v0", **keywords):

@@ -7,13 +7,14 @@ from typing import Any
 from beamgym import BeamGymError, LinkConfig, Radio, Tracker
 from beamgym.envs.link.belief import BeliefView
 from beamgym.envs.link.games import make_view
+from beamgym.envs.link.map import MapView
 from beamgym.envs.link.samples import SamplesView
 from beamgym.errors import AgentError
 from beamgym.support import checks
 from beamgym.support.naming import check_options, read_options
 from beamgym_agents import registry
 from beamgym_agents.learned import shipped
-from beamgym_agents.learned.link_agents import LinkPolicyAgent, agent_view
+from beamgym_agents.learned.link_agents import agent_view, policy_agent
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
@@ -143,7 +144,9 @@ def _link_policy(policy: Policy, config: LinkConfig, radio: Radio) -> Tracker:
     fits = policy.metadata["interface"]
     if fits["observation"] == "samples":
         view: Any = SamplesView(radio, 1)
+    elif fits["observation"] == "map":
+        view = MapView(radio, 1)
     else:
         candidates = max(fits["candidates"] or config.candidates or 0, config.pilots)
         view = BeliefView(radio, 1, candidates, fits["action"], config.model())
-    return GymAgent(view, LinkPolicyAgent(policy, view))
+    return GymAgent(view, policy_agent(policy, view))

@@ -150,6 +150,16 @@ class Codebook:
         assert self.weights is not None
         return np.ascontiguousarray(self.weights.conj().T / self.aperture**0.5, np.complex64)
 
+    def offsets_from(self, places: Floats) -> Floats:
+        """From places (..., 2) to each narrow beam, the shortest way: (..., narrow, 2)."""
+        straight, around = self.places[: self.narrow] - places[..., None, :], np.array(self.shape)
+        return np.asarray(straight - around * self.rings * np.rint(straight / around))
+
+    @cached_property
+    def apart(self) -> Floats:
+        """From each narrow beam to each, in beam widths: (narrow, narrow, 2)."""
+        return self.offsets_from(self.places[: self.narrow]) * self.resolution / self.shape
+
     def near(self, place: ArrayLike, count: int, width: int = 1) -> Ints:
         """The `count` beams of this width that point nearest to `place`, nearest first."""
         beams = np.flatnonzero(self.widths == width)

@@ -165,7 +165,7 @@ class SpaceSettings(Settings):
         None, "belief, estimate, detection; a link: belief, samples, map.", both="belief"
     )
     action: str = declare(
-        None, "shares, menu, pairs; on a link also tilts, scores.", frame="", link=None
+        None, "shares, menu, pairs; on a link also tilts, weights, scores.", frame="", link=None
     )
     reward: str = declare(
         None,

@@ -6,6 +6,7 @@ import itertools
 import json
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ from beamgym_agents.experiments.scoring.statistics import t_quantile
 from beamgym_agents.trackers.climb import Climb
 from beamgym_agents.trackers.scan import Scan
 from city_helpers import CITY, radio_of, saved, standing, yard
-from helpers import ROOT, make, on_link, passes, run, vector
+from helpers import ROOT, TINY_READER, make, on_link, passes, run, vector
 
 LOUD = {"power_dbm": 40, "blocks": 100}
 
@@ -135,8 +136,6 @@ def test_a_tracker_that_is_told_nothing_to_sense_gets_a_note():
 
 
 def test_training_is_scored_on_other_sites_than_its_own(beamgym, monkeypatch):
-    from beamgym_agents.learned import training
-
     played = []
 
     def compare(*arguments, **keywords):
@@ -144,13 +143,13 @@ def test_training_is_scored_on_other_sites_than_its_own(beamgym, monkeypatch):
         played.extend(own["config"]["motion"]["sites"] for own in results)
         return results
 
-    monkeypatch.setattr(training, "compare", compare)
-    line = f"train --env {CITY} --steps 64 --blocks 4 --motion.speed 2 --out run"
+    monkeypatch.setattr("beamgym_agents.learned.run.compare", compare)
+    Path("tiny.toml").write_text(TINY_READER.format("ppo-city"))
+    line = f"train --env {CITY} --recipe tiny.toml --blocks 4 --motion.speed 2 --out run"
     hint = beamgym(line).err.rpartition("Next: beamgym ")[2]
     assert set(played) == {"tuning"}
     config = json.loads(beamgym(f"{hint} --frames 1 --json --jobs 1").out)["results"][0]["config"]
     assert (config["motion"]["sites"], config["motion"]["speed"]) == ("test", 2)
-    assert "No recipe has" in beamgym(f"train --env {CITY} --observation map --out b", 2).err
 
 
 def test_a_cause_that_is_turned_off_has_no_outage():
@@ -176,7 +175,7 @@ def test_those_that_cannot_play_say_why():
 
 def test_the_default_table_has_the_quick_trackers_and_each_site_equally_often():
     runs = plan(None, CITY, {}, brief=True)
-    assert " ".join(run.agent for run in runs) == "search scan climb hierarchy bandit flow map"
+    assert " ".join(run.agent for run in runs) == "search ppo scan climb hierarchy bandit flow map"
     assert (runs[0].frames, plan(["scan"], CITY, {})[0].frames) == (96, 168)
 
 
@@ -219,7 +218,7 @@ def test_a_resumed_curve_notices_a_changed_site(tmp_path):
 
 @pytest.mark.parametrize("rounds", [1, 3])
 def test_the_map_holds_the_last_readings_and_the_action_ranks_the_pairs(rounds):
-    env, rng = make(CITY, rounds=rounds), np.random.default_rng(0)
+    env, rng = make(CITY, rounds=rounds, action="scores"), np.random.default_rng(0)
     seen, _ = env.reset(seed=0)
     links, levels, read = env._core.links, np.full(256, -20.0), np.full(256, -np.inf)
     for step in range(40):
@@ -238,11 +237,12 @@ def test_the_map_holds_the_last_readings_and_the_action_ranks_the_pairs(rounds):
             assert tuple(info["served"]) == divmod(action[256:].argmax(), 32)
 
 
-def test_equal_scores_sweep_all_pairs():
-    env = make(CITY)
+@pytest.mark.parametrize("action", ["scores", "weights"])
+def test_an_action_of_zeros_sweeps_all_pairs(action):
+    env = make(CITY, action=action)
     env.reset(seed=0)
     for _ in range(31):
-        seen = env.step(np.zeros(512))[0]
+        seen = env.step(np.zeros(env.action_space.shape))[0]
     assert seen[256:].all()
 
 

@@ -59,7 +59,7 @@ def test_the_shipped_network_reaches_its_top_1(pilots, least, history):
 def test_the_default_table_and_its_figures(beamgym, tmp_path):
     table = beamgym(f"compare --env {MACRO} --frames 6 --jobs 1 --out out").out
     words = " ".join(table.split())
-    assert all(own in words for own in ("fixed", "mlp", "map", "top 2", "an error of 1 dB"))
+    assert all(own in words for own in ("fixed", "mlp", "map", "ppo", "top 2", "an error of 1 dB"))
     assert max(map(len, table.splitlines())) <= 80
     assert ",top2,top4" in (tmp_path / "out/results.csv").read_text()
     beamgym(f"watch --env {MACRO} --agents mlp,map --out a.png")

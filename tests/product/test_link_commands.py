@@ -178,7 +178,7 @@ def test_the_shipped_link_policies_are_the_published_ones():
     names = {
         shipped.link_file_name(row["env"], row["config"]["rounds"]): row for row in published()
     }
-    assert names.keys() == {path.name for path in shipped.LINK_FOLDER.iterdir()} and len(names) == 4
+    assert names.keys() == {path.name for path in shipped.LINK_FOLDER.iterdir()} and len(names) == 6
     for name, row in names.items():
         assert (
             Policy.load(shipped.LINK_FOLDER / name).metadata["seed"]
@@ -188,16 +188,15 @@ def test_the_shipped_link_policies_are_the_published_ones():
 
 @pytest.mark.parametrize("row", published(), ids=lambda row: row["board"])
 def test_a_shipped_link_policy_holds_its_figure_and_is_not_search(row):
-    setting = {
-        "rounds": row["config"]["rounds"],
-        "seed": 1,
-        "frames": 16 if row["config"]["blocks"] else 56,
-    }
-    (result,) = on_link(["ppo"], row["env"], **setting)
+    setting = {key: row["config"][key] for key in ("rounds", "pilots")}
+    frames = 12 if row["env"] == shipped.CITY else 16 if row["config"]["blocks"] else 56
+    (result,) = on_link(["ppo"], row["env"], seed=1, frames=frames, **setting)
     error = np.hypot(*(np.diff(own["outage_ci"])[0] / 3.92 for own in (result, row)))
     assert abs(result["outage"] - row["outage"]) <= Z * error
-    env = gymnasium.make(row["env"], rounds=setting["rounds"], action="tilts")
-    assert np.abs(beamgym_agents.make("ppo", env).predict(env.reset(seed=0)[0])[0]).max() > 0.02
+    if row["env"] not in (shipped.CITY, shipped.MACRO):  # whose policies have no `search` in them
+        env = gymnasium.make(row["env"], action="tilts", **setting)
+        action = beamgym_agents.make("ppo", env).predict(env.reset(seed=0)[0])[0]
+        assert np.abs(action).max() > 0.02
 
 
 def test_a_protocol_may_tune_by_ranges_and_open_with_the_suite(beamgym):

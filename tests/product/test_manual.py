@@ -121,9 +121,11 @@ for env_id in set(beamgym.LINK_IDS) - {"BeamLinkMacro-v0"}:
         action, _ = beamgym_agents.make("ppo", env).predict(env.reset()[0])
         print(env.action_space.contains(action))
 print(beamgym_agents.compare(["mlp"], "BeamLinkMacro-v0", frames=2)[0]["top4"] > 0.5)
+for env_id in ("BeamLinkCity-v0", "BeamLinkMacro-v0"):
+    print(beamgym_agents.compare(["ppo"], env_id, frames=2)[0]["outage"] < 0.5)
 print("torch" in sys.modules or "matplotlib" in sys.modules)
 """
-    assert python("-c", script).split() == ["True"] * (7 + 2 * len(beamgym.LINK_IDS)) + ["False"]
+    assert python("-c", script).split() == ["True"] * (9 + 2 * len(beamgym.LINK_IDS)) + ["False"]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -153,6 +155,7 @@ def test_every_example_is_run():
         *("make_macro", "train_mlp"),  # by tests/macro
         *("sionna_matrices", "measure_matrices"),  # by tests/channel
         *("tune_built_ins", "play_suite", "show_suite"),  # by tests/suite
+        *("plain_ppo", "train_at_sites", "fitted_flow", "show_site"),  # by tests/learning
         "show_policy",
         "list_keywords",
     }

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from beamgym import make_config
+from beamgym.channel.traces import MACRO, trace_file
 from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.envs.registration import is_link
 from beamgym_agents.commands import flags, output
@@ -16,10 +17,11 @@ from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.splits import default_env, off_the_training_sites
 from beamgym_agents.learned import train as train_one
 from beamgym_agents.learned import train_many
-from beamgym_agents.learned.policy import Policy
+from beamgym_agents.learned.job import setting_after
+from beamgym_agents.learned.policy import READER, Policy
 from beamgym_agents.learned.recipe import ALGORITHMS
 
-_OF_THE_RUN = ("env", "algo", "recipe", "steps")
+_OF_THE_RUN = ("env", "algo", "recipe", "steps", "from_policy")
 
 
 @flags.command()
@@ -35,6 +37,9 @@ _OF_THE_RUN = ("env", "algo", "recipe", "steps")
 )
 @click.option(
     "--steps", type=int, help="In all, a resumed run's included.  [default: the recipe's]"
+)
+@click.option(
+    "--from", "from_policy", metavar="POLICY", help="Go on from ppo, or from a map's policy.npz."
 )
 @click.option("--seed", type=int, help="[default: 0]")
 @click.option(
@@ -57,7 +62,10 @@ def train(
     folders = [out]
     if not resume:
         setting = {key: own for key, own in options.items() if key not in _OF_THE_RUN}
-        say_what_was_read(make_config(options.get("env") or default_env(setting), **setting))
+        env = options.get("env")
+        if "from_policy" in options:
+            env, setting = setting_after(options["from_policy"], env, setting)
+        say_what_was_read(make_config(env or default_env(setting), **setting))
     try:
         with output.progress_bar("Training") as progress:
             if seeds is None and scheduler is None:
@@ -72,7 +80,24 @@ def train(
     except KeyboardInterrupt:
         output.say(f"The work so far is in {out}. Add --resume to go on.")
         raise
+    for folder in folders:
+        if stages := _stages(Policy.load(folder / "policy.npz").metadata):
+            output.say(f"{folder}, {stages}")
     output.say(f"Done. Next: {_comparison(folders, options)}")
+
+
+def _stages(metadata: dict[str, Any]) -> str:
+    """The score after each stage, for a recipe that keeps its curve."""
+    if not (curve := metadata.get("curve")):
+        return ""
+    taught = [point for point in curve if not point["steps"]]
+    stages = {"at the start": curve[0], "after supervision": taught[-1], "after PPO": curve[-1]}
+    trace = metadata["config"]["trace"]
+    own = trace and trace_file(trace) != MACRO
+    lines = ["on the steps that it trained on" if own else "on tuning frames"]
+    for name, point in stages.items():
+        lines.append(f"  {name:18} outage {point['outage']:.3f}, loss {point['loss_db']:.2f} dB")
+    return "\n".join(lines)
 
 
 def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
@@ -93,6 +118,8 @@ def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
     policies = ",".join(str(folder / "policy.npz") for folder in folders)
     dqn = options.get("algo") == "dqn" and not is_link(env)
     rival = "search," if is_link(env) else "kkt," * (not dqn)
+    if metadata["network"] == READER:
+        rival = f"flow,{folders[0] / 'supervised.npz'},"
     if dqn and "action" not in options:
         words += ["--action", "menu"]
     return shlex.join([*words, "--agents", rival + policies])

@@ -108,17 +108,22 @@ def _kind(config: LinkConfig) -> type:
     return np.float64 if config.measured else np.float32
 
 
+def true_powers(links: Links, number: int, kind: type) -> np.ndarray:
+    """Play this frame on a single link, and return the narrow pairs' powers, (blocks, rx, tx)."""
+    links.reset(links.rows, numbers=number)
+    powers: list[np.ndarray] = []
+    for _ in range(links.frames.steps[0]):
+        links.advance(links.rows)
+        powers.append(links.truth.sounder.snrs(0).astype(kind))
+    return np.stack(powers)
+
+
 def _frame(config: LinkConfig, links: Links, number: int) -> dict[str, Any]:
     """Arrays with a row for each block, and single values that hold for all of them."""
-    links.reset(links.rows, numbers=number)
-    truth, steps, powers = links.truth, int(links.frames.steps[0]), list[np.ndarray]()
-    for _ in range(steps):
-        links.advance(links.rows)
-        powers.append(truth.sounder.snrs(0).astype(_kind(config)))
-    table = np.stack(powers)
+    truth, table = links.truth, true_powers(links, number, _kind(config))
     made: dict[str, Any] = {
         "power": table if table.shape[1] > 1 else table[:, 0],
-        "step": np.arange(steps),
+        "step": np.arange(len(table)),
     }
     made["frame"] = number
     if recorded := truth.windows:

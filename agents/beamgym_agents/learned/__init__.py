@@ -14,13 +14,9 @@ if TYPE_CHECKING:
     from beamgym_agents.learned.policy import Policy
 
 
-def _require_extra() -> None:
-    missing = [
-        name
-        for name in ("torch", "stable_baselines3", "tensorboard", "filelock")
-        if not find_spec(name)
-    ]
-    if missing:
+def require_extra(*further: str) -> None:
+    names = ("torch", "stable_baselines3", "tensorboard", "filelock", *further)
+    if missing := [name for name in names if not find_spec(name)]:
         raise BeamGymError(
             f"Training needs {', '.join(missing)}. Install beamgym[train]: "
             'pip install ".[train]" in the checkout.'
@@ -29,7 +25,7 @@ def _require_extra() -> None:
 
 def train(out: files.PathLike, **options: Any) -> "Policy":
     """Train one policy into the folder `out`. `training.train` describes the options."""
-    _require_extra()
+    require_extra()
     from beamgym_agents.learned import training
 
     return training.train(out, **options)
@@ -42,7 +38,7 @@ def train_many(
     progress: Callable[[int, int], None],
 ) -> None:
     """`train` for each folder and its options, spread over workers that see the same files."""
-    _require_extra()
+    require_extra()
     for folder in runs:
         if not resume and (folder / "checkpoint.pt").exists():
             raise BeamGymError(

@@ -11,6 +11,7 @@ from torch import nn
 
 from beamgym.errors import ConfigError
 from beamgym_agents.learned.networks import ContextFeatures, SampleFeatures, SharedPolicy
+from beamgym_agents.learned.reader.prober import SIGHTS
 
 Weights = dict[str, NDArray[np.floating]]
 
@@ -32,9 +33,9 @@ def export(policy: Any) -> tuple[str, Weights]:
         parts = [head[:-1]] if trunk is None else [trunk, head]
     weights = _layers([own for part in parts for own in part.modules() if not list(own.children())])
     if lstm := getattr(policy, "lstm_actor", None):
-        _require(
-            isinstance(features, SampleFeatures) and lstm.num_layers == 1, "it has another LSTM"
-        )
+        plain = type(features) is FlattenExtractor and policy.observation_space.shape == (SIGHTS,)
+        known = plain or isinstance(features, SampleFeatures)
+        _require(known and lstm.num_layers == 1, "it has another LSTM")
         return "lstm", weights | {f"lstm.{name}": own for name, own in _arrays(lstm).items()}
     if isinstance(features, ContextFeatures):
         _require(not squashed, "the context network cannot squash its output")

@@ -1,6 +1,7 @@
 """What to train: the options that were given, a checkpoint's, or the defaults."""
 
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from beamgym import BeamGymError, Config, LinkConfig, make_config
@@ -9,9 +10,12 @@ from beamgym.channel.traces.matrix_arrays import is_channel
 from beamgym.channel.worlds import named
 from beamgym.envs.registration import is_link
 from beamgym.errors import warn
+from beamgym.support import files
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import default_env
+from beamgym_agents.experiments.play.splits import city_keys, default_env, trace_keys
+from beamgym_agents.learned.policy import READER, Policy
 from beamgym_agents.learned.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
+from beamgym_agents.learned.shipped import CITY
 
 Job = dict[str, Any]  # env, config, recipe and seed, as plain values
 
@@ -24,12 +28,17 @@ def make_job(
     steps: int | None,
     seed: int | None,
     keywords: dict[str, Any],
+    origin: files.PathLike | None = None,
 ) -> Job:
-    """`old` is the job being resumed, or empty. Only its number of steps may change."""
+    """`old` is the job being resumed, or empty. Only its number of steps may change. `origin` is
+    the policy to go on from."""
     if old:  # as this release would write it
         old = old | {"recipe": asdict(Recipe(**old["recipe"]))}
         old["config"] = make_config(old["env"], **old["config"]).to_dict()
         old["config"]["trace"] = _stored(old["config"]["trace"])
+    elif origin is not None:
+        env, keywords = setting_after(origin, env, keywords)
+        recipe = recipe or "ppo-site"
     env = env or old.get("env") or default_env(keywords)
     keywords = old.get("config", {}) | keywords
     if recipe is None and old:
@@ -58,13 +67,45 @@ def make_job(
         "recipe": asdict(replace(chosen, steps=steps)),
         "seed": seed,
     }
+    if origin is not None or "from" in old:
+        job["from"] = old["from"] if origin is None else Path(origin).name
+        if chosen.network != READER:
+            raise BeamGymError(
+                "--from needs a recipe for the map. Drop --recipe, or give ppo-site."
+            )
     expected = old and old | {"recipe": old["recipe"] | {"steps": steps}}
-    if changed := [key for key in expected if job[key] != expected[key]]:
+    if changed := [key for key in job if old and job[key] != expected.get(key)]:
         raise BeamGymError(
             f"The checkpoint has another {' and '.join(changed)}. "
             "Resume without changing it, or choose another folder."
         )
     return job
+
+
+def setting_after(
+    origin: files.PathLike, env: str | None, keywords: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    """The id and the keywords for going on from a policy. With no id and no world they are the
+    policy's own. In the city the id is the city's."""
+    own = None if origin == "ppo" else load_origin(origin).metadata
+    if env is None and own and not any(name.startswith(("motion", "trace")) for name in keywords):
+        return own["env"], own["config"] | keywords
+    if env is None:
+        elsewhere = trace_keys(CITY, keywords) or city_keys(CITY, keywords) is None
+        env = "BeamLink-v0" if elsewhere else CITY
+    if not is_link(env):
+        raise BeamGymError(f"--from is for links, and {env} is none. Drop one of them.")
+    return env, keywords
+
+
+def load_origin(origin: files.PathLike) -> Policy:
+    policy = Policy.load(origin)
+    if policy.metadata["network"] != READER:
+        raise BeamGymError(
+            f"{origin} was not trained on the map, so --from cannot go on from it. Give ppo, or "
+            "use --resume in that policy's folder."
+        )
+    return policy
 
 
 def _stored(trace: Any) -> Any:
@@ -98,6 +139,7 @@ def _check_fit(recipe: Recipe, config: Config | LinkConfig) -> None:
         "shared": ["shares"] * (not link),
         "context": ["tilts"] * link,
         "lstm": ["pairs"] * link,
+        READER: ["scores"] * link,
     }
     allowed = actions.get(recipe.network, ["menu"] if recipe.algo == "dqn" else ["shares", "tilts"])
     if recipe.network == "mlp" and recipe.algo in ON_POLICY:
@@ -106,6 +148,8 @@ def _check_fit(recipe: Recipe, config: Config | LinkConfig) -> None:
         raise BeamGymError(
             f"The {recipe.network} network is not for this id. Choose another recipe."
         )
+    if recipe.network == READER and getattr(config, "rounds", 1) > 1:
+        raise BeamGymError("The reader plays one round a block. Drop rounds, or change the recipe.")
     if config.action not in allowed:
         raise BeamGymError(
             f"This recipe needs action={allowed[0]!r}, not {config.action!r}. Choose another "

@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 from beamgym import LinkConfig
 from beamgym.envs.link.belief import CONTEXT, FIELDS, TILTS, BeliefView, shares_of_tilts
 from beamgym.envs.link.games import make_view
-from beamgym.envs.link.map import MapView
+from beamgym.envs.link.map import MapView, map_size
 from beamgym.envs.link.view import View
+from beamgym.envs.link.weighed import WEIGHTS, WeighedMapView
 from beamgym.errors import AgentError
 from beamgym.link_config import ACTIONS
 from beamgym_agents.agent import Agent, checked_observation
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import Policy, action_size, check_fit
-from beamgym_agents.learned.recurrent import lstm_step
+from beamgym_agents.learned.reader.agent import MapAgent, interface_of
+from beamgym_agents.learned.recurrent import forgetting, lstm_step
 
 OBSERVATION_VERSION = 1
 
@@ -30,7 +32,8 @@ def action_kind(space: spaces.Space[Any]) -> str:
 def link_interface(view: View, network: str = "") -> dict[str, Any]:
     """All that must agree between a policy and a link. A "context" network fits any radio."""
     if isinstance(view, MapView):
-        raise AgentError("No policy file plays on observation='map'. Give observation='belief'.")
+        weighed = {"action": "weights"} if isinstance(view, WeighedMapView) else {}
+        return interface_of(view.radio) | weighed
     belief, size = isinstance(view, BeliefView), view.observation.shape[1]
     return {
         "observation": "belief" if belief else "samples",
@@ -66,10 +69,8 @@ class LinkPolicyAgent:
         values, space = checked_observation(observation, self._size), self._space
         batch = values.reshape(-1, self._size)
         if self.policy.metadata["network"] == "lstm":
-            if state is not None and episode_start is not None:
-                state = tuple(
-                    own * ~np.reshape(episode_start, (-1, 1)).astype(bool) for own in state
-                )
+            if episode_start is not None:
+                state = forgetting(state, episode_start)
             outputs, state = lstm_step(self.policy.weights, batch, state)
         else:
             outputs = self.policy.forward(batch)
@@ -82,6 +83,20 @@ class LinkPolicyAgent:
                 [part.argmax(axis=1) for part in np.split(outputs, edges, axis=1)]
             )
         return actions.reshape(values.shape[:-1] + (space.shape or ())), state
+
+
+def policy_agent(policy: Policy, view: View) -> Agent:
+    trained, here = policy.metadata["interface"], link_interface(view)
+    if "map" not in (trained["observation"], here["observation"]):
+        return LinkPolicyAgent(policy, view)
+    check_fit(
+        trained,
+        {key: here[key] for key in ("observation", "observation_version", "action", "rounds")},
+    )
+    if not set(trained["sensors"]) <= set(view.radio.sensors):
+        names = ",".join(trained["sensors"])
+        raise AgentError(f"The policy reads sensors. Give sensors={names!r} (--sensors {names}).")
+    return MapAgent(policy.weights, trained, view.radio)
 
 
 class Zeros:
@@ -107,7 +122,7 @@ def link_agent(name: Any, config: LinkConfig) -> Agent:
             f"{name} is no agent for this environment. Give search (with the belief), ppo, or a "
             "link's policy file; beamgym_agents.compare and play_frame play any tracker."
         )
-    return LinkPolicyAgent(policy, view)
+    return policy_agent(policy, view)
 
 
 def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
@@ -115,8 +130,12 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
     if not hasattr(agent, "action_space"):
         return config
     action, size = action_kind(agent.action_space), agent.observation_space.shape[0]
-    if action in ("shares", "tilts") and size - action_size(agent.action_space) < CONTEXT:
+    outputs = action_size(agent.action_space)
+    if action in ("shares", "tilts") and size - outputs < CONTEXT:
         action = "scores"  # a map's observation is hardly longer than its action
+    if (action, outputs, size) == ("shares", WEIGHTS, map_size(config.radio)):
+        belief = config.action == action and size == FIELDS * (config.candidates or 0) + CONTEXT
+        action = action if belief else "weights"
     observation = next(name for name, own in ACTIONS.items() if action in own)
     if (observation, action) != (config.observation, config.action):
         config = config.with_spaces(observation, action, "gain")

@@ -17,10 +17,13 @@ from beamgym_agents.learned.export import export
 from beamgym_agents.learned.hindsight import Hindsight, replayable
 from beamgym_agents.learned.lead import Lead
 from beamgym_agents.learned.networks import ContextFeatures, SampleFeatures, SharedPolicy
+from beamgym_agents.learned.policy import READER
+from beamgym_agents.learned.reader.probing import Probing
 from beamgym_agents.learned.recipe import ON_POLICY, Recipe
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 
-FORMAT, VERSION = "beamgym-checkpoint", 1
+FORMAT, VERSION = "beamgym-checkpoint", 2
+PROBER = 32  # the width of its network
 
 
 def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
@@ -34,14 +37,18 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
     if recipe.network == "lstm":
         network |= {"net_arch": [recipe.width], "features_extractor_class": SampleFeatures}
         network |= {"lstm_hidden_size": recipe.width, "ortho_init": False}
+    if recipe.network == READER:
+        network |= {"net_arch": [PROBER], "lstm_hidden_size": PROBER, "ortho_init": False}
     if recipe.algo == "td3":
         size = env.action_space.shape or ()
         options["action_noise"] = NormalActionNoise(
             np.zeros(size), np.full(size, np.exp(recipe.log_std[0]))
         )
     network |= options.pop("policy_kwargs", {})
-    policy = {"shared": SharedPolicy, "lstm": "MlpLstmPolicy"}.get(recipe.network, "MlpPolicy")
-    kind = _recurrent_ppo() if recipe.network == "lstm" else getattr(sb3, recipe.algo.upper())
+    policy: Any = SharedPolicy if recipe.network == "shared" else "MlpPolicy"
+    kind = getattr(sb3, recipe.algo.upper())
+    if recipe.network in ("lstm", READER):
+        kind, policy = _recurrent_ppo(), "MlpLstmPolicy"
     shaped = _with_signal(env, recipe)
     try:
         model = kind(policy, shaped, policy_kwargs=network, seed=seed, device="cpu", **options)
@@ -70,6 +77,8 @@ def _recurrent_ppo() -> Any:
 
 def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
     """The recipe's signal where it applies, and else the environment's reward."""
+    if recipe.network == READER:
+        return Probing(env)
     if isinstance(env.config, LinkConfig) or env.config.action != "shares":
         return env
     if recipe.signal == "hindsight" and recipe.algo in ON_POLICY and replayable(env):
@@ -84,7 +93,7 @@ def save_checkpoint(path: files.PathLike, model: BaseAlgorithm, state: dict[str,
     archive, entropy = BytesIO(), getattr(model, "log_ent_coef", None)
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if "reader" in state else 1,  # which earlier releases can resume
         "parameters": model.get_parameters(),
         "log_ent_coef": entropy,
     }

@@ -19,11 +19,13 @@ from beamgym.support import files
 from beamgym.support.compiled import kernel
 from beamgym.support.typing import Floats, Floats32
 from beamgym_agents.agent import StatelessAgent
+from beamgym_agents.learned.reader.agent import check_weights
 from beamgym_agents.learned.recurrent import lstm_step
 
-FORMAT, VERSION = "beamgym-policy", 2
+FORMAT, VERSION = "beamgym-policy", 3
 NETWORKS = ("shared", "mlp", "mlp-tanh")  # those of version 1, in which such a policy is written
-LATER_NETWORKS = ("mlp-choice", "context", "lstm")
+LATER_NETWORKS = ("mlp-choice", "context", "lstm")  # of version 2, likewise
+READER = "reader"  # of version 3
 # A link's policy has these keys; None where it fits any value.
 LINK_INTERFACE = {
     *("observation", "observation_version", "action", "candidates", "rounds", "pilots", "beams"),
@@ -66,7 +68,8 @@ class Policy:
 
     def save(self, path: files.PathLike) -> None:
         later = self.on_link or self.metadata["network"] in LATER_NETWORKS
-        header = json.dumps({"format": FORMAT, "version": 1 + later} | self.metadata).encode()
+        version = 3 if self.metadata["network"] == READER else 1 + later
+        header = json.dumps({"format": FORMAT, "version": version} | self.metadata).encode()
         files.write_npz(path, {"metadata": np.frombuffer(header, np.uint8), **self.weights})
 
     @classmethod
@@ -82,15 +85,17 @@ class Policy:
         return policy
 
     def _check(self) -> None:
+        if not all(w.dtype.kind == "f" and (abs(w) < 1e30).all() for w in self.weights.values()):
+            raise ValueError("a weight is not a finite number")
         fits = self.metadata["interface"]
+        if self.metadata["network"] == READER:
+            return check_weights(self.weights, fits)
         known = isinstance(fits, dict) and fits.keys() in (
             interface(Config()).keys(),
             LINK_INTERFACE,
         )
         if not known or self.metadata["network"] not in NETWORKS + LATER_NETWORKS:
             raise ValueError("unknown network or interface")
-        if not all(w.dtype.kind == "f" and (abs(w) < 1e30).all() for w in self.weights.values()):
-            raise ValueError("a weight is not a finite number")
         if not 0 < fits["observation_size"] <= 2**24:
             raise ValueError("impossible observation size")
         zeros = np.zeros((1, fits["observation_size"]))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from beamgym import Config, LinkConfig
+from beamgym.channel.traces import MACRO, trace_file
 from beamgym.errors import ConfigError
 from beamgym.support import checks, files
 from beamgym_agents.learned.shipped import nearest_id
@@ -18,21 +19,22 @@ class Recipe:
     algo: str
     steps: int
     envs: int
-    network: str  # "shared" or "mlp"; on a link also "context" or "lstm"
+    network: str  # "shared" or "mlp"; on a link also "context", "lstm" or "reader"
     width: int
     learning_rate: list[float]  # at the start and at the end; linear between
     log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
     signal: str = "reward"  # or "lead" or "hindsight": see the modules of those names
     emphasis: float = 0.0
     orthogonal: bool = False  # train with as many antennas as beams, unless they are given
-    supervised: int = 0  # updates of a supervised start, for "lstm" on a table of powers
+    supervised: int = 0  # updates of a supervised start, for "reader", or "lstm" on a table
     keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
     hyperparameters: dict[str, Any] = field(default_factory=dict)  # of the algorithm
+    teaching: dict[str, Any] = field(default_factory=dict)  # how the "reader" is supervised
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
         networks = ["mlp", *["shared", "context"] * (self.algo in ON_POLICY)]
-        checks.choice("network", self.network, networks + ["lstm"] * (self.algo == "ppo"))
+        checks.choice("network", self.network, networks + ["lstm", "reader"] * (self.algo == "ppo"))
         checks.whole("supervised", self.supervised, 0, 10**9)
         for name, most in (("steps", 10**12), ("envs", 2**16), ("width", 4096)):
             checks.whole(name, getattr(self, name), 1, most)
@@ -43,6 +45,19 @@ class Recipe:
                 raise ConfigError(f"A recipe's {name} must be [first, last].")
         if not isinstance(self.keywords, dict) or not isinstance(self.hyperparameters, dict):
             raise ConfigError("A recipe's keywords and hyperparameters must be tables.")
+        if self.network == "reader":
+            _check_teaching(self.teaching)
+
+
+def _check_teaching(table: Any) -> None:
+    known = ("links", "learning_rate", "weight_decay", "mirror", "site")
+    if checks.mapping("The recipe's teaching", table, known).keys() != set(known):
+        raise ConfigError('The reader needs all of `teaching`. Give the recipe base = "ppo-map".')
+    checks.whole("teaching's links", table["links"], 1, 4096)
+    for name in ("learning_rate", "weight_decay"):
+        checks.number(f"teaching's {name}", table[name], 0, 1)
+    if not all(isinstance(table[name], bool) for name in ("mirror", "site")):
+        raise ConfigError("teaching's mirror and site must be true or false.")
 
 
 def _built_in() -> dict[str, dict[str, Any]]:
@@ -74,9 +89,14 @@ def default_recipe(algo: str, config: Config | LinkConfig, observation: str | No
     """
     checks.choice("algo", algo, ALGORITHMS)
     if isinstance(config, LinkConfig):
+        if config.observation == "map" and algo == "ppo" and config.rounds == 1:
+            if config.city and config.city.given == ["train"]:
+                return "ppo-city"
+            return "ppo-macro" if config.trace and trace_file(config.trace) == MACRO else "ppo-map"
         if observation == "map":
             raise ConfigError(
-                "No recipe has observation='map'. Drop it, or use stable-baselines3 itself."
+                "The recipes for observation='map' need ppo, and one round. Drop one of those "
+                "keywords, or use stable-baselines3 itself."
             )
         if algo != "ppo":
             return f"{algo}-link"

@@ -30,13 +30,27 @@ def features(observations: Floats) -> Floats:
 def lstm_step(
     weights: dict[str, NDArray[Any]], observations: Floats, state: State | None
 ) -> tuple[Floats, State]:
-    """The scores of all choices, and the next state. The gates are in torch's order."""
-    blank = np.zeros((len(observations), weights["lstm.weight_hh_l0"].shape[1]))
+    """For raw samples: the scores of all choices, and the next state."""
+    return lstm_forward(weights, features(observations), state)
+
+
+def forgetting(state: State | None, rows: Any) -> State | None:
+    """The state in which those rows are blank that the mask `rows` marks."""
+    kept = ~np.reshape(rows, (-1, 1)).astype(bool)
+    return state and (state[0] * kept, state[1] * kept)
+
+
+def lstm_forward(
+    weights: dict[str, NDArray[Any]], inputs: NDArray[Any], state: State | None
+) -> tuple[Floats, State]:
+    """The outputs, and the next state. The gates are in torch's order."""
+    blank = np.zeros((len(inputs), weights["lstm.weight_hh_l0"].shape[1]))
     hidden, cell = state or (blank, blank)
-    gates = features(observations) @ weights["lstm.weight_ih_l0"].T + weights["lstm.bias_ih_l0"]
+    gates = inputs @ weights["lstm.weight_ih_l0"].T + weights["lstm.bias_ih_l0"]
     gates += hidden @ weights["lstm.weight_hh_l0"].T + weights["lstm.bias_hh_l0"]
-    enter, forget, _, leave = np.split((1 + np.tanh(gates / 2)) / 2, 4, axis=1)
-    cell = forget * cell + enter * np.tanh(np.split(gates, 4, axis=1)[2])
+    gates = gates.reshape(len(inputs), 4, -1).swapaxes(0, 1)
+    enter, forget, _, leave = (1 + np.tanh(gates / 2)) / 2
+    cell = forget * cell + enter * np.tanh(gates[2])
     values = hidden = leave * np.tanh(cell)
     for layer in range((len(weights) - 4) // 2):
         values = np.maximum(values, 0) if layer else values

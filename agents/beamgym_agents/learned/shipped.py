@@ -5,12 +5,14 @@ from typing import Any
 
 from beamgym import Config, LinkConfig, make_config
 from beamgym.channel.traces import trace_file
+from beamgym.channel.worlds import kind_of
 from beamgym.errors import AgentError
 from beamgym_agents.learned.policy import Policy
 
 FOLDER = Path(__file__).with_name("pretrained")
 LINK_FOLDER = Path(__file__).with_name("pretrained_links")
 ALGORITHMS = {"ppo": ("estimate", "belief"), "sac": ("belief",)}
+CITY, MACRO = "BeamLinkCity-v0", "BeamLinkMacro-v0"  # whose policies play on the map
 # Keywords that do not change what a policy meets.
 _HARMLESS = ("reward", "blocks", "vary", "action", "candidates", "observation")
 
@@ -22,6 +24,14 @@ def file_name(algo: str, env_id: str, track: str) -> str:
 def nearest_id(config: Config | LinkConfig) -> str:
     """The registered id whose setting is most like this one."""
     if isinstance(config, LinkConfig):
+        if config.rounds == 1 and config.city and config.observation == "map":
+            return CITY
+        if (
+            config.rounds == 1
+            and config.measured
+            and (config.grid_rx, config.radio.tx.shape) == (1, (8, 4))
+        ):
+            return MACRO
         if max(config.radio.rx.shape[1], config.radio.tx.shape[1]) > 1:
             return "BeamLinkPanel-v0"
         return "BeamLink-v0" if config.trace is None else "BeamLinkStreet-v0"
@@ -35,7 +45,8 @@ def nearest_id(config: Config | LinkConfig) -> str:
 
 
 def link_file_name(env_id: str, rounds: int) -> str:
-    return file_name("ppo", env_id, "rounds" if rounds > 1 else "belief")
+    track = "map" if env_id in (CITY, MACRO) else "rounds" if rounds > 1 else "belief"
+    return file_name("ppo", env_id, track)
 
 
 def _path(algo: str, config: Config | LinkConfig) -> Path:
@@ -54,9 +65,17 @@ def policy_for(algo: str, config: Config) -> Policy:
 
 
 def link_policy_for(config: LinkConfig) -> Policy:
-    if config.measured:
-        raise AgentError("no policy is shipped for tables of powers. `beamgym train` makes one.")
+    if config.measured and nearest_id(config) != MACRO:
+        raise AgentError(
+            "no policy is shipped for tables of powers but the macro cell's, with one round. "
+            "`beamgym train --from ppo` makes one."
+        )
     return Policy.load(_path("ppo", config))
+
+
+def map_policy_for(config: LinkConfig) -> Policy:
+    """To go on from: the macro cell's on a table, and else the city's."""
+    return Policy.load(LINK_FOLDER / link_file_name(MACRO if config.measured else CITY, 1))
 
 
 def policies_behind(source: object) -> list[Policy]:
@@ -74,6 +93,8 @@ def provenance(source: object, config: Config | LinkConfig) -> dict[str, Any]:
     trained, here = make_config(metadata["env"], **metadata["config"]).to_dict(), config.to_dict()
     for keywords in (trained, here):
         keywords["trace"] = keywords["trace"] and (trace_file(keywords["trace"]) or "arrays")
+        if kind_of(keywords["motion"]) == "city":  # its policy is meant for any site
+            keywords["motion"] = keywords["motion"] | {"sites": None}
     other = [name for name in here if name not in _HARMLESS and trained[name] != here[name]]
     for name, (low, high) in (trained["vary"] or {}).items():
         other = [own for own in other if own != name or not low <= here[name] <= high]

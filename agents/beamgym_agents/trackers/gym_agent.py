@@ -60,7 +60,7 @@ class GymAgent:
             view.observe(_ROW, self._samples)
         if isinstance(view, Direct):
             action = self._act()
-            view.served[:] = view.to_serve(action)
+            view.served[:] = view.to_serve(_ROW, action)
         pair: Ints = view.served[0].copy()
         view.next_block(_ROW)
         if self._raw:

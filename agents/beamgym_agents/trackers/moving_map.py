@@ -9,7 +9,7 @@ from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.covariance import Covariance
 from beamgym_agents.trackers.finding import by_pair
 from beamgym_agents.trackers.kalman_map import UNKNOWN_DB, lifted_at
-from beamgym_agents.trackers.patterns import offsets_from, pair_likeness
+from beamgym_agents.trackers.patterns import pair_likeness
 from beamgym_agents.trackers.scouting import Scout
 from beamgym_agents.trackers.search import SILENT
 from beamgym_agents.trackers.steadiness import LOUD
@@ -185,7 +185,7 @@ class MovingMap:
 def _slopes(end: Codebook) -> Floats:
     """For each axis that has several beams, the matrix from the beams' levels to their slope over
     one beam's width: (axes, narrow, narrow)."""
-    offsets = offsets_from(end, end.places[: end.narrow])
+    offsets = end.offsets_from(end.places[: end.narrow])
     beside = np.abs(offsets).sum(axis=2) <= 1.01
     matrices = []
     for axis in np.flatnonzero(np.minimum(end.shape, end.narrow) > 1):

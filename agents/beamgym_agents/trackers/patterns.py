@@ -57,11 +57,5 @@ def spreading(end: Codebook, deviation: float) -> Floats:
     return np.asarray(np.where(weights > 1e-6, weights, 0) / weights.sum(axis=0))
 
 
-def offsets_from(end: Codebook, places: Floats) -> Floats:
-    """From places (..., 2) to each narrow beam, the shortest way: (..., narrow, 2)."""
-    straight = end.places[: end.narrow] - places[..., None, :]
-    return np.asarray(straight - np.multiply(end.rings, end.shape) * np.rint(straight / end.shape))
-
-
 def squared_distances(end: Codebook) -> Floats:
-    return np.asarray((offsets_from(end, end.places[: end.narrow]) ** 2).sum(axis=2))
+    return np.asarray((end.offsets_from(end.places[: end.narrow]) ** 2).sum(axis=2))

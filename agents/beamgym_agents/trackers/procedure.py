@@ -10,7 +10,6 @@ from beamgym.support.typing import Ints
 from beamgym_agents.trackers.aiming import repeated
 from beamgym_agents.trackers.defaults import tuned
 from beamgym_agents.trackers.finding import Finding, by_pair
-from beamgym_agents.trackers.patterns import offsets_from
 
 
 @tuned("procedure")
@@ -78,7 +77,7 @@ class Procedure(Finding):
         end = (self.radio.rx, self.radio.tx)[side]
         axes = sum(size > 1 for size in end.shape)
         count = max(1 + self._reach * axes, int(end.widths[pair[side]] + 1) ** axes)
-        apart = offsets_from(end, end.places[pair[side]])
+        apart = end.offsets_from(end.places[pair[side]])
         order = np.argsort(np.hypot(*apart.T) + self.rng.uniform(0, 0.9, end.narrow))
         beams = order[: min(count, most)]
         return np.where(np.arange(2) == side, beams[:, None], pair)

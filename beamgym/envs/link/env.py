@@ -38,10 +38,27 @@ class BeamLinkEnv(Front[LinkConfig]):
     samples were just seen, and the pilots are then the next block's first. A pilot whose rx is
     `len(radio.rx)` is not sent, and nor are those beyond what the block has left.
 
-    With the map, the action is a Box(-1, 1) of twice the narrow pairs: each pair's score for being
-    probed, and then its score for being served, with the same timing. Pair `rx * radio.tx.narrow +
-    tx` is (rx, tx). The highest scores get a pilot each, and of equal ones the older reading; a
-    round takes an equal share of the pilots that are left. The highest score is served.
+    With the map, each narrow pair gets a score for being probed and one for being served, with the
+    same timing. The highest scores get a pilot each, and of equal ones the older reading; a round
+    takes an equal share of the pilots that are left. The highest score is served.
+
+    With `action="scores"`, the action is those scores: a Box(-1, 1) of twice the narrow pairs, the
+    probing ones first. Pair `rx * radio.tx.narrow + tx` is (rx, tx).
+
+    With `action="weights"`, the default, it is a Box(-1, 1, (7,)), and the scores follow from the
+    observation. A pair's *strength* halves with every 4 dB by which its reading plus 10 dB times
+    its freshness is under the highest such. Its *surroundings* are the strengths under a bell one
+    beam wide at each end, over the largest such. Zeros sweep, and serve the strongest pair.
+
+    | entry | the score for probing is minus the freshness, plus twice this entry times |
+    |-------|---------------------------------------------------------------------------|
+    | 0, 1  | the pair's strength; its surroundings                                     |
+    | 2, 3  | the largest strength of its receive beam; that of its transmit beam       |
+    | 4     | its freshness                                                             |
+
+    | entry | the score for serving is the strength, plus half this entry times         |
+    |-------|---------------------------------------------------------------------------|
+    | 5, 6  | the freshness times the strength; the surroundings                        |
 
     ## Observation
     A flat float32 Box(-1, 1). Below, squash(x, s) is x / (|x| + s), and log(x) is 1 + log10(x) / 4,

@@ -13,18 +13,23 @@ from beamgym.envs.link.belief import BeliefView
 from beamgym.envs.link.map import MapView
 from beamgym.envs.link.samples import SamplesView
 from beamgym.envs.link.view import Direct, View
+from beamgym.envs.link.weighed import WeighedMapView
 from beamgym.link import service
 from beamgym.link_config import LinkConfig
 from beamgym.radio.tracker import Radio
 from beamgym.receiver import plan
 from beamgym.support.typing import Bools, Floats, Ints
 
-DIRECT: dict[str, Callable[[Radio, int], Direct]] = {"samples": SamplesView, "map": MapView}
+DIRECT: dict[str, Callable[[Radio, int], Direct]] = {  # by the action
+    "pairs": SamplesView,
+    "scores": MapView,
+    "weights": WeighedMapView,
+}
 
 
 def make_view(config: LinkConfig, size: int) -> BeliefView | Direct:
-    if config.observation in DIRECT:
-        return DIRECT[config.observation](config.radio, size)
+    if config.action in DIRECT:
+        return DIRECT[config.action](config.radio, size)
     assert config.candidates and config.action
     return BeliefView(config.radio, size, config.candidates, config.action, config.model())
 
@@ -33,7 +38,7 @@ def make_game(config: LinkConfig, size: int) -> "LinkGame":
     radio = config.radio
     belief = 3 * radio.rx.narrow * radio.tx.narrow + 8000 + 9 * (config.candidates or 0)
     cells = 16 * (len(radio.rx) + len(radio.tx) + radio.pilots) + 2 * radio.delay
-    cells += {"belief": belief, "map": 4 * radio.rx.narrow * radio.tx.narrow}.get(
+    cells += {"belief": belief, "map": 12 * radio.rx.narrow * radio.tx.narrow}.get(
         config.observation, 0
     )
     check_rows(size, cells + (ROOM + 24 * config.blocks if config.city else 0))
@@ -148,7 +153,7 @@ class DirectGame(LinkGame):
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
         due = rows[self.view.round[rows] == self.config.rounds]
-        self.view.served[due] = self.view.to_serve(actions[due])
+        self.view.served[due] = self.view.to_serve(due, actions)
         done, rewards = self._serve(rows)
         going, done = rows[~self._ended[rows]], done[~self._ended[done]]
         self.view.next_block(done)

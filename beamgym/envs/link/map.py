@@ -15,6 +15,24 @@ from beamgym.support.typing import Floats, Floats32, Ints
 HALF_FRESH = 8.0  # blocks, after which a reading's freshness is a half
 METRES = 100.0  # the position that is given as 1
 SENSED = {"position": 2, "orientation": 4}  # entries
+LEVEL_DB = RSRP_RANGE_DB / 2  # from the level 0 to the level 1
+MIDDLE_DB = RSRP_FLOOR_DB + LEVEL_DB  # the level 0, over the noise
+
+
+def map_size(radio: Radio) -> int:
+    """Of the observation."""
+    return 2 * radio.rx.narrow * radio.tx.narrow + sum(SENSED[name] for name in radio.sensors)
+
+
+def sensed_entries(readings: dict[str, Floats]) -> Floats:
+    """The end of the observation, from the readings of one block (3,) or of many (blocks, 3)."""
+    entries = []
+    if "position" in readings:
+        entries += list(readings["position"].T[:2] / METRES)
+    if "orientation" in readings:
+        yaw, pitch, roll = np.radians(readings["orientation"].T)
+        entries += [np.cos(yaw), np.sin(yaw), np.sin(pitch), np.sin(roll)]
+    return np.asarray(np.clip(entries, -1, 1).T)
 
 
 class MapView(Direct):
@@ -23,11 +41,11 @@ class MapView(Direct):
 
     def __init__(self, radio: Radio, size: int) -> None:
         self._pairs = pairs = radio.rx.narrow * radio.tx.narrow
-        super().__init__(radio, size, 2 * pairs + sum(SENSED[name] for name in radio.sensors))
+        super().__init__(radio, size, map_size(radio))
         self.action_space = spaces.Box(-1.0, 1.0, (2 * pairs,), np.float32)
         rx, tx = np.divmod(np.arange(pairs), radio.tx.narrow)
         self._numbers = rx * len(radio.tx) + tx  # as pilots name them
-        self._middle_db = np.full(size, RSRP_FLOOR_DB + RSRP_RANGE_DB / 2)  # the level 0
+        self.middle_db = np.full(size, MIDDLE_DB)  # the level 0
 
     def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
         what = "a score for each narrow pair to probe, and then one for each to serve"
@@ -43,8 +61,8 @@ class MapView(Direct):
         rx = np.arange(self._first) * self.radio.rx.narrow // self._first
         return np.asarray(rx * len(self.radio.tx) + (shares * self.radio.tx.narrow).astype(int))
 
-    def to_serve(self, actions: NDArray[Any]) -> Ints:
-        best = actions[:, self._pairs :].argmax(axis=1)
+    def to_serve(self, rows: Ints, actions: NDArray[Any]) -> Ints:
+        best = actions[rows, self._pairs :].argmax(axis=1)
         return np.column_stack(np.divmod(best, self.radio.tx.narrow))
 
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
@@ -55,13 +73,7 @@ class MapView(Direct):
         _choose(rows, actions, fresh, self._numbers, self.used, self.counts, self.pilots)
 
     def sense(self, row: int, readings: dict[str, Floats]) -> None:
-        entries = []
-        if "position" in readings:
-            entries += list(readings["position"][:2] / METRES)
-        if "orientation" in readings:
-            yaw, pitch, roll = np.radians(readings["orientation"])
-            entries += [np.cos(yaw), np.sin(yaw), np.sin(pitch), np.sin(roll)]
-        self.observation[row, 2 * self._pairs :] = np.clip(entries, -1, 1)
+        self.observation[row, 2 * self._pairs :] = sensed_entries(readings)
 
     def observe(self, rows: Ints, samples: NDArray[Any]) -> None:
         pairs, sent = self._pairs, np.arange(self.radio.pilots) - self.used[rows, None]
@@ -73,10 +85,10 @@ class MapView(Direct):
         if not np.isfinite(self.radio.aligned_snr):  # a table's unit may be any
             for row in older[self.block[older] == 0]:
                 heard = decibels[(own == row) & (decibels > -300)]
-                self._middle_db[row] = heard.max() if heard.size else 0.0
+                self.middle_db[row] = heard.max() if heard.size else 0.0
         rx, tx = np.divmod(self.pilots[own, place], len(self.radio.tx))
-        pair, level = rx * self.radio.tx.narrow + tx, decibels - self._middle_db[own]
-        self.observation[own, pair] = (level / (RSRP_RANGE_DB / 2)).clip(-1, 1)
+        pair, level = rx * self.radio.tx.narrow + tx, decibels - self.middle_db[own]
+        self.observation[own, pair] = (level / LEVEL_DB).clip(-1, 1)
         self.observation[own, pairs + pair] = 1.0
         self.used[rows] += self.counts[rows]
         self.round[rows] += 1

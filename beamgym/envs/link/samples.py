@@ -36,8 +36,8 @@ class SamplesView(Direct):
         places = (2 * np.arange(self._first) + 1) * everywhere.size // (2 * self._first)
         return np.asarray(everywhere[places])
 
-    def to_serve(self, actions: NDArray[Any]) -> Ints:
-        return actions[:, -2:]
+    def to_serve(self, rows: Ints, actions: NDArray[Any]) -> Ints:
+        return actions[rows, -2:]
 
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
         beams_rx, beams_tx = len(self._rx), len(self._tx)

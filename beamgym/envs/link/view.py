@@ -71,8 +71,8 @@ class Direct(View):
         """The pair numbers of a frame's first pilots, from an unknown start."""
 
     @abstractmethod
-    def to_serve(self, actions: NDArray[Any]) -> Ints:
-        """The pair that each action serves."""
+    def to_serve(self, rows: Ints, actions: NDArray[Any]) -> Ints:
+        """The pair that each of these rows serves."""
 
     def start(self, rows: Ints, told: Ints) -> None:
         """Also chooses the frame's first round: around a known pair, or else spread evenly."""

@@ -36,7 +36,8 @@ ms. The [glossary](glossary.md) has the terms.
   do far better than its row shows, so a small lead over such a row proves little.
 - A learned agent's row is its chosen seed. The table under the board has the mean over all training
   seeds with a t-interval, and a verdict whose margin covers both seeds and frames. The verdict is
-  against the best hand-made agent with the same receiver. The minutes are one seed's, on one core.
+  against the best hand-made agent with the same receiver, or the best of all for a policy with
+  none. The minutes are one seed's, on one core.
 - On the BeamTrack ids, differences are only between rows with the same track and kind of motion
   model: what a better receiver gains, no allocator has earned.
 
@@ -74,6 +75,7 @@ FIGURES: dict[str, tuple[str, Any]] = {
     "trade": ("Outage against the pilots used", lambda rows: plots.curves(rows, "pilots_used")),
     "curve": ("Mean loss against the pilots a block", lambda rows: plots.curves(rows, "pilots")),
     "loss": ("The distribution of the loss", lambda rows: plots.distribution(_settings(rows)[0])),
+    "learning": ("Each seed's score on tuning frames, as it trains", plots.training_curves),
 }
 
 
@@ -109,6 +111,9 @@ def _page(opening: str, stored: dict[str, Any]) -> str:
         if learned := [row for row in rows if "training" in row]:
             machine = learned[0]["training"].get("machine", stored["machine"])
             parts += [markdown(TRAINING, map(_training, learned)), f"Trained on {machine}.\n"]
+            parts += [
+                _share_of_ppo(row) for row in learned if "versus_supervised" in row["training"]
+            ]
     if stored["range"]:
         parts += ["## One policy across settings\n", _range(stored["range"])]
     return "\n".join(parts)
@@ -241,12 +246,18 @@ def _training(row: Result) -> list[str]:
         verdict = f"{word} `{versus['agent']}`: {with_margin(gap, margin, row[score], '+')}"
     return [
         row["track"],
-        f"`{training['recipe']}`",
+        f"`{training['recipe']}`" + ", before PPO" * (not training["steps"]),
         f"{COLUMNS[score].title} {mean} ({len(training['seeds'])} seeds)",
         verdict,
         f"{training['steps'] / 1e6:.2g} M",
         f"{training['seconds'] / 60:.1f}",
     ]
+
+
+def _share_of_ppo(row: Result) -> str:
+    gain, score = row["training"]["versus_supervised"], row["score"]
+    change = with_margin(gain["difference"], gain["margin"], row[score], "+")
+    return f"Seed for seed, PPO changed the {COLUMNS[score].title} by {change}.\n"
 
 
 def _range(cells: Sequence[dict[str, Any]]) -> str:

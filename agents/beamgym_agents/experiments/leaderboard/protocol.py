@@ -21,6 +21,7 @@ class Entry:
     keywords: dict[str, Any] = field(default_factory=dict)  # of the receiver, not of the truth
     note: str = ""
     recipe: str = ""  # if set, the agent is trained with it, once for each seed
+    supervised: bool = False  # the row is that training's policy before PPO
     ships: bool = False
     betas: list[float] = field(default_factory=list)  # to tune over, for each angle
     options: list[str] = field(default_factory=list)  # of the agent, to tune over
@@ -59,7 +60,7 @@ class Board:
     training_seeds: list[int] = field(default_factory=list)  # likewise
     setting: str = ""  # boards of one name, told apart by this, are the columns of one table
     trials: int = 60  # for each entry with `ranges`
-    show: list[str] = field(default_factory=list)  # causes, ranks, time, trade, curve, loss
+    show: list[str] = field(default_factory=list)  # causes, ranks, and `FIGURES` of page.py
 
     @property
     def ranking(self) -> str:

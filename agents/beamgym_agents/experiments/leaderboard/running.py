@@ -226,9 +226,8 @@ class Leaderboard:
 
     def _learned(self, board: Board, entry: Entry) -> Row:
         seeds = board.training_seeds or self.protocol.training_seeds
-        policies = [
-            Policy.load(self._training(board, entry, seed)[0] / "policy.npz") for seed in seeds
-        ]
+        file = "supervised.npz" if entry.supervised else "policy.npz"
+        policies = [Policy.load(self._training(board, entry, seed)[0] / file) for seed in seeds]
         choices = [(policy, entry.keywords) for policy in policies]
         best = self._tuned(board, entry, choices)
         if entry.ships and is_link(board.env):
@@ -252,8 +251,12 @@ class Leaderboard:
             "steps": policies[best].metadata["steps"],
             "seconds": float(np.mean([policy.metadata["seconds"] for policy in policies])),
         }
+        if "learning" in board.show and not entry.supervised:
+            keys = ("seconds", "steps", board.ranking)
+            curves = [policy.metadata["curve"] for policy in policies]
+            training["curves"] = [{key: [own[key] for own in c] for key in keys} for c in curves]
         result = summarise(runs[best], tallies[best]) | {"training": training}
-        return Row(entry, result, tallies[best], tallies)
+        return Row(entry, result, tallies[best], tallies, policies[best].track)
 
 
 def _published(result: Result, board: Board, entry: Entry) -> Result:

@@ -35,9 +35,9 @@ DEFAULT_TRACKERS = (
     *("oracle", "flow"),
 )
 FOR_JSON_ALONE = ("kkt", "bayes", "oracle")  # of those: they teach little, and two are slow
-SLOW_IN_THE_CITY = ("ppo", "ekf", "particles")  # likewise, there
+SLOW_IN_THE_CITY = ("ekf", "particles")  # likewise, there
 IN_THE_MACRO_CELL = [
-    *("fixed", "mlp", "scan", "climb", "hierarchy", "bandit", "map", "search", "flow"),
+    *("fixed", "mlp", "scan", "climb", "hierarchy", "bandit", "map", "search", "flow", "ppo"),
 ]
 FRAMES, LINK_BLOCKS = 4096, 38_400  # by default: frames of a BeamTrack id, and blocks of a link
 TRACKS = ("estimate", "belief", "detection", "link")

@@ -30,6 +30,7 @@ AXES = {key: own.axis for key, own in COLUMNS.items() if own.axis} | {
     "rounds": "Rounds a block",
     "blocks": "Blocks a frame",
 }
+MINUTES = "Minutes of training, on one core"
 
 
 def _grouped(results: Iterable[Result], key: Callable[[Result], str]) -> dict[str, list[Result]]:
@@ -207,13 +208,31 @@ def _legend(figure: Any, panels: Iterable[Any], columns: int) -> None:
     figure.legend(entries.values(), names, loc="outside lower center", ncols=columns, **look)
 
 
+def training_curves(results: Sequence[Result]) -> Any:
+    """Of a board's policy that is trained in two stages."""
+    row = next(own for own in results if "curves" in own.get("training", ()))
+    figure, score, training = new_figure(), row["score"], row["training"]
+    axes = figure.subplots()
+    for seed, curve in zip(training["seeds"], training["curves"], strict=True):
+        minutes, taught = np.divide(curve["seconds"], 60), curve["steps"].count(0) - 1
+        (line,) = axes.plot(minutes[1:], curve[score][1:], ".-", label=f"seed {seed}")
+        axes.plot(minutes[taught], curve[score][taught], "o", color=line.get_color())
+    axes.plot([], [], "o", color="grey", label="end of supervision")
+    axes.set(xlabel=MINUTES, ylabel=AXES[score], title=f"{row['env']}, on tuning frames")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.legend()
+    return figure
+
+
 def plot_learning_curve(
     curve: Sequence[dict[str, Any]], algo: str, references: Sequence[Result], path: Path
 ) -> None:
     figure = new_figure()
     axes = figure.subplots()
-    first, score = references[0], next(key for key in AXES if key in curve[0])
-    steps = [point["steps"] for point in curve]
+    first = references[0]
+    score = headline(first) if first["track"] == "link" else "atep"
+    staged = "updates" in curve[0]  # supervision takes no steps
+    steps = [point["seconds"] / 60 if staged else point["steps"] for point in curve]
     axes.plot(steps, [point[score] for point in curve], label=algo, **style_of(algo))
     low, high = zip(*(point[f"{score}_ci"] for point in curve), strict=True)
     axes.fill_between(steps, low, high, color=style_of(algo)["color"], alpha=0.15, linewidth=0)
@@ -221,7 +240,10 @@ def plot_learning_curve(
         colour = style_of(result["agent"])["color"]
         axes.axhline(result[score], linestyle="--", label=result["agent"], color=colour)
     title = f"{first['env']}, {first['track']} track, on {first['purpose']} frames"
-    axes.set(xlabel="Training steps", ylabel=AXES[score], title=title)
+    axes.set(xlabel=MINUTES if staged else "Training steps", ylabel=AXES[score], title=title)
+    if staged:
+        taught = max(own for own, point in zip(steps, curve, strict=True) if not point["steps"])
+        axes.axvline(taught, linestyle=":", color="grey", label="end of supervision")
     axes.ticklabel_format(axis="x", scilimits=(0, 4))
     if min(low) > 0 and all(result[score] > 0 for result in references):
         axes.set_yscale("log")

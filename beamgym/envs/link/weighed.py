@@ -1,0 +1,60 @@
+"""`action="weights"`: a few numbers say what counts in a pair of the map, and the scores follow."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from beamgym.envs.inputs import checked_shares
+from beamgym.envs.link.map import LEVEL_DB, MapView
+from beamgym.radio.codebook import Codebook
+from beamgym.radio.tracker import Radio
+from beamgym.support.typing import Floats32, Ints
+
+WEIGHTS = 7
+FRESH_DB, HALVING_DB = 10.0, 4.0  # what freshness is worth; what halves a pair's strength
+
+
+class WeighedMapView(MapView):
+    """The manual of `BeamLinkEnv` has the meaning of each weight."""
+
+    def __init__(self, radio: Radio, size: int) -> None:
+        super().__init__(radio, size)
+        self.action_space = spaces.Box(-1.0, 1.0, (WEIGHTS,), np.float32)
+        self._bells = bell(radio.rx), bell(radio.tx)
+
+    def checked_action(self, action: object, shape: tuple[int, ...]) -> NDArray[Any]:
+        what = "five weights for probing and two for serving (or use action='scores')"
+        return checked_shares(action, shape, what).clip(-1, 1)
+
+    def to_serve(self, rows: Ints, actions: NDArray[Any]) -> Ints:
+        fresh, strength, around = self._maps(rows)
+        weights = actions[rows].T[..., None, None] / 2
+        scores = strength + weights[5] * fresh * strength + weights[6] * around
+        best = scores.reshape(len(rows), self._pairs).argmax(axis=1)
+        return np.column_stack(np.divmod(best, self.radio.tx.narrow))
+
+    def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
+        fresh, strength, around = self._maps(rows)
+        by_rx, by_tx = (strength.max(axis=axis, keepdims=True) for axis in (2, 1))
+        weights = 2 * actions[rows, :5].T[..., None, None]
+        terms = zip(weights, (strength, around, by_rx, by_tx, fresh), strict=True)
+        scores = np.zeros((len(actions), *fresh.shape[1:]), np.float32)
+        scores[rows] = sum(weight * own for weight, own in terms) - fresh
+        super().choose(rows, scores.reshape(len(actions), self._pairs))
+
+    def _maps(self, rows: Ints) -> tuple[Floats32, Floats32, Floats32]:
+        """Freshness, strength and surroundings, each (rows, rx, tx)."""
+        (rx, tx), seen = self._bells, self.observation[rows, : 2 * self._pairs]
+        levels, fresh = seen.reshape(len(rows), 2, len(rx), len(tx)).swapaxes(0, 1)
+        worth = LEVEL_DB * levels + FRESH_DB * fresh
+        strength = np.exp2((worth - worth.max(axis=(1, 2), keepdims=True)) / HALVING_DB)
+        around = rx @ strength @ tx
+        return fresh, strength, around / around.max(axis=(1, 2), keepdims=True)
+
+
+def bell(end: Codebook, deviation: float = 1.0) -> Floats32:
+    """How near each two narrow beams are, from 0 to 1. The deviation is in beam widths."""
+    exponents = (end.apart**2).sum(axis=2) / (2 * deviation**2)
+    return np.asarray(np.exp(-exponents) * (exponents < 20), np.float32)  # tiny numbers are slow

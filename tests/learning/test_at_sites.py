@@ -1,0 +1,54 @@
+"""The scripts that train at sites, and the hand-made rival there."""
+
+import json
+import runpy
+import shutil
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+
+from beamgym import make_config
+from beamgym_agents.trackers.lone_path import MapOrPath
+from helpers import ROOT, TINY_READER, on_link, run
+
+CITY, SITE = "BeamLinkCity-v0", "munich-03"
+SCRIPT = ROOT / "examples/train_at_sites.py"
+
+
+@pytest.fixture(scope="module")
+def rival():
+    script = runpy.run_path(str(ROOT / "examples/fitted_flow.py"))
+    return partial(script["FittedFlow"], survey=script["Survey"].of(SITE, 24))
+
+
+def test_the_rival_is_flows_map_until_it_uses_its_survey_and_then_finds_the_path_sooner(rival):
+    agents = {"map": MapOrPath, "blind": partial(rival, trust=0, lift=0, recall=0, habit=0)}
+    plain, blind, fitted = on_link(
+        agents | {"fitted": rival}, CITY, frames=60, blocks=4, **{"motion.sites": SITE}
+    )
+    assert blind["loss_db"] == pytest.approx(plain["loss_db"], rel=0.02)
+    assert fitted["loss_db"] < 0.7 * plain["loss_db"]
+
+
+def test_the_published_table_is_that_of_the_stored_outages_at_every_fourth_test_site(tmp_path):
+    stored = json.loads(
+        shutil.copy(ROOT / "docs/at-sites.json", tmp_path / "at-sites.json").read_text()
+    )
+    assert list(stored) == list(make_config(CITY, **{"motion.sites": "test"}).city.names[::4])
+    printed = run(sys.executable, SCRIPT, "--out", ".", cwd=tmp_path)
+    assert printed.strip() in (ROOT / "docs/learning.md").read_text(encoding="utf-8")
+
+
+def test_the_scripts_train_at_a_site_and_draw_what_was_learnt(tmp_path):
+    (tmp_path / "tiny.toml").write_text(TINY_READER.format("ppo-site"))
+    small = ["--seeds", 1, "--trials", 1, "--frames", 1, "--jobs", 1, "--recipe", "tiny.toml"]
+    run(sys.executable, SCRIPT, "--out", ".", "--sites", SITE, *small, cwd=tmp_path)
+    stored = json.loads((tmp_path / "at-sites.json").read_text())[SITE]
+    assert np.shape([list(own["outages"].values()) for own in stored.values()]) == (2, 5, 1)
+    policy = f"{SITE}/sensors-none/seed-1/policy.npz"
+    script = ROOT / "examples/show_site.py"
+    printed = run(sys.executable, script, SITE, policy, "a.png", "--frames", 1, cwd=tmp_path)
+    outage = stored["none"]["outages"]["and after PPO"][0]
+    assert f"trained there: outage {outage:.3f}" in printed and (tmp_path / "a.png").stat().st_size
