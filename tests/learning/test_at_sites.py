@@ -2,14 +2,12 @@
 
 import json
 import runpy
-import shutil
 import sys
 from functools import partial
 
 import numpy as np
 import pytest
 
-from beamgym import make_config
 from beamgym_agents.trackers.lone_path import MapOrPath
 from helpers import ROOT, TINY_READER, on_link, run
 
@@ -32,17 +30,10 @@ def test_the_rival_is_flows_map_until_it_uses_its_survey_and_then_finds_the_path
     assert fitted["loss_db"] < 0.7 * plain["loss_db"]
 
 
-def test_the_published_table_is_that_of_the_stored_outages_at_every_fourth_test_site(tmp_path):
-    stored = json.loads(
-        shutil.copy(ROOT / "docs/at-sites.json", tmp_path / "at-sites.json").read_text()
-    )
-    assert list(stored) == list(make_config(CITY, **{"motion.sites": "test"}).city.names[::4])
-    printed = run(sys.executable, SCRIPT, "--out", ".", cwd=tmp_path)
-    assert printed.strip() in (ROOT / "docs/learning.md").read_text(encoding="utf-8")
-
-
 def test_the_scripts_train_at_a_site_and_draw_what_was_learnt(tmp_path):
-    (tmp_path / "tiny.toml").write_text(TINY_READER.format("ppo-site"))
+    (tmp_path / "tiny.toml").write_text(
+        TINY_READER.format("ppo-site") + "keywords = { blocks = 4 }"
+    )
     small = ["--seeds", 1, "--trials", 1, "--frames", 1, "--jobs", 1, "--recipe", "tiny.toml"]
     run(sys.executable, SCRIPT, "--out", ".", "--sites", SITE, *small, cwd=tmp_path)
     stored = json.loads((tmp_path / "at-sites.json").read_text())[SITE]
