@@ -47,7 +47,7 @@ def leaderboard(
     jobs: int,
     scheduler: str | None,
 ) -> None:
-    """Make the leaderboard: about eight core-hours. Run it again to go on after an interrupt."""
+    """Make the leaderboard: about twelve core-hours. Run it again to go on after an interrupt."""
     if stored and not out:
         try:
             click.echo((frame_page if frame else page)(results.load(stored)), nl=False)

@@ -122,7 +122,7 @@ def _page(opening: str, stored: dict[str, Any]) -> str:
 def _causes(rows: Sequence[Result]) -> list[str]:
     if in_the_city(rows[0]):
         text = "The served pair's SNR in dB, as its median and 5th percentile; and the outage by\n"
-        lines = [[_name(row), *(cell(row, key) for key in CITY)] for row in _ranked(rows)]
+        lines = [[_short(_name(row)), *(cell(row, key) for key in CITY)] for row in _ranked(rows)]
         return [
             text + "[its cause](city.md#scores):\n",
             markdown(["tracker", *titles(CITY)], lines),
@@ -173,6 +173,11 @@ def _name(row: Result) -> str:
     return f"`{row['agent']}`" + f" ({'; '.join(filter(None, notes))})" * any(notes)
 
 
+def _short(text: str) -> str:
+    """A long list of options stands once, in its own row of the board."""
+    return re.sub(r"@[^`]{40,}`", "@...`", text)
+
+
 def _about(row: Result) -> str:
     text = f"{row['about']} {row['frames']:,} frames".strip()
     groups = "traces" if row["config"]["trace"] else "sites" * in_the_city(row)
@@ -209,7 +214,7 @@ def _table(rows: Sequence[Result]) -> str:
     keys = list(dict.fromkeys([*keys, score] if by_outage else [score, *keys]))
     baseline = next((f"`{row['baseline']}`" for row in rows if row["baseline"]), "`kkt`")
     after, heads = keys.index(score) + 3, ["track", "tracker" if link else "agent", *titles(keys)]
-    heads.insert(after, f"minus {_name(first)}" if link else f"ATEP minus {baseline}")
+    heads.insert(after, f"minus {_short(_name(first))}" if link else f"ATEP minus {baseline}")
     lines = []
     for row in _ranked(rows):
         lines.append([row["track"], _name(row), *(cell(row, key) for key in keys)])
@@ -248,7 +253,7 @@ def _training(row: Result) -> list[str]:
         row["track"],
         f"`{training['recipe']}`" + ", before PPO" * (not training["steps"]),
         f"{COLUMNS[score].title} {mean} ({len(training['seeds'])} seeds)",
-        verdict,
+        _short(verdict),
         f"{training['steps'] / 1e6:.2g} M",
         f"{training['seconds'] / 60:.1f}",
     ]
