@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# In the files' order, so that the tests of the wheel find most kernels compiled.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: run test lint test-tools test-install clean
+.PHONY: run test test-long lint test-tools test-install clean
 
 run: $(VENV)/.base  ## compare the agents; installs no torch
 	$(BIN)/beamgym compare
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadgroup
+	$(PYTEST) -m "not long"
+
+test-long: $(VENV)/.dev  ## the rest: those that play many frames, or train
+	$(PYTEST) -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -27,6 +27,7 @@ EDGES = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("agent", "observation", "estimator", "antennas", "atep", "error"), FRAMES)
 def test_frame_errors_agree_with_the_reference(
     agent, observation, estimator, antennas, atep, error
@@ -132,6 +133,7 @@ def test_the_shipped_policies_are_the_published_ones():
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "row", published(), ids=lambda row: f"{row['agent']}-{row['env']}-{row['track']}"
 )

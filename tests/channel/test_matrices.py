@@ -333,7 +333,8 @@ def test_training_takes_a_file_and_no_arrays(beamgym, tmp_path):
 
 
 def test_gymnasium_plays_each_block_of_arrays_in_memory():
-    env = gymnasium.make("BeamLink-v0", trace=given(H), observation="map", pilots=2)
+    form = {"observation": "map", "action": "scores"}
+    env = gymnasium.make("BeamLink-v0", trace=given(H), pilots=2, **form)
     env.reset(seed=0)
     action = np.zeros(env.action_space.shape, np.float32)
     action[RX * TX + 1 * TX + 5] = 1  # serve the pair (1, 5)

@@ -160,6 +160,7 @@ def test_a_cause_that_is_turned_off_has_no_outage():
         assert {name for name in causes if causes[name]} - {"acquisition", "other"} == {cause}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["climb", "hierarchy", "bandit", "search", "ekf", "particles"])
 def test_trackers_follow_a_turning_phone_from_panel_to_panel(name, tmp_path):
     setting = {"motion.sites": saved(yard(wall=0), tmp_path), "motion.blockage": 0, "frames": 24}

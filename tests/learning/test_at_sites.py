@@ -30,6 +30,7 @@ def test_the_rival_is_flows_map_until_it_uses_its_survey_and_then_finds_the_path
     assert fitted["loss_db"] < 0.7 * plain["loss_db"]
 
 
+@pytest.mark.long
 def test_the_scripts_train_at_a_site_and_draw_what_was_learnt(tmp_path):
     (tmp_path / "tiny.toml").write_text(
         TINY_READER.format("ppo-site") + "keywords = { blocks = 4 }"

@@ -36,7 +36,7 @@ def tiny(name="ppo-map", **changes):
 
 
 def test_supervision_learns_and_each_stage_changes_its_own_part(tmp_path):
-    policy = train(tmp_path, recipe=tiny(supervised=250, width=16), **TABLE)
+    policy = train(tmp_path, recipe=tiny(supervised=250, width=16, steps=128), **TABLE)
     supervised = Policy.load(tmp_path / "supervised.npz")
     fresh = TABLE | {"trace": {"columns": passes(12, 30, 16, seed=1)}}
     own, scan = on_link({"own": supervised, "scan": "scan"}, **fresh)
@@ -45,7 +45,7 @@ def test_supervision_learns_and_each_stage_changes_its_own_part(tmp_path):
     assert all(np.array_equal(reader[name], same[name]) for name in reader)
     assert not prober["1.weight"].any() and other["1.weight"].any()
     places = [(point["updates"], point["steps"]) for point in policy.metadata["curve"]]
-    assert places == [*((updates, 0) for updates in range(0, 251, 50)), (250, 64)]
+    assert places == [*((updates, 0) for updates in range(0, 251, 50)), (250, 64), (250, 128)]
     assert supervised.metadata["version"] == 3
 
 

@@ -11,7 +11,7 @@ from helpers import ROOT, make, run, vector
 CITY = "BeamLinkCity-v0"
 
 
-def literal_scores(radio, seen, action):
+def literal_scores(seen, action):
     levels, fresh = seen[:512].astype(float).reshape(2, 8, 32)
     worth = 48 * levels + 10 * fresh
     strength = 0.5 ** ((worth.max() - worth) / 4)
@@ -22,21 +22,37 @@ def literal_scores(radio, seen, action):
         tx = np.minimum(across, 8 - across) ** 2 + np.minimum(up, 4 - up) ** 2
         around[r, t] = np.exp(-(rx**2) / 2) @ strength @ np.exp(-tx / 2)
     around /= around.max()
-    terms = strength, around, strength.max(1)[:, None], strength.max(0), fresh
-    probing = sum(2 * weight * term for weight, term in zip(action, terms, strict=False)) - fresh
+    stale, by_rx, by_tx = 1.1 - fresh, strength.max(1)[:, None], strength.max(0)
+    queues = stale, strength, stale * around, stale * by_rx, stale * by_tx
+    weights = [2.0 ** action[0], *(max(a, 0) for a in action[1:5])]
+    probing = np.zeros((2, 8, 32))  # the least and the most, whichever way ties fall
+    for r, t in np.ndindex(8, 32):
+        for weight, queue in zip(weights, queues, strict=True):
+            own = queue[r, t]
+            places = np.array([(queue > own * 0.9999).sum() - 1, (queue > own * 1.0001).sum()])
+            probing[:, r, t] = np.maximum(probing[:, r, t], weight / (places + 0.5))
     return probing, strength + (action[5] * fresh * strength + action[6] * around) / 2
 
 
 def test_the_weights_give_the_scores_that_the_manual_states():
     env, rng = make(CITY), np.random.default_rng(0)
     seen, _ = env.reset(seed=1)
-    for _ in range(30):
+    for _ in range(60):
         action = rng.uniform(-1, 1, 7).astype(np.float32)
-        probing, serving = literal_scores(env.config.radio, seen, action)
+        (least, most), serving = literal_scores(seen, action)
         seen, _, _, _, info = env.step(action)
         assert serving[tuple(info["served"])] == pytest.approx(serving.max(), abs=1e-4)
         probed = seen[256:].reshape(8, 32) == 1
-        assert probed.sum() == 8 and probing[probed].min() > probing[~probed].max() - 1e-4
+        assert probed.sum() == 8 and most[probed].min() > least[~probed].max() - 1e-6
+
+
+def test_zeros_sweep_all_pairs_and_no_action_stops_the_sweep():
+    for action, blocks in (([0] * 7, 32), ([-1, 1, 0, 0, 0, 0, 0], 128)):
+        env = make(CITY)
+        env.reset(seed=1)
+        for _ in range(blocks):
+            seen = env.step(np.array(action, np.float32))[0]
+        assert seen[256:].min() > 0
 
 
 @pytest.mark.parametrize("rounds", [1, 3])

@@ -65,6 +65,7 @@ def test_the_default_table_and_its_figures(beamgym, tmp_path):
     beamgym(f"watch --env {MACRO} --agents mlp,map --out a.png")
 
 
+@pytest.mark.long
 def test_the_training_script_stores_what_mlp_plays(tmp_path, monkeypatch):
     script = ROOT / "examples/train_mlp.py"
     printed = run(sys.executable, script, tmp_path, "--updates", 200, cwd=tmp_path)

@@ -195,6 +195,7 @@ def test_a_protocol_trains_tunes_and_tests(beamgym):
     )
 
 
+@pytest.mark.long
 def test_bench_reports_every_case_and_the_memory_limit_holds(beamgym):
     rows = json.loads(beamgym("bench --seconds 0 --json").out)["results"]
     assert {row["section"] for row in rows} == {

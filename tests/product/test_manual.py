@@ -76,6 +76,7 @@ def test_python_blocks(page, python):
     )
 
 
+@pytest.mark.long
 @pytest.mark.xdist_group("wheel")
 def test_the_tutorial_goes_from_an_export_to_a_row_in_30_lines(python, tmp_path):
     (code,), lines = (code_blocks("docs/prediction.md", own) for own in ("python", "sh"))

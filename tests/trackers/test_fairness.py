@@ -79,6 +79,7 @@ def searching(name, env, snr_db):
     return outages(name, env, 40, snr_db=snr_db, blocks=16)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "env"), PLAYED)
 def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
     shift = 10 * np.log10(TUNED.get(name, {}).get("least_snr", 2) / 2)
@@ -90,6 +91,7 @@ def test_no_tracker_gets_much_worse_as_the_snr_rises(name, env):
         assert not worse(searching(name, env, high), searching(name, env, low), 0.02), (low, high)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "env"), PLAYED)
 def test_nor_at_an_snr_at_which_side_lobes_stand_out(name, env):
     loud, usual = (searching(name, env, snr - ELEMENTS_DB.get(env, 0)) for snr in (50, 15))
@@ -102,6 +104,7 @@ def test_that_check_sees_a_sudden_switch_to_deaf_beams():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["climb", "hierarchy"])
 def test_the_panels_first_switch_is_a_cliff_only_if_it_is_sudden(name):
     """Narrow beams take 16 blocks to sweep there, so this cliff needs longer frames to show."""
@@ -121,6 +124,7 @@ def test_powers_are_enough_to_follow_a_path_to_its_other_side(name, case):
     assert outages(name, PANEL, 8, trace=trace, snr_db=25, start="known").mean() < 0.1
 
 
+@pytest.mark.long
 def test_ekf_does_not_trail_climb_on_the_panel():
     ekf, climb = (outages(name, PANEL, 28, snr_db=25, start="known") for name in ("ekf", "climb"))
     assert ekf.mean() < climb.mean() + 0.01
@@ -172,6 +176,7 @@ def test_ekf_may_be_told_that_nothing_moves():
     assert not outages("ekf@speed=0@told=0", "BeamLink-v0", 2, trace=trace, start="known").any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rounds", [4, 8])
 def test_rounds_of_few_pilots_do_not_cost_hierarchy_the_path_that_it_has_just_heard(rounds):
     several, one = (outages("hierarchy", PANEL, 56, rounds=n) for n in (rounds, 1))

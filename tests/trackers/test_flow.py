@@ -115,6 +115,7 @@ def test_it_keeps_a_steady_path_that_fades_nearly_into_the_noise_and_returns(rou
     assert outages[20:40].mean() + outages[260:300].mean() < 0.05
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("weak_db", [8, 11])
 @pytest.mark.parametrize("pilots", [4, 8])
 def test_a_faint_path_does_not_keep_it_from_a_loud_one_that_returns(pilots, weak_db):

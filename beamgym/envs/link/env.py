@@ -50,11 +50,17 @@ class BeamLinkEnv(Front[LinkConfig]):
     its freshness is under the highest such. Its *surroundings* are the strengths under a bell one
     beam wide at each end, over the largest such. Zeros sweep, and serve the strongest pair.
 
-    | entry | the score for probing is minus the freshness, plus twice this entry times |
-    |-------|---------------------------------------------------------------------------|
-    | 0, 1  | the pair's strength; its surroundings                                     |
-    | 2, 3  | the largest strength of its receive beam; that of its transmit beam       |
-    | 4     | its freshness                                                             |
+    Five queues, each of all pairs, share the pilots in proportion to their weights. A pair's score
+    for probing is its largest weight / (place + 1/2) in any queue, with places counted from 0. Its
+    *staleness* is 1.1 minus its freshness.
+
+    | entry a | the queue's weight | the queue is in falling order of                         |
+    |---------|--------------------|----------------------------------------------------------|
+    | 0       | 2 ** a             | staleness: a sweep                                       |
+    | 1       | max(a, 0)          | strength                                                 |
+    | 2       | max(a, 0)          | staleness times the surroundings                         |
+    | 3       | max(a, 0)          | staleness times the largest strength of the receive beam |
+    | 4       | max(a, 0)          | the same, of the transmit beam                           |
 
     | entry | the score for serving is the strength, plus half this entry times         |
     |-------|---------------------------------------------------------------------------|

@@ -12,7 +12,7 @@ from beamgym.radio.codebook import Codebook
 from beamgym.radio.tracker import Radio
 from beamgym.support.typing import Floats32, Ints
 
-WEIGHTS = 7
+WEIGHTS, QUEUES = 7, 5
 FRESH_DB, HALVING_DB = 10.0, 4.0  # what freshness is worth; what halves a pair's strength
 
 
@@ -36,13 +36,19 @@ class WeighedMapView(MapView):
         return np.column_stack(np.divmod(best, self.radio.tx.narrow))
 
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
+        """Five queues of pairs share the pilots, as parties share seats by Sainte-Lague's rule.
+        The sweep always has a weight, so that no action clings to a weak path for good."""
         fresh, strength, around = self._maps(rows)
         by_rx, by_tx = (strength.max(axis=axis, keepdims=True) for axis in (2, 1))
-        weights = 2 * actions[rows, :5].T[..., None, None]
-        terms = zip(weights, (strength, around, by_rx, by_tx, fresh), strict=True)
-        scores = np.zeros((len(actions), *fresh.shape[1:]), np.float32)
-        scores[rows] = sum(weight * own for weight, own in terms) - fresh
-        super().choose(rows, scores.reshape(len(actions), self._pairs))
+        stale = 1.1 - fresh
+        queues = np.stack([stale, strength, *(own * stale for own in (around, by_rx, by_tx))], 1)
+        order = np.argsort(-queues.reshape(len(rows), QUEUES, self._pairs), kind="stable")
+        places = np.argsort(order) + 0.5
+        weights = np.maximum(actions[rows, :QUEUES], 0)
+        weights[:, 0] = 2.0 ** actions[rows, 0]
+        scores = np.zeros((len(actions), self._pairs), np.float32)
+        scores[rows] = (weights[..., None] / places).max(axis=1)
+        super().choose(rows, scores)
 
     def _maps(self, rows: Ints) -> tuple[Floats32, Floats32, Floats32]:
         """Freshness, strength and surroundings, each (rows, rx, tx)."""
