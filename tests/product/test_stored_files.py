@@ -14,6 +14,7 @@ from helpers import ROOT, passes
 
 STORED = ROOT / "tests/stored"
 SECOND = STORED / "version-2"  # from release 0.2.0, in which results and checkpoints stayed at 1
+THIRD = STORED / "version-3"  # of policies and tallies; its checkpoint has version 2
 
 
 def test_results_a_tally_and_a_motion_model_open():
@@ -66,3 +67,30 @@ def test_a_links_results_are_drawn_and_its_checkpoint_resumes(beamgym, tmp_path)
     assert (tmp_path / "again/results-loss.png").stat().st_size
     shutil.copy(SECOND / "checkpoint.pt", tmp_path)
     assert train(tmp_path, resume=True, steps=192).metadata["steps"] == 192
+
+
+def test_a_policy_for_the_map_and_a_third_tally_give_the_stored_result():
+    (old,) = results.load(THIRD / "results.json")["results"]
+    tally = store.load_tally(THIRD / "tally.npz")
+    outages, scored = tally.by_frame.sum(axis=0)
+    assert outages / scored == pytest.approx(old["outage"]) and 0 < old["outage"] < 0.5
+    policy = beamgym_agents.Policy.load(THIRD / "policy.npz")
+    (new,) = beamgym_agents.compare([policy], old["env"], frames=old["frames"], **old["config"])
+    assert policy.metadata["version"] == 3 and new["outage_by_block"] == old["outage_by_block"]
+
+
+def test_a_checkpoint_from_the_middle_of_supervision_resumes(tmp_path):
+    shutil.copy(THIRD / "checkpoint.pt", tmp_path)
+    facts = train(tmp_path, resume=True).metadata
+    assert (facts["updates"], facts["steps"]) == (120, 128)
+
+
+def test_tuning_goes_on_from_stored_tasks_and_trials(tmp_path):
+    how = {"tasks": THIRD / "tasks.toml", "out": tmp_path}
+    beamgym_agents.tune("map", 1, **how)
+    shutil.copy(THIRD / "trials.json", next(tmp_path.glob("*.json")))
+    beamgym_agents.tune("map", 3, **how)
+    old, new = (
+        json.loads(path.read_text()) for path in (THIRD / "trials.json", *tmp_path.glob("*.json"))
+    )
+    assert new["trials"][:-1] == old["trials"]
