@@ -228,3 +228,16 @@ entries = [
     assert Path("out/pretrained_links/ppo-BeamLinkMacro-v0-map.npz").exists()
     assert Path("out/figures/small-learning.png").exists()
     assert "PPO changed the outage" in Path("out/leaderboard.md").read_text()
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_the_next_command_plays_the_same_setting_on_the_steps_that_were_left(beamgym, resumed):
+    np.savez("powers.npz", **passes(12, 20, 24))
+    Path("tiny.toml").write_text(TINY_READER.format("ppo-site"))
+    line = "train --from ppo --recipe tiny.toml --trace powers.npz --pilots 3 --delay 1"
+    said = beamgym(f"{line} --trace.part 0,0.75 --out run").err
+    said = beamgym("train --resume --out run").err if resumed else said
+    printed = beamgym(said.partition("Next: beamgym ")[2] + " --jobs 1 --json").out
+    played = json.loads(printed)["results"][0]["config"]
+    assert (played["pilots"], played["delay"], played["trace"]["part"]) == (3, 1, [0.75, 1])
+    assert "flatters" not in said and (resumed or "flatters" in beamgym(f"{line} --out all").err)

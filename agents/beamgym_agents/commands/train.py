@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from beamgym import make_config
 from beamgym.channel.traces import MACRO, trace_file
 from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.envs.registration import is_link
+from beamgym.errors import BeamGymError, unwarned
 from beamgym_agents.commands import flags, output
 from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments.play.parallel import Workers
-from beamgym_agents.experiments.play.splits import default_env, off_the_training_sites
+from beamgym_agents.experiments.play.splits import can_tune, default_env, off_the_training_sites
 from beamgym_agents.learned import train as train_one
 from beamgym_agents.learned import train_many
 from beamgym_agents.learned.job import setting_after
@@ -83,7 +85,14 @@ def train(
     for folder in folders:
         if stages := _stages(Policy.load(folder / "policy.npz").metadata):
             output.say(f"{folder}, {stages}")
-    output.say(f"Done. Next: {_comparison(folders, options)}")
+    metadata = Policy.load(folders[0] / "policy.npz").metadata
+    if metadata["config"]["trace"] and not can_tune(metadata["env"], metadata["config"]):
+        output.say(
+            "It trained on the steps that a test plays, which flatters it. For a fair one, "
+            "train with --trace.part 0,0.75 and compare with --trace.part 0.75,1."
+        )
+    options = _stored_options(metadata) if resume else options
+    output.say(f"Done. Next: {_comparison(folders, metadata, options)}")
 
 
 def _stages(metadata: dict[str, Any]) -> str:
@@ -100,19 +109,38 @@ def _stages(metadata: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _comparison(folders: list[Path], options: dict[str, Any]) -> str:
+def _stored_options(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Those that a resumed run began with: its keywords, but those that follow from the rest."""
+    env, own = metadata["env"], metadata["config"]
+    whole = make_config(env, **own).to_dict()
+    for name in whole:
+        rest = {key: value for key, value in own.items() if key != name}
+        with suppress(BeamGymError), unwarned():
+            own = rest if make_config(env, **rest).to_dict() == whole else own
+    own = {name: value for name, value in own.items() if name not in ("observation", "action")}
+    return own | {"algo": metadata["recipe"]["algo"]}
+
+
+def _untrained(name: str, value: Any) -> Any:
+    """A keyword of training, so that it names the steps of a trace that training left."""
+    if name == "trace" and isinstance(value, dict):
+        return {key: _untrained(f"trace.{key}", own) for key, own in value.items()}
+    if name == "trace.part":
+        first, last = value
+        return value if (first, last) == (0, 1) else [last, 1] if first <= 1 - last else [0, first]
+    return "test" if (name, value) == ("trace.split", "train") else value
+
+
+def _comparison(folders: list[Path], metadata: dict[str, Any], options: dict[str, Any]) -> str:
     """The command that compares the new policies, in the setting that they were trained for."""
-    metadata = Policy.load(folders[0] / "policy.npz").metadata
     env, motion = metadata["env"], metadata["config"]["motion"]
-    if motion and kind_of(motion) not in KEYS:  # a resumed run was not told its world
+    if motion and kind_of(motion) not in KEYS:
         options = {name: own for name, own in options.items() if not name.startswith("motion")}
         options = {"motion": off_the_training_sites(motion)} | options
     words = ["beamgym", "compare", *["--env", env] * (env != "BeamTrack-v0")]
     for name, value in options.items():
         if name.partition(".")[0] not in (*_OF_THE_RUN, "reward", "vary"):
-            if name == "trace" and isinstance(value, dict) and value.get("split") == "train":
-                value = value | {"split": "test"}
-            value = "test" if (name, value) == ("trace.split", "train") else value
+            value = _untrained(name, value)
             text = json.dumps(value) if isinstance(value, dict | list | tuple) else str(value)
             words += [f"--{name.replace('_', '-')}", text]
     policies = ",".join(str(folder / "policy.npz") for folder in folders)
