@@ -11,7 +11,7 @@ from helpers import ROOT, make, run, vector
 CITY = "BeamLinkCity-v0"
 
 
-def literal_scores(seen, action):
+def literal_scores(seen, action, served):
     levels, fresh = seen[:512].astype(float).reshape(2, 8, 32)
     worth = 48 * levels + 10 * fresh
     strength = 0.5 ** ((worth.max() - worth) / 4)
@@ -21,33 +21,36 @@ def literal_scores(seen, action):
         across, up = abs(np.arange(32) % 8 - t % 8), abs(np.arange(32) // 8 - t // 8)
         tx = np.minimum(across, 8 - across) ** 2 + np.minimum(up, 4 - up) ** 2
         around[r, t] = np.exp(-(rx**2) / 2) @ strength @ np.exp(-tx / 2)
-    around /= around.max()
     stale, by_rx, by_tx = 1.1 - fresh, strength.max(1)[:, None], strength.max(0)
     queues = stale, strength, stale * around, stale * by_rx, stale * by_tx
-    weights = [2.0 ** action[0], *(max(a, 0) for a in action[1:5])]
+    weights = [2.0 ** action[0], *((1 + a) / 2 for a in action[1:5])]
     probing = np.zeros((2, 8, 32))  # the least and the most, whichever way ties fall
     for r, t in np.ndindex(8, 32):
         for weight, queue in zip(weights, queues, strict=True):
             own = queue[r, t]
             places = np.array([(queue > own * 0.9999).sum() - 1, (queue > own * 1.0001).sum()])
             probing[:, r, t] = np.maximum(probing[:, r, t], weight / (places + 0.5))
-    return probing, strength + (action[5] * fresh * strength + action[6] * around) / 2
+    serving = 48 * levels + 20 * action[5] * fresh
+    if served:
+        serving[served] += 7.5 * (1 + action[6])
+    return probing, serving
 
 
 def test_the_weights_give_the_scores_that_the_manual_states():
     env, rng = make(CITY), np.random.default_rng(0)
-    seen, _ = env.reset(seed=1)
+    seen, served = env.reset(seed=1)[0], None
     for _ in range(60):
         action = rng.uniform(-1, 1, 7).astype(np.float32)
-        (least, most), serving = literal_scores(seen, action)
+        (least, most), serving = literal_scores(seen, action, served)
         seen, _, _, _, info = env.step(action)
-        assert serving[tuple(info["served"])] == pytest.approx(serving.max(), abs=1e-4)
+        served = tuple(info["served"])
+        assert serving[served] == pytest.approx(serving.max(), abs=1e-4)
         probed = seen[256:].reshape(8, 32) == 1
         assert probed.sum() == 8 and most[probed].min() > least[~probed].max() - 1e-6
 
 
-def test_zeros_sweep_all_pairs_and_no_action_stops_the_sweep():
-    for action, blocks in (([0] * 7, 32), ([-1, 1, 0, 0, 0, 0, 0], 128)):
+def test_the_sweep_can_take_every_pilot_and_always_gets_one():
+    for action, blocks in (([0, -1, -1, -1, -1, 0, 0], 32), ([-1, 1, 1, 1, 1, 0, 0], 248)):
         env = make(CITY)
         env.reset(seed=1)
         for _ in range(blocks):
@@ -80,5 +83,6 @@ def test_the_plain_ppo_example_runs(tmp_path):
     assert [line.split()[0] for line in printed.splitlines()[1:]] == [
         "trained",
         "untrained",
+        "random",
         "scan",
     ]

@@ -48,23 +48,23 @@ class BeamLinkEnv(Front[LinkConfig]):
     With `action="weights"`, the default, it is a Box(-1, 1, (7,)), and the scores follow from the
     observation. A pair's *strength* halves with every 4 dB by which its reading plus 10 dB times
     its freshness is under the highest such. Its *surroundings* are the strengths under a bell one
-    beam wide at each end, over the largest such. Zeros sweep, and serve the strongest pair.
+    beam wide at each end. Its *staleness* is 1.1 minus its freshness.
 
     Five queues, each of all pairs, share the pilots in proportion to their weights. A pair's score
-    for probing is its largest weight / (place + 1/2) in any queue, with places counted from 0. Its
-    *staleness* is 1.1 minus its freshness.
+    for probing is its largest weight / (place + 1/2) in any queue, with places counted from 0.
 
     | entry a | the queue's weight | the queue is in falling order of                         |
     |---------|--------------------|----------------------------------------------------------|
     | 0       | 2 ** a             | staleness: a sweep                                       |
-    | 1       | max(a, 0)          | strength                                                 |
-    | 2       | max(a, 0)          | staleness times the surroundings                         |
-    | 3       | max(a, 0)          | staleness times the largest strength of the receive beam |
-    | 4       | max(a, 0)          | the same, of the transmit beam                           |
+    | 1       | (1 + a) / 2        | strength                                                 |
+    | 2       | (1 + a) / 2        | staleness times the surroundings                         |
+    | 3       | (1 + a) / 2        | staleness times the largest strength of the receive beam |
+    | 4       | (1 + a) / 2        | the same, of the transmit beam                           |
 
-    | entry | the score for serving is the strength, plus half this entry times         |
-    |-------|---------------------------------------------------------------------------|
-    | 5, 6  | the freshness times the strength; the surroundings                        |
+    | entry a | a pair's score for serving is its reading, plus                               |
+    |---------|-------------------------------------------------------------------------------|
+    | 5       | a times 20 dB times its freshness                                             |
+    | 6       | (1 + a) times 7.5 dB if it was served last: a hysteresis                      |
 
     ## Observation
     A flat float32 Box(-1, 1). Below, squash(x, s) is x / (|x| + s), and log(x) is 1 + log10(x) / 4,

@@ -1,4 +1,4 @@
-"""`action="weights"`: a few numbers say what counts in a pair of the map, and the scores follow."""
+"""`action="weights"`: a few numbers share out the pilots, and say what counts in serving."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from beamgym.support.typing import Floats32, Ints
 
 WEIGHTS, QUEUES = 7, 5
 FRESH_DB, HALVING_DB = 10.0, 4.0  # what freshness is worth; what halves a pair's strength
+AGEING_DB, HYSTERESIS_DB = 20.0, 15.0  # at an action of 1; 5G's hysteresis goes as far
 
 
 class WeighedMapView(MapView):
@@ -29,22 +30,23 @@ class WeighedMapView(MapView):
         return checked_shares(action, shape, what).clip(-1, 1)
 
     def to_serve(self, rows: Ints, actions: NDArray[Any]) -> Ints:
-        fresh, strength, around = self._maps(rows)
-        weights = actions[rows].T[..., None, None] / 2
-        scores = strength + weights[5] * fresh * strength + weights[6] * around
-        best = scores.reshape(len(rows), self._pairs).argmax(axis=1)
-        return np.column_stack(np.divmod(best, self.radio.tx.narrow))
+        pairs, seen, (rx, tx) = self._pairs, self.observation[rows], self.served[rows].T
+        ageing, hysteresis = actions[rows, QUEUES:].T[..., None]
+        held = np.arange(pairs) == (rx * self.radio.tx.narrow + tx)[:, None]
+        scores = LEVEL_DB * seen[:, :pairs] + AGEING_DB * ageing * seen[:, pairs : 2 * pairs]
+        scores += HYSTERESIS_DB * (1 + hysteresis) / 2 * held
+        return np.column_stack(np.divmod(scores.argmax(axis=1), self.radio.tx.narrow))
 
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
         """Five queues of pairs share the pilots, as parties share seats by Sainte-Lague's rule.
-        The sweep always has a weight, so that no action clings to a weak path for good."""
+        The sweep keeps a weight, lest a policy cling to a weak path for good."""
         fresh, strength, around = self._maps(rows)
         by_rx, by_tx = (strength.max(axis=axis, keepdims=True) for axis in (2, 1))
         stale = 1.1 - fresh
         queues = np.stack([stale, strength, *(own * stale for own in (around, by_rx, by_tx))], 1)
         order = np.argsort(-queues.reshape(len(rows), QUEUES, self._pairs), kind="stable")
         places = np.argsort(order) + 0.5
-        weights = np.maximum(actions[rows, :QUEUES], 0)
+        weights = (1 + actions[rows, :QUEUES]) / 2
         weights[:, 0] = 2.0 ** actions[rows, 0]
         scores = np.zeros((len(actions), self._pairs), np.float32)
         scores[rows] = (weights[..., None] / places).max(axis=1)
@@ -56,8 +58,7 @@ class WeighedMapView(MapView):
         levels, fresh = seen.reshape(len(rows), 2, len(rx), len(tx)).swapaxes(0, 1)
         worth = LEVEL_DB * levels + FRESH_DB * fresh
         strength = np.exp2((worth - worth.max(axis=(1, 2), keepdims=True)) / HALVING_DB)
-        around = rx @ strength @ tx
-        return fresh, strength, around / around.max(axis=(1, 2), keepdims=True)
+        return fresh, strength, rx @ strength @ tx
 
 
 def bell(end: Codebook, deviation: float = 1.0) -> Floats32:
