@@ -1,6 +1,6 @@
 """Train stable-baselines3's PPO in the city with nothing but its defaults, and test it.
 
-python examples/plain_ppo.py [--steps 200000] [--seed 0] [--frames 96]
+python examples/plain_ppo.py [--steps 160000] [--seed 0] [--frames 96]
 """
 
 import argparse
@@ -21,7 +21,7 @@ class Exploring(PPO):
 
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("--steps", type=int, default=200_000)
+parser.add_argument("--steps", type=int, default=160_000)
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--frames", type=int, default=96)
 given = parser.parse_args()

@@ -23,16 +23,16 @@ def literal_scores(seen, action, served):
         around[r, t] = np.exp(-(rx**2) / 2) @ strength @ np.exp(-tx / 2)
     stale, by_rx, by_tx = 1.1 - fresh, strength.max(1)[:, None], strength.max(0)
     queues = stale, strength, stale * around, stale * by_rx, stale * by_tx
-    weights = [2.0 ** action[0], *((1 + a) / 2 for a in action[1:5])]
+    weights = [2.0 ** action[0], *(2.0**a / 2 for a in action[1:5])]
     probing = np.zeros((2, 8, 32))  # the least and the most, whichever way ties fall
     for r, t in np.ndindex(8, 32):
         for weight, queue in zip(weights, queues, strict=True):
             own = queue[r, t]
             places = np.array([(queue > own * 0.9999).sum() - 1, (queue > own * 1.0001).sum()])
             probing[:, r, t] = np.maximum(probing[:, r, t], weight / (places + 0.5))
-    serving = 48 * levels + 20 * action[5] * fresh
+    serving = action[5] * 48 * levels + action[6] * 10 * fresh
     if served:
-        serving[served] += 7.5 * (1 + action[6])
+        serving[served] += 2
     return probing, serving
 
 
@@ -49,13 +49,12 @@ def test_the_weights_give_the_scores_that_the_manual_states():
         assert probed.sum() == 8 and most[probed].min() > least[~probed].max() - 1e-6
 
 
-def test_the_sweep_can_take_every_pilot_and_always_gets_one():
-    for action, blocks in (([0, -1, -1, -1, -1, 0, 0], 32), ([-1, 1, 1, 1, 1, 0, 0], 248)):
-        env = make(CITY)
-        env.reset(seed=1)
-        for _ in range(blocks):
-            seen = env.step(np.array(action, np.float32))[0]
-        assert seen[256:].min() > 0
+def test_the_sweep_goes_on_at_its_least_weight():
+    env = make(CITY)
+    env.reset(seed=1)
+    for _ in range(248):
+        seen = env.step(np.array([-1, 1, 1, 1, 1, 1, 1], np.float32))[0]
+    assert seen[256:].min() > 0
 
 
 @pytest.mark.parametrize("rounds", [1, 3])

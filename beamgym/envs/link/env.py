@@ -56,15 +56,13 @@ class BeamLinkEnv(Front[LinkConfig]):
     | entry a | the queue's weight | the queue is in falling order of                         |
     |---------|--------------------|----------------------------------------------------------|
     | 0       | 2 ** a             | staleness: a sweep                                       |
-    | 1       | (1 + a) / 2        | strength                                                 |
-    | 2       | (1 + a) / 2        | staleness times the surroundings                         |
-    | 3       | (1 + a) / 2        | staleness times the largest strength of the receive beam |
-    | 4       | (1 + a) / 2        | the same, of the transmit beam                           |
+    | 1       | 2 ** a / 2         | strength                                                 |
+    | 2       | 2 ** a / 2         | staleness times the surroundings                         |
+    | 3       | 2 ** a / 2         | staleness times the largest strength of the receive beam |
+    | 4       | 2 ** a / 2         | the same, of the transmit beam                           |
 
-    | entry a | a pair's score for serving is its reading, plus                               |
-    |---------|-------------------------------------------------------------------------------|
-    | 5       | a times 20 dB times its freshness                                             |
-    | 6       | (1 + a) times 7.5 dB if it was served last: a hysteresis                      |
+    A pair's score for serving is entry 5 times its reading in dB, plus entry 6 times 10 dB times
+    its freshness, plus 2 dB if it was served last. So zeros keep serving one pair, whatever is read.
 
     ## Observation
     A flat float32 Box(-1, 1). Below, squash(x, s) is x / (|x| + s), and log(x) is 1 + log10(x) / 4,

@@ -13,8 +13,9 @@ from beamgym.radio.tracker import Radio
 from beamgym.support.typing import Floats32, Ints
 
 WEIGHTS, QUEUES = 7, 5
+USUAL = np.array([1.0, 0.5, 0.5, 0.5, 0.5])  # each queue's weight at an action of 0
 FRESH_DB, HALVING_DB = 10.0, 4.0  # what freshness is worth; what halves a pair's strength
-AGEING_DB, HYSTERESIS_DB = 20.0, 15.0  # at an action of 1; 5G's hysteresis goes as far
+HYSTERESIS_DB = 2.0
 
 
 class WeighedMapView(MapView):
@@ -31,10 +32,10 @@ class WeighedMapView(MapView):
 
     def to_serve(self, rows: Ints, actions: NDArray[Any]) -> Ints:
         pairs, seen, (rx, tx) = self._pairs, self.observation[rows], self.served[rows].T
-        ageing, hysteresis = actions[rows, QUEUES:].T[..., None]
+        by_level, by_freshness = actions[rows, QUEUES:].T[..., None]
         held = np.arange(pairs) == (rx * self.radio.tx.narrow + tx)[:, None]
-        scores = LEVEL_DB * seen[:, :pairs] + AGEING_DB * ageing * seen[:, pairs : 2 * pairs]
-        scores += HYSTERESIS_DB * (1 + hysteresis) / 2 * held
+        scores = HYSTERESIS_DB * held + LEVEL_DB * by_level * seen[:, :pairs]
+        scores += FRESH_DB * by_freshness * seen[:, pairs : 2 * pairs]
         return np.column_stack(np.divmod(scores.argmax(axis=1), self.radio.tx.narrow))
 
     def choose(self, rows: Ints, actions: NDArray[Any]) -> None:
@@ -46,8 +47,7 @@ class WeighedMapView(MapView):
         queues = np.stack([stale, strength, *(own * stale for own in (around, by_rx, by_tx))], 1)
         order = np.argsort(-queues.reshape(len(rows), QUEUES, self._pairs), kind="stable")
         places = np.argsort(order) + 0.5
-        weights = (1 + actions[rows, :QUEUES]) / 2
-        weights[:, 0] = 2.0 ** actions[rows, 0]
+        weights = USUAL * 2.0 ** actions[rows, :QUEUES]
         scores = np.zeros((len(actions), self._pairs), np.float32)
         scores[rows] = (weights[..., None] / places).max(axis=1)
         super().choose(rows, scores)
