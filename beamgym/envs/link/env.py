@@ -62,7 +62,7 @@ class BeamLinkEnv(Front[LinkConfig]):
     | 4       | 2 ** a / 2         | the same, of the transmit beam                           |
 
     A pair's score for serving is entry 5 times its reading in dB, plus entry 6 times 10 dB times
-    its freshness, plus 2 dB if it was served last. So zeros keep serving one pair, whatever is read.
+    its freshness, plus 2 dB if it was served last. So with zeros that pair never changes.
 
     ## Observation
     A flat float32 Box(-1, 1). Below, squash(x, s) is x / (|x| + s), and log(x) is 1 + log10(x) / 4,
