@@ -117,7 +117,8 @@ def test_the_command_goes_on_from_ppo_on_a_table_and_names_both_stages(beamgym):
     assert all(own in said for own in ("trained on", "after supervision", "after PPO"))
     table = beamgym(said.partition("Next: beamgym ")[2] + " --jobs 1").out
     assert all(own in table for own in ("flow", "supervised.npz", "policy.npz"))
-    beamgym("train --from first/policy.npz --recipe tiny.toml --out second")
+    said = beamgym("train --from first/policy.npz --recipe tiny.toml --out second").err
+    assert "--pilots 3" in said and "powers.npz" in said.partition("Next: ")[2]
     first, second = (Policy.load(f"{own}/policy.npz").metadata for own in ("first", "second"))
     assert (first["from"], second["from"]) == ("ppo", "policy.npz")
     assert first["config"] == second["config"] and first["config"]["pilots"] == 3
@@ -241,3 +242,21 @@ def test_the_next_command_plays_the_same_setting_on_the_steps_that_were_left(bea
     played = json.loads(printed)["results"][0]["config"]
     assert (played["pilots"], played["delay"], played["trace"]["part"]) == (3, 1, [0.75, 1])
     assert "flatters" not in said and (resumed or "flatters" in beamgym(f"{line} --out all").err)
+
+
+def test_flags_change_a_policys_own_setting_unless_they_name_another_world(tmp_path):
+    def after(keywords):
+        return make_job({}, None, None, None, None, 0, keywords, tmp_path)["config"]
+
+    def stored(env, **keywords):
+        policy, config = Policy.load(SHIPPED), make_config(env, **keywords).to_dict()
+        facts = policy.metadata | {"env": env, "config": config | {"action": "scores"}}
+        replace(policy, metadata=facts).save(tmp_path / "policy.npz")
+
+    stored(CITY, sensors="position", **{"motion.sites": "munich-03"})
+    assert list(after({"motion.speed": 3})["motion"]["sites"]) == ["munich-03"]
+    assert after({"motion": {"kind": "city", "sites": ["paris-03"]}})["sensors"] == ["position"]
+    assert after(TABLE)["sensors"] == []
+    stored(MACRO, pilots=3)
+    assert after({"trace.part": [0, 0.5]})["pilots"] == 3
+    assert after({"motion.sites": "munich-03"})["pilots"] == 8

@@ -91,7 +91,7 @@ def train(
             "It trained on the steps that a test plays, which flatters it. For a fair one, "
             "train with --trace.part 0,0.75 and compare with --trace.part 0.75,1."
         )
-    options = _stored_options(metadata) if resume else options
+    options = _stored_options(metadata) if resume or "from_policy" in options else options
     output.say(f"Done. Next: {_comparison(folders, metadata, options)}")
 
 
@@ -110,7 +110,7 @@ def _stages(metadata: dict[str, Any]) -> str:
 
 
 def _stored_options(metadata: dict[str, Any]) -> dict[str, Any]:
-    """Those that a resumed run began with: its keywords, but those that follow from the rest."""
+    """The keywords of a policy's setting, but for those that follow from the rest."""
     env, own = metadata["env"], metadata["config"]
     whole = make_config(env, **own).to_dict()
     for name in whole:

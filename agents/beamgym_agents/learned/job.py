@@ -7,8 +7,8 @@ from typing import Any
 from beamgym import BeamGymError, Config, LinkConfig, make_config
 from beamgym.channel.traces import held_arrays
 from beamgym.channel.traces.matrix_arrays import is_channel
-from beamgym.channel.worlds import named
-from beamgym.envs.registration import is_link
+from beamgym.channel.worlds import kind_of, named
+from beamgym.envs.registration import is_link, keywords_of
 from beamgym.errors import warn
 from beamgym.support import files
 from beamgym_agents.experiments.play.seeds import stream_seed
@@ -85,10 +85,10 @@ def make_job(
 def setting_after(
     origin: files.PathLike, env: str | None, keywords: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
-    """The id and the keywords for going on from a policy. With no id and no world they are the
-    policy's own. In the city the id is the city's."""
+    """The id and the keywords for going on from a policy. With no id, and no other kind of
+    world, the keywords change the policy's own. In the city the id is the city's."""
     own = None if origin == "ppo" else load_origin(origin).metadata
-    if env is None and own and not any(name.startswith(("motion", "trace")) for name in keywords):
+    if env is None and own and _keeps_the_world(own["env"], own["config"], keywords):
         return own["env"], own["config"] | keywords
     if env is None:
         elsewhere = trace_keys(CITY, keywords) or city_keys(CITY, keywords) is None
@@ -98,8 +98,18 @@ def setting_after(
     return env, keywords
 
 
+def _keeps_the_world(env: str, config: dict[str, Any], keywords: dict[str, Any]) -> bool:
+    """Whether the keywords leave the same kind of motion, or the same file of traces."""
+    given = {name.partition(".")[0] for name in keywords} & {"motion", "trace"}
+    if config["trace"]:
+        return "motion" not in given and not keywords.keys() & {"trace", "trace.file"}
+    motion = keywords_of(env, config | keywords)["motion"]
+    return "trace" not in given and kind_of(motion) == kind_of(config["motion"])
+
+
 def load_origin(origin: files.PathLike) -> Policy:
-    policy = Policy.load(origin)
+    """From its file, or from the folder of its run."""
+    policy = Policy.load(Path(origin, "policy.npz") if Path(origin).is_dir() else origin)
     if policy.metadata["network"] != READER:
         raise BeamGymError(
             f"{origin} was not trained on the map, so --from cannot go on from it. Give ppo, or "
