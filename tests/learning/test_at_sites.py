@@ -5,7 +5,6 @@ import runpy
 import sys
 from functools import partial
 
-import numpy as np
 import pytest
 
 from beamgym_agents.trackers.lone_path import MapOrPath
@@ -22,7 +21,8 @@ def rival():
 
 
 def test_the_rival_is_flows_map_until_it_uses_its_survey_and_then_finds_the_path_sooner(rival):
-    agents = {"map": MapOrPath, "blind": partial(rival, trust=0, lift=0, recall=0, habit=0)}
+    unused = dict.fromkeys(["trust", "lift", "recall", "habit", "local", "voted", "steer"], 0)
+    agents = {"map": MapOrPath, "blind": partial(rival, **unused)}
     plain, blind, fitted = on_link(
         agents | {"fitted": rival}, CITY, frames=60, blocks=4, **{"motion.sites": SITE}
     )
@@ -37,10 +37,11 @@ def test_the_scripts_train_at_a_site_and_draw_what_was_learnt(tmp_path):
     )
     small = ["--seeds", 1, "--trials", 1, "--frames", 1, "--jobs", 1, "--recipe", "tiny.toml"]
     run(sys.executable, SCRIPT, "--out", ".", "--sites", SITE, *small, cwd=tmp_path)
-    stored = json.loads((tmp_path / "at-sites.json").read_text())[SITE]
-    assert np.shape([list(own["outages"].values()) for own in stored.values()]) == (2, 5, 1)
+    stored = json.loads((tmp_path / "at-sites.json").read_text())
+    assert stored.pop("asked")["frames"] == 1
+    assert [len(own["outages"]) for own in stored.values()] == [3, 3, 2, 2]
     policy = f"{SITE}/sensors-none/seed-1/policy.npz"
     script = ROOT / "examples/show_site.py"
     printed = run(sys.executable, script, SITE, policy, "a.png", "--frames", 1, cwd=tmp_path)
-    outage = stored["none"]["outages"]["and after PPO"][0]
+    outage = stored[f"learned {SITE} none"]["outages"]["and after PPO"][0]
     assert f"trained there: outage {outage:.3f}" in printed and (tmp_path / "a.png").stat().st_size
