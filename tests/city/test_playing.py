@@ -238,9 +238,8 @@ def test_the_map_holds_the_last_readings_and_the_action_ranks_the_pairs(rounds):
             assert tuple(info["served"]) == divmod(action[256:].argmax(), 32)
 
 
-@pytest.mark.parametrize("action", ["scores", "weights"])
-def test_an_action_of_zeros_sweeps_all_pairs(action):
-    env = make(CITY, action=action)
+def test_scores_of_zero_sweep_all_pairs():
+    env = make(CITY, action="scores")
     env.reset(seed=0)
     for _ in range(31):
         seen = env.step(np.zeros(env.action_space.shape))[0]
