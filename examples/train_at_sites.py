@@ -9,7 +9,7 @@ interrupted run goes on.
 
 import argparse
 import json
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
 
@@ -85,9 +85,13 @@ def learned(site, sensors):
     return {"outages": outages_of(agents, site, sensors), "seconds": seconds}
 
 
+@lru_cache(maxsize=1)  # it serves with sensors and without
+def survey_of(site):
+    return Survey.of(site, 4 * given.frames)
+
+
 def hand_made(site, sensors):
-    survey = Survey.of(site, 4 * given.frames)
-    rival, options = tuned_rival(survey, {"motion.sites": site} | SENSORS[sensors])
+    rival, options = tuned_rival(survey_of(site), {"motion.sites": site} | SENSORS[sensors])
     general = "flow" + "".join(f"@{key}={value}" for key, value in FLOW.items())
     agents = {"`flow`, tuned for the city": [general], RIVAL: [rival]}
     return {"outages": outages_of(agents, site, sensors), "options": options}
@@ -107,7 +111,8 @@ def rows_of(results, sensors):
 def ratio(own, other):
     """Of the mean outages, with the margin of its 95% t-interval over the sites."""
     own, other = own.mean(axis=1), other.mean(axis=1)
-    share, text = own.mean() / other.mean(), f"{own.mean() / other.mean():.2f}"
+    share = own.mean() / other.mean()
+    text = f"{share:.2f}"
     if len(own) > 1 and share != 1:
         text += f" ±{seed_margin(own - share * other) / other.mean():.2f}"
     return text

@@ -5,6 +5,7 @@ import runpy
 import sys
 from functools import partial
 
+import numpy as np
 import pytest
 
 from beamgym_agents.trackers.lone_path import MapOrPath
@@ -39,7 +40,8 @@ def test_the_scripts_train_at_a_site_and_draw_what_was_learnt(tmp_path):
     run(sys.executable, SCRIPT, "--out", ".", "--sites", SITE, *small, cwd=tmp_path)
     stored = json.loads((tmp_path / "at-sites.json").read_text())
     assert stored.pop("asked")["frames"] == 1
-    assert [len(own["outages"]) for own in stored.values()] == [3, 3, 2, 2]
+    shapes = [np.shape(list(own["outages"].values())) for own in stored.values()]
+    assert shapes == [(3, 1), (3, 1), (2, 1), (2, 1)]
     policy = f"{SITE}/sensors-none/seed-1/policy.npz"
     script = ROOT / "examples/show_site.py"
     printed = run(sys.executable, script, SITE, policy, "a.png", "--frames", 1, cwd=tmp_path)
