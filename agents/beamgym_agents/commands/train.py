@@ -113,10 +113,15 @@ def _stored_options(metadata: dict[str, Any]) -> dict[str, Any]:
     """The keywords of a policy's setting, but for those that follow from the rest."""
     env, own = metadata["env"], metadata["config"]
     whole = make_config(env, **own).to_dict()
-    for name in whole:
-        rest = {key: value for key, value in own.items() if key != name}
-        with suppress(BeamGymError), unwarned():
-            own = rest if make_config(env, **rest).to_dict() == whole else own
+    world, usual = {name: own[name] for name in ("motion", "trace")}, set[str]()
+    with suppress(BeamGymError), unwarned():  # each try reads the trace, so these go in one
+        plain = make_config(env, **world).to_dict()
+        usual = {name for name in whole.keys() - world if whole[name] == plain[name]}
+    for names in (usual, *({name} for name in whole)):
+        if names & own.keys():
+            rest = {key: value for key, value in own.items() if key not in names}
+            with suppress(BeamGymError), unwarned():
+                own = rest if make_config(env, **rest).to_dict() == whole else own
     own = {name: value for name, value in own.items() if name not in ("observation", "action")}
     return own | {"algo": metadata["recipe"]["algo"]}
 
