@@ -12,6 +12,7 @@ import torch
 import beamgym_agents
 from beamgym import BeamGymError, make_config
 from beamgym_agents import Policy
+from beamgym_agents.commands.train import _stages
 from beamgym_agents.learned import models, shipped, train
 from beamgym_agents.learned.export import export
 from beamgym_agents.learned.job import make_job
@@ -122,6 +123,21 @@ def test_the_command_goes_on_from_ppo_on_a_table_and_names_both_stages(beamgym):
     first, second = (Policy.load(f"{own}/policy.npz").metadata for own in ("first", "second"))
     assert (first["from"], second["from"]) == ("ppo", "policy.npz")
     assert first["config"] == second["config"] and first["config"]["pilots"] == 3
+
+
+@pytest.mark.parametrize(
+    ("env", "keywords", "where"),
+    [
+        (CITY, {}, "on tuning frames"),
+        (CITY, {"motion.sites": "test"}, "at the sites that it trained on"),
+        (MACRO, {}, "on tuning frames"),
+        (MACRO, {"trace.split": "test"}, "on the steps that it trained on"),
+    ],
+)
+def test_the_stages_say_which_frames_their_scores_are_from(env, keywords, where):
+    job = json.loads(json.dumps(make_job({}, env, None, None, None, 0, keywords)))
+    said = _stages(job | {"curve": [{"steps": 0, "outage": 0.5, "loss_db": 3.0}]})
+    assert said.splitlines()[0] == where
 
 
 @pytest.mark.parametrize(

@@ -101,9 +101,11 @@ def _stages(metadata: dict[str, Any]) -> str:
         return ""
     taught = [point for point in curve if not point["steps"]]
     stages = {"at the start": curve[0], "after supervision": taught[-1], "after PPO": curve[-1]}
-    trace = metadata["config"]["trace"]
-    own = trace and trace_file(trace) != MACRO
-    lines = ["on the steps that it trained on" if own else "on tuning frames"]
+    env, config = metadata["env"], metadata["config"]
+    trace = config["trace"]
+    own = (trace and trace_file(trace) != MACRO) or not can_tune(env, config)
+    seen = "on the steps that it trained on" if trace else "at the sites that it trained on"
+    lines = [seen if own else "on tuning frames"]
     for name, point in stages.items():
         lines.append(f"  {name:18} outage {point['outage']:.3f}, loss {point['loss_db']:.2f} dB")
     return "\n".join(lines)
