@@ -57,10 +57,11 @@ for name, agent, look in (("ppo", "ppo", "C1X--"), ("trained there", given.polic
     rare = shares < 0.005
     print(f"  pilots on the {rare.sum()} beams that are rarely the best: {pilots[rare].sum():.3f}")
     print(f"  outage in the first blocks: {first.round(2)}")
+    print(f"  in all later ones: {outage(losses[:, AFTER:].ravel()):.3f}")
     print(f"  and from each of {leaps.sum()} leaps on: {leapt.round(2)}")
 by_beam.bar(np.arange(1, beams.narrow + 1), shares[order], color="0.85", label="is the best")
 by_beam.set(xlabel="The base station's beams, by use", ylabel="Share of the pilots")
 by_block.set(xlabel="Block of the frame", ylabel="Outage", ylim=(0, 1))
-by_leap.set(xlabel="Block, from a leap of the best beam on", ylabel="Outage", ylim=(0, 1))
+by_leap.set(xlabel="Block since the best beam leapt", ylabel="Outage", ylim=(0, 1))
 by_beam.legend()
 figure.savefig(given.out, dpi=120)
