@@ -183,3 +183,16 @@ def test_lessons_show_the_sensors_of_the_block_that_they_teach():
     assert seen.shape[2] == map_size(config.radio) == 518
     np.testing.assert_allclose(seen[0, 0, 512:], first[512:], atol=1e-6)
     np.testing.assert_allclose(seen[1, 0, 512:], env.step(np.zeros(7))[0][512:], atol=1e-6)
+
+
+def test_a_tables_unit_is_nothing_to_the_map_even_if_the_first_pilots_hear_nothing():
+    levels = np.full((12, 16), np.nan)
+    levels[:, 2:4] = -80.0, -92.0
+    seen = []
+    for offset in (0, 100):
+        keywords = {"trace": {"columns": {"power_db": levels + offset}}, "pilots": 2}
+        env = make("BeamLink-v0", **keywords, observation="map", action="scores")
+        assert (env.reset(seed=0)[0][:16] == -1).all()
+        seen.append([env.step(np.zeros(32))[0][:16] for _ in range(10)][-1])
+    np.testing.assert_allclose(*seen, atol=1e-6)
+    assert seen[0][2:4] == pytest.approx([0, -12 / 48], abs=1e-6)

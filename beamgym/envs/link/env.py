@@ -115,7 +115,7 @@ class BeamLinkEnv(Front[LinkConfig]):
     | field       | meaning                                                                      |
     |-------------|------------------------------------------------------------------------------|
     | level       | (its last reading in dB - 28) / 48, or -1 if it has none. With no noise, the |
-    |             | strongest reading of the frame's first round stands in for 28                |
+    |             | strongest reading of the first round that hears anything stands in for 28    |
     | freshness   | 8 / (8 + blocks since that reading), or 0 if it has none                     |
     | position    | x and y over 100 m                                                           |
     | orientation | the cosine and sine of the yaw, and the sines of the pitch and the roll      |

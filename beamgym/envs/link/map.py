@@ -54,6 +54,8 @@ class MapView(Direct):
     def start(self, rows: Ints, told: Ints) -> None:
         super().start(rows, told)
         self.observation[rows], self.observation[rows, : self._pairs] = 0.0, -1.0
+        if not np.isfinite(self.radio.aligned_snr):  # a table's unit may be any
+            self.middle_db[rows] = np.inf  # until something is heard
 
     def first_round(self) -> Ints:
         """Steps of the golden ratio through the narrow pairs, so that both ends are covered."""
@@ -82,10 +84,9 @@ class MapView(Direct):
         fresh = self.observation[older, pairs : 2 * pairs]
         self.observation[older, pairs : 2 * pairs] = fresh / (1 + fresh / HALF_FRESH)
         decibels = 10 * np.log10(self.radio.power(samples[own, place]) + 1e-300)
-        if not np.isfinite(self.radio.aligned_snr):  # a table's unit may be any
-            for row in older[self.block[older] == 0]:
-                heard = decibels[(own == row) & (decibels > -300)]
-                self.middle_db[row] = heard.max() if heard.size else 0.0
+        for row in rows[np.isinf(self.middle_db[rows])]:
+            if (heard := decibels[(own == row) & (decibels > -300)]).size:
+                self.middle_db[row] = heard.max()
         rx, tx = np.divmod(self.pilots[own, place], len(self.radio.tx))
         pair, level = rx * self.radio.tx.narrow + tx, decibels - self.middle_db[own]
         self.observation[own, pair] = (level / LEVEL_DB).clip(-1, 1)
