@@ -103,7 +103,7 @@ def resolve(name: Any, known: Collection[str] = NAMES) -> Any:
         )
     raise AgentError(
         f"Unknown agent {name!r}. {checks.suggestion(name, known)} "
-        "Or give FILE.npz, or module:name for a factory or a tracker's class."
+        "Or give FILE.npz, or module:name for a factory, a tracker's class or a loaded model."
     )
 
 

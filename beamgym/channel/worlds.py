@@ -49,6 +49,8 @@ def motion_settings(motion: Any, grids: tuple[int, int]) -> Any:
     """The `motion` keyword of a `Motion`, checked and ready for JSON."""
     if not isinstance(motion, Mapping):
         return motion
+    if "sites" in motion:
+        raise ConfigError("Only the city's motion has sites. Use the id BeamLinkCity-v0.")
     settings = checks.mapping("motion", motion, ("kind", *KEYS[kind_of(motion)]))
     for key, value in settings.items():
         name = f"motion[{key!r}]"

@@ -276,3 +276,38 @@ def test_flags_change_a_policys_own_setting_unless_they_name_another_world(tmp_p
     stored(MACRO, pilots=3)
     assert after({"trace.part": [0, 0.5]})["pilots"] == 3
     assert after({"motion.sites": "munich-03"})["pilots"] == 8
+
+
+def test_a_city_policy_names_its_id_and_says_when_it_plays_another_world():
+    with pytest.raises(BeamGymError, match=f"--env {CITY}"):
+        beamgym_agents.compare([SHIPPED], "BeamTrack-v0")
+    with pytest.raises(BeamGymError, match=CITY):
+        on_link([SHIPPED], **{"motion.sites": "paris-03"})
+    small = {"frames": 1, "blocks": 2}
+    (drift,), (city,) = (
+        on_link([SHIPPED], n_tx=8, n_rx=8, snr_db=0, **small),
+        on_link([SHIPPED], CITY, **small),
+    )
+    assert f"another world: city, on {CITY}" in drift["notes"][0]
+    assert "another world" not in str(city["notes"])
+
+
+@pytest.mark.parametrize(
+    ("trained", "played", "flattered"),
+    [
+        ({"part": [0, 0.75]}, {}, True),
+        ({"part": [0, 0.75]}, {"part": [0.7, 1]}, True),
+        ({"part": [0, 0.75]}, {"part": [0.75, 1]}, False),
+        ({"split": "train"}, {}, True),
+        ({"split": "train"}, {"split": "test"}, False),
+        ({"names": ["0", "1"]}, {"names": ["1", "2"]}, True),
+        ({"names": ["0", "1"]}, {"names": ["2"]}, False),
+        ({"file": "other.npz"}, {}, False),
+    ],
+)
+def test_a_policy_that_plays_its_training_steps_gets_a_note(tmp_path, trained, played, flattered):
+    np.savez(tmp_path / "powers.npz", **passes(12, 8, 8))
+    file, policy = {"file": str(tmp_path / "powers.npz")}, Policy.load(SHIPPED)
+    policy.metadata["config"] |= {"trace": file | trained, "motion": None}
+    (result,) = on_link({"own": policy}, trace=file | played, pilots=2, frames=1)
+    assert ("flatters" in str(result.get("notes"))) == flattered

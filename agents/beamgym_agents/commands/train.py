@@ -17,8 +17,8 @@ from beamgym_agents.commands import flags, output
 from beamgym_agents.commands.reading import say_what_was_read
 from beamgym_agents.experiments.play.parallel import Workers
 from beamgym_agents.experiments.play.splits import can_tune, default_env, off_the_training_sites
+from beamgym_agents.learned import shipped, train_many
 from beamgym_agents.learned import train as train_one
-from beamgym_agents.learned import train_many
 from beamgym_agents.learned.job import setting_after
 from beamgym_agents.learned.policy import READER, Policy
 from beamgym_agents.learned.recipe import ALGORITHMS
@@ -154,7 +154,8 @@ def _comparison(folders: list[Path], metadata: dict[str, Any], options: dict[str
     dqn = options.get("algo") == "dqn" and not is_link(env)
     rival = "search," if is_link(env) else "kkt," * (not dqn)
     if metadata["network"] == READER:
-        rival = f"flow,{folders[0] / 'supervised.npz'},"
+        before = "ppo," * (metadata.get("from") == "ppo" and env in (shipped.CITY, shipped.MACRO))
+        rival = f"flow,{before}{folders[0] / 'supervised.npz'},"
     if dqn and "action" not in options:
         words += ["--action", "menu"]
     return shlex.join([*words, "--agents", rival + policies])

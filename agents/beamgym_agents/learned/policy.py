@@ -206,7 +206,8 @@ def check_fit(trained: dict[str, Any], here: dict[str, Any]) -> None:
 class PolicyAgent(StatelessAgent):
     def __init__(self, policy: Policy, config: Config) -> None:
         if policy.on_link:
-            raise AgentError("The policy was trained on a link. Add --env BeamLink-v0.")
+            env = policy.metadata.get("env", "BeamLink-v0")
+            raise AgentError(f"The policy was trained on a link. Add --env {env}.")
         trained, here = policy.metadata["interface"], interface(config)
         check_fit(trained, here)
         super().__init__(config)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from beamgym import BeamGymError, make_config
+from beamgym.channel.worlds import kind_of
 from beamgym.config import OBSERVATIONS
 from beamgym.envs.frame.core import Core
 from beamgym.envs.registration import is_link
@@ -21,8 +22,15 @@ from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.referee import make_tracker
 from beamgym_agents.experiments.play.run import Run
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import city_keys, held_out, in_the_macro_cell, is_curve
+from beamgym_agents.experiments.play.splits import (
+    city_keys,
+    held_out,
+    in_the_macro_cell,
+    is_curve,
+    share_steps,
+)
 from beamgym_agents.learned import shipped
+from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.wrapped import as_trained
 from beamgym_agents.trackers.gym_agent import GymAgent
 
@@ -174,10 +182,25 @@ def _link_runs(
             facts["notes"] = [f"{name} can sense, but is told nothing: there are no sensors."]
         if source == "ppo":
             facts |= shipped.provenance(source, config)
+        if isinstance(source, Policy) and (note := _about_training(source, config)):
+            facts["notes"] = [f"{name} {note}"]
         runs.append(
             replace(blank, agent=name, source=source, config=config, frames=frames, facts=facts)
         )
     return _with_left_out(runs, left_out, asked)
+
+
+def _about_training(policy: Policy, config: Any) -> str | None:
+    """Why a policy's result may say little about its training."""
+    trained, here = policy.metadata.get("config"), config.to_dict()
+    if not (trained and policy.on_link):
+        return None
+    if share_steps(trained["trace"], here["trace"]):
+        return "trained on steps that are played here, which flatters it."
+    there, now = ("traces" if own["trace"] else kind_of(own["motion"]) for own in (trained, here))
+    if there != now:
+        return f"trained in another world: {there}, on {policy.metadata['env']}. This is {now}."
+    return None
 
 
 def _with_left_out(runs: list[Run], left_out: list[dict[str, str]], asked: bool) -> list[Run]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,18 @@ def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
         return bool(trace["split"] != "test")
     shipped = trace.get("file") in SHIPPED and "split" not in trace
     return not trace or shipped or bool(trace.keys() & {"names", "part"})
+
+
+def share_steps(one: Any, other: Any) -> bool:
+    """Whether two values of `trace` are sure to, going by their keys alone."""
+    both = [{"file": own} if isinstance(own, str) else own or {} for own in (one, other)]
+    if not all("file" in own for own in both) or len({Path(own["file"]) for own in both}) > 1:
+        return False
+    firsts, lasts = zip(*(own.get("part", (0, 1)) for own in both), strict=True)
+    splits = {own.get("split", "all") for own in both} - {"all"}
+    names = [set(own["names"]) for own in both if "names" in own]
+    same_traces = not splits and set.intersection(*names) if names else len(splits) < 2
+    return bool(same_traces and max(firsts) < min(lasts))
 
 
 def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
