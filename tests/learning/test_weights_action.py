@@ -76,12 +76,9 @@ def test_scores_given_to_the_default_form_are_refused_with_the_remedy():
         env.step(np.zeros(512))
 
 
+@pytest.mark.long
 def test_the_plain_ppo_example_runs(tmp_path):
     script = ROOT / "examples/plain_ppo.py"
-    printed = run(sys.executable, script, "--steps", 1, "--frames", 1, cwd=tmp_path)
-    assert [line.split()[0] for line in printed.splitlines()[1:]] == [
-        "trained",
-        "untrained",
-        "random",
-        "scan",
-    ]
+    printed = run(sys.executable, script, "--steps", 1, "--frames", 1, "--guesses", 1, cwd=tmp_path)
+    rivals = [line.split()[0] for line in printed.splitlines()[2:]]
+    assert rivals == ["untrained", "random", "scan", "ones", "constant", "flow"]
