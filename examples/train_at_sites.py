@@ -25,7 +25,7 @@ from beamgym_agents.learned import train_many
 
 CITY, SENSORS = "BeamLinkCity-v0", {"none": {}, "both": {"sensors": "position,orientation"}}
 SITES = ["florence-05", "florence-12", "munich-11", "paris-00", "paris-04", "paris-08"]
-RIVAL, LAST = "`flow`, fitted and tuned there", "and after PPO"
+RIVAL, FIRST, LAST = "`flow`, fitted and tuned there", "`ppo`, as shipped", "and after PPO"
 # The options that are the best on the tuning sites: see the leaderboard. Tuning begins at them.
 FLOW = {"spread_db": 4.86, "ends": 0.239, "own": 0.0424, "pace": 0.00254, "speed": 0.0567}
 FLOW |= {"daring": 4.45, "scout": 0.0117, "clear_db": 22.3, "rough": 0.0957, "faint_db": 9.01}
@@ -77,7 +77,7 @@ def learned(site, sensors):
     if left.keys() & (folders := trained(site, sensors)):
         train_many(left, True, Workers(given.jobs), lambda *_: None)
     agents = {
-        "`ppo`, as shipped": ["ppo"],
+        FIRST: ["ppo"],
         "after supervision there": [folder / "supervised.npz" for folder in folders],
         LAST: [folder / "policy.npz" for folder in folders],
     }
@@ -138,6 +138,12 @@ for part, site, sensors in product((learned, hand_made), given.sites, SENSORS):
         results[key] = part(site, sensors)
         files.write_atomic(path, json.dumps(results, indent=1))
 outages = {sensors: rows_of(results, sensors) for sensors in SENSORS}
-print(*(table(*own) for own in outages.items()), sep="\n")
+for sensors, own in outages.items():
+    minutes = (
+        np.mean([results[f"learned {site} {sensors}"]["seconds"] for site in given.sites]) / 60
+    )
+    print(table(sensors, own))
+    share = ratio(own[LAST], own[FIRST])
+    print(f"Training took {minutes:.1f} minutes, and left {share} times the outage of `ppo`.\n")
 share = ratio(outages["both"][LAST], outages["none"][LAST])
 print(f"With sensors, the trained policies have {share} times the outage that they have without.")
