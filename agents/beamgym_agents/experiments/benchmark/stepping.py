@@ -19,6 +19,7 @@ from beamgym_agents.experiments.benchmark.first_run import environment
 from beamgym_agents.experiments.benchmark.measure import Row, row
 from beamgym_agents.experiments.benchmark.plain_search import PlainSearch
 from beamgym_agents.experiments.benchmark.plain_step import PlainStep
+from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.link_play import LinkPlayer
 from beamgym_agents.experiments.play.run import Progress, Run
 
@@ -91,6 +92,9 @@ def decisions(seconds: float) -> Iterator[Row]:
     for name, build in TRACKERS.items():
         own, _, ratio = in_turns(build, seconds)
         yield row("decision", name, 1e6 / own, "µs", ratio=1 / ratio)
+    for env in "BeamLinkCity-v0", "BeamLinkMacro-v0":
+        for result in compare(["flow", "ppo"], env, frames=1 + int(8 * seconds)):
+            yield row("decision", f"{result['agent']} on {env}", result["decision_us"], "µs")
 
 
 def _elsewhere(checkout: Path, seconds: float) -> "subprocess.Popen[str]":
