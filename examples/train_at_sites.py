@@ -3,7 +3,7 @@
 python examples/train_at_sites.py --out runs/sites
 
 Each site gets a policy for each seed, with sensors and without. Its rival is fitted_flow.py, tuned
-at that site. It takes about eight core-hours. The outages are kept in OUT/at-sites.json, and an
+at that site. It takes about seven core-hours. The outages are kept in OUT/at-sites.json, and an
 interrupted run goes on.
 """
 
@@ -121,8 +121,8 @@ def ratio(own, other):
 def table(sensors, outages):
     rows = []
     for name, own in outages.items():
-        margin = f" ±{seed_margin(own.mean(axis=0)):.3f}" if own.shape[1] > 1 else ""
-        cells = f"{own.mean():.3f}{margin}", ratio(own, outages[RIVAL])
+        margin = f" ±{seed_margin(own.mean(axis=0)):.4f}" if own.shape[1] > 1 else ""
+        cells = f"{own.mean():.4f}{margin}", ratio(own, outages[RIVAL])
         rows.append([name, *cells, *(f"{outage:.3f}" for outage in own.mean(axis=1))])
     return markdown([f"sensors: {sensors}", "outage", "ratio", *given.sites], rows)
 
@@ -144,6 +144,6 @@ for sensors, own in outages.items():
     )
     print(table(sensors, own))
     share = ratio(own[LAST], own[FIRST])
-    print(f"Training took {minutes:.1f} minutes, and left {share} times the outage of `ppo`.\n")
+    print(f"A run took {minutes:.1f} CPU minutes, and left {share} times the outage of `ppo`.\n")
 share = ratio(outages["both"][LAST], outages["none"][LAST])
 print(f"With sensors, the trained policies have {share} times the outage that they have without.")

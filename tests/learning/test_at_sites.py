@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import shutil
 import sys
 from functools import partial
 
@@ -29,6 +30,13 @@ def test_the_rival_is_flows_map_until_it_uses_its_survey_and_then_finds_the_path
     )
     assert blind["loss_db"] == pytest.approx(plain["loss_db"], rel=0.02)
     assert fitted["loss_db"] < 0.7 * plain["loss_db"]
+
+
+def test_the_manual_has_what_the_script_prints_from_the_stored_outages(tmp_path):
+    shutil.copy(ROOT / "docs/at-sites.json", tmp_path)
+    printed = run(sys.executable, SCRIPT, "--out", ".", cwd=tmp_path)
+    assert printed.count("| and after PPO |") == 2
+    assert printed in (ROOT / "docs/learning.md").read_text()
 
 
 @pytest.mark.long
