@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import beamgym_agents
 from beamgym import BeamGymError, make_config
@@ -69,6 +70,16 @@ def test_ctrl_c_in_supervision_keeps_the_updates_and_the_run_goes_on(tmp_path):
     before = (tmp_path / "supervised.npz").read_bytes()
     assert train(tmp_path, resume=True, steps=128).metadata["steps"] == 128
     assert (tmp_path / "supervised.npz").read_bytes() == before
+
+
+def test_both_stages_have_one_thread_of_linear_algebra_and_the_caller_keeps_its_own(tmp_path):
+    def threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    seen = set()
+    with threadpool_limits(2, "blas"):
+        train(tmp_path, recipe=tiny(), progress=lambda *_: seen.update(threads()), **TABLE)
+        assert seen == {1} and 2 in threads()
 
 
 def test_the_file_plays_as_the_prober_was_trained():

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from beamgym import BeamGymError
 from beamgym.support import files
+from beamgym_agents.experiments.play.parallel import one_thread
 from beamgym_agents.learned import models, require_extra
 from beamgym_agents.learned.job import make_job
 from beamgym_agents.learned.policy import READER, Policy
@@ -51,7 +52,7 @@ def train(
             run: Run = ReaderRun(folder, job, checkpoint, progress, from_policy)
         else:
             run = Run(folder, job, checkpoint, progress)
-        with _alone_in(folder):
+        with _alone_in(folder), one_thread():
             if (latest := _checkpoint(folder, resume)) and _done(latest) != _done(checkpoint or {}):
                 raise BeamGymError(f"Another run has just changed {folder}. Try again.")
             return run.finish()

@@ -3,19 +3,17 @@
 import copy
 import functools
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from beamgym.channel.traces import SHIPPED, named_trace
 from beamgym.errors import unwarned
 from beamgym_agents.experiments.play import pulse
 from beamgym_agents.experiments.play.frame_play import FramePlayer
 from beamgym_agents.experiments.play.link_play import LinkPlayer, frame_blocks
-from beamgym_agents.experiments.play.parallel import Workers
+from beamgym_agents.experiments.play.parallel import Workers, one_thread
 from beamgym_agents.experiments.play.run import Progress, Run, Tally
 
 TASK, LINK_TASK = 1024, 2400  # frames of a BeamTrack id, and blocks of a link
@@ -90,14 +88,7 @@ def _play(run: Run, first: int, end: int, file: Path | None) -> Tally:
         _players.clear()
         with unwarned():  # given once, when the run was planned
             player = LinkPlayer(run) if run.on_link else FramePlayer(run)
-    with _one_thread() if run.on_link else nullcontext():
+    with one_thread() if run.on_link else nullcontext():
         tally = player.play(first, end, functools.partial(pulse.beat, file))
     _players.setdefault(run.token, []).append(player)
     return tally
-
-
-def _one_thread() -> AbstractContextManager[Any]:
-    """A block's products are small. Threads that wait for a busy core make them far slower."""
-    import scipy.linalg  # noqa: F401  (its own BLAS is limited only once it is loaded)
-
-    return threadpool_limits(1, "blas")  # type: ignore[no-any-return]

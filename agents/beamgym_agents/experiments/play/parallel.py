@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from beamgym import BeamGymError
 from beamgym.support import checks
@@ -71,3 +73,10 @@ def _connect(address: str) -> Any:
             f"The scheduler has no workers. Start one with `dask worker {address}`."
         ) from None
     return client
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """A block's products are small. Threads that wait for a busy core make them far slower."""
+    import scipy.linalg  # noqa: F401  (its own BLAS is limited only once it is loaded)
+
+    return threadpool_limits(1, "blas")  # type: ignore[no-any-return]

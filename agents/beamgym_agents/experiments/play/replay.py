@@ -10,6 +10,7 @@ from beamgym.channel.worlds import KINDS, kind_of
 from beamgym.envs.link.timeline import Block
 from beamgym.support import checks
 from beamgym_agents import registry, tracking
+from beamgym_agents.experiments.play.parallel import one_thread
 from beamgym_agents.experiments.play.planning import name_of
 from beamgym_agents.experiments.play.referee import Referee, make_tracker
 from beamgym_agents.experiments.play.run import Run
@@ -65,8 +66,9 @@ def blocks_of(run: Run, frame: int) -> tuple[list[Block], Truth]:
     referee = Referee(run.agent, run.config, stream_seed(run.purpose, run.seed))
     tracker = make_tracker(run.agent, tracking.factory(run.source, run.config), run.config.radio)
     links, service = referee.links, referee.service
-    return [
-        Block.of(links, service, 0, block, links.pilots[0, : links.spans[0, 1]])
-        for block in referee.play(tracker, checks.whole("frame", frame, 0, 2**62))
-        if block
-    ], links.truth
+    with one_thread():
+        return [
+            Block.of(links, service, 0, block, links.pilots[0, : links.spans[0, 1]])
+            for block in referee.play(tracker, checks.whole("frame", frame, 0, 2**62))
+            if block
+        ], links.truth
