@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from beamgym.channel.city import site as sites
 from beamgym.channel.city.site import BUILT, CELL, GRID, LIGHT, OPEN, OUTSIDE, Rays, Site
-from beamgym.errors import BeamGymError, ConfigError, FormatError
+from beamgym.errors import BeamGymError, ConfigError, FormatError, warn
 from beamgym.support import checks
 from beamgym.support.typing import Bools, Floats
 
@@ -216,12 +216,15 @@ def _chains(
     return planes[real][order][first].astype(np.float32), chains
 
 
+def _llvm(versions: range) -> str | None:
+    found = (ctypes.util.find_library(f"LLVM-{version}") for version in versions)
+    return next(filter(None, found), None)
+
+
 def _sionna() -> Any:
     """On a CPU it needs a recent LLVM. It aborts with an old one, which it may well find first."""
-    if "DRJIT_LIBLLVM_PATH" not in os.environ:
-        found = (ctypes.util.find_library(f"LLVM-{version}") for version in range(19, 23))
-        if library := next(filter(None, found), None):
-            os.environ["DRJIT_LIBLLVM_PATH"] = library
+    if "DRJIT_LIBLLVM_PATH" not in os.environ and (library := _llvm(range(19, 23))):
+        os.environ["DRJIT_LIBLLVM_PATH"] = library
     try:
         import sionna.rt
     except ImportError as error:
@@ -229,4 +232,9 @@ def _sionna() -> Any:
             f'Tracing needs Sionna RT ({error}). In the clone, run pip install ".[site]". '
             "Without a GPU it also needs LLVM 19, such as Debian's libllvm19."
         ) from None
+    if "DRJIT_LIBLLVM_PATH" not in os.environ and (old := _llvm(range(11, 19))):
+        warn(
+            f"Found only {old}. Without a GPU, tracing may abort with an LLVM ERROR. If it does, "
+            "install LLVM 19, such as Debian's libllvm19, or name it in DRJIT_LIBLLVM_PATH."
+        )
     return sionna.rt
