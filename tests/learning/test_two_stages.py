@@ -127,6 +127,8 @@ def test_the_command_goes_on_from_ppo_on_a_table_and_names_both_stages(beamgym):
     line = "--trace powers.npz --trace.split train --pilots 3"
     said = beamgym(f"train --from ppo --recipe tiny.toml {line} --out first").err
     assert all(own in said for own in ("trained on", "after supervision", "after PPO"))
+    low, high = Policy.load("first/policy.npz").metadata["curve"][-1]["outage_ci"]
+    assert f"({low:.3f} to {high:.3f})" in said.partition("after PPO")[2]
     table = beamgym(said.partition("Next: beamgym ")[2] + " --jobs 1").out
     assert all(own in table for own in ("flow", "supervised.npz", "policy.npz"))
     said = beamgym("train --from first/policy.npz --recipe tiny.toml --out second").err
@@ -147,8 +149,10 @@ def test_the_command_goes_on_from_ppo_on_a_table_and_names_both_stages(beamgym):
 )
 def test_the_stages_say_which_frames_their_scores_are_from(env, keywords, where):
     job = json.loads(json.dumps(make_job({}, env, None, None, None, 0, keywords)))
-    said = _stages(job | {"curve": [{"steps": 0, "outage": 0.5, "loss_db": 3.0}]})
-    assert said.splitlines()[0] == where
+    scores = {"outage": 0.5, "outage_ci": [0.4, 0.7], "loss_db": 3.0, "loss_db_ci": [2.0, 4.0]}
+    said = _stages(job | {"curve": [{"steps": 0} | scores]}).splitlines()
+    assert said[0] == f"{where}, with 95% intervals"
+    assert said[1].endswith("outage 0.500 (0.400 to 0.700), loss 3.00 dB (2.00 to 4.00)")
 
 
 @pytest.mark.parametrize(
@@ -322,3 +326,19 @@ def test_a_policy_that_plays_its_training_steps_gets_a_note(tmp_path, trained, p
     policy.metadata["config"] |= {"trace": file | trained, "motion": None}
     (result,) = on_link({"own": policy}, trace=file | played, pilots=2, frames=1)
     assert ("flatters" in str(result.get("notes"))) == flattered
+
+
+def test_a_policy_knows_its_training_file_by_content_and_not_by_name(tmp_path):
+    first, moved = tmp_path / "powers.npz", tmp_path / "moved.npz"
+    np.savez(first, **passes(12, 8, 8))
+    recipe = tiny("ppo-site", supervised=0)
+    train(tmp_path / "run", recipe=recipe, from_policy="ppo", trace=first, pilots=2)
+    first.rename(moved)
+    np.savez(first, **passes(13, 8, 8))
+
+    def notes(**world):
+        return str(on_link([tmp_path / "run/policy.npz"], frames=1, **world)[0]["notes"])
+
+    assert "flatters" in notes(trace=moved, pilots=2)
+    assert "trained" not in notes(trace=first, pilots=2)
+    assert "another world: a trace of your own" in notes(trace="macro", pilots=2)

@@ -105,9 +105,12 @@ def _stages(metadata: dict[str, Any]) -> str:
     trace = config["trace"]
     own = (trace and trace_file(trace) != MACRO) or not can_tune(env, config)
     seen = "on the steps that it trained on" if trace else "at the sites that it trained on"
-    lines = [seen if own else "on tuning frames"]
+    lines = [f"{seen if own else 'on tuning frames'}, with 95% intervals"]
     for name, point in stages.items():
-        lines.append(f"  {name:18} outage {point['outage']:.3f}, loss {point['loss_db']:.2f} dB")
+        outage = "{:.3f} ({:.3f} to {:.3f})".format(point["outage"], *point["outage_ci"])
+        loss = "{:.2f} dB ({:.2f} to {:.2f})".format(point["loss_db"], *point["loss_db_ci"])
+        lines.append(f"  {name:18} outage {outage}, loss {loss}")
+    lines.append("These are few frames. To tell the stages apart, run the command below.")
     return "\n".join(lines)
 
 

@@ -20,7 +20,7 @@ from beamgym.errors import unwarned
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import can_tune, off_the_training_sites
+from beamgym_agents.experiments.play.splits import can_tune, off_the_training_sites, trace_identity
 from beamgym_agents.experiments.show.plots import plot_learning_curve
 from beamgym_agents.learned import models
 from beamgym_agents.learned.export import export
@@ -59,6 +59,7 @@ class Run(BaseCallback):
         empty = {"steps": 0, "seconds": 0.0, "curve": []}
         self._state: dict[str, Any] = {key: (checkpoint or empty)[key] for key in empty}
         self._env = BeamTrackVecEnv(job["env"], self._recipe.envs, infos=False, **job["config"])
+        self._trace = trace_identity(job["config"]["trace"])
         self.first = self._state["steps"]
         seed = stream_seed("training", job["seed"], self.first)  # a resumed run meets new frames
         self._learner = models.build_model(self._recipe, self._env, seed % 2**32)
@@ -151,7 +152,7 @@ class Run(BaseCallback):
         network, weights = export(self._learner.policy)
         view = self._on_link and self._env.core.view
         fits = link_interface(view, network) if view else interface(self._env.config)
-        facts = {"network": network, "interface": fits}
+        facts = {"network": network, "interface": fits, "trace_identity": self._trace}
         facts |= {key: self._state[key] for key in ("steps", "seconds")}
         return Policy(
             weights, facts | self._job | {"versions": {name: version(name) for name in LIBRARIES}}

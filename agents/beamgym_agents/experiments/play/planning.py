@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from beamgym import BeamGymError, make_config
+from beamgym.channel.traces import SHIPPED, trace_file
 from beamgym.channel.worlds import kind_of
 from beamgym.config import OBSERVATIONS
 from beamgym.envs.frame.core import Core
@@ -28,6 +29,7 @@ from beamgym_agents.experiments.play.splits import (
     in_the_macro_cell,
     is_curve,
     share_steps,
+    trace_identity,
 )
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import Policy
@@ -195,12 +197,21 @@ def _about_training(policy: Policy, config: Any) -> str | None:
     trained, here = policy.metadata.get("config"), config.to_dict()
     if not (trained and policy.on_link):
         return None
-    if share_steps(trained["trace"], here["trace"]):
+    # A policy that does not record its file's identity goes by what is at that path now.
+    known = policy.metadata.get("trace_identity") or trace_identity(trained["trace"])
+    same_file = known and known == trace_identity(here["trace"])
+    if same_file and share_steps(trained["trace"], here["trace"]):
         return "trained on steps that are played here, which flatters it."
-    there, now = ("traces" if own["trace"] else kind_of(own["motion"]) for own in (trained, here))
-    if there != now:
+    if (there := _world(trained)) != (now := _world(here)):
         return f"trained in another world: {there}, on {policy.metadata['env']}. This is {now}."
     return None
+
+
+def _world(keywords: dict[str, Any]) -> Any:
+    if not keywords["trace"]:
+        return kind_of(keywords["motion"])
+    file = trace_file(keywords["trace"])
+    return file if file in SHIPPED else "a trace of your own"
 
 
 def _with_left_out(runs: list[Run], left_out: list[dict[str, str]], asked: bool) -> list[Run]:
