@@ -1,4 +1,4 @@
-"""Train `ppo` for five more minutes at test sites, against a hand-made tracker that knows them too.
+"""Train `ppo` for a few more minutes at test sites, against a tracker that knows them too.
 
 python examples/train_at_sites.py --out runs/sites
 
