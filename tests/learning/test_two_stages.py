@@ -153,6 +153,8 @@ def test_the_stages_say_which_frames_their_scores_are_from(env, keywords, where)
     said = _stages(job | {"curve": [{"steps": 0} | scores]}).splitlines()
     assert said[0] == f"{where}, with 95% intervals"
     assert said[1].endswith("outage 0.500 (0.400 to 0.700), loss 3.00 dB (2.00 to 4.00)")
+    said = _stages(job | {"curve": [{"steps": 0} | scores | {"outage_ci": [0.0, 1.0]}]})
+    assert "too few for intervals" in said and said.endswith("outage 0.500, loss 3.00 dB")
 
 
 @pytest.mark.parametrize(
@@ -340,5 +342,19 @@ def test_a_policy_knows_its_training_file_by_content_and_not_by_name(tmp_path):
         return str(on_link([tmp_path / "run/policy.npz"], frames=1, **world)[0]["notes"])
 
     assert "flatters" in notes(trace=moved, pilots=2)
-    assert "trained" not in notes(trace=first, pilots=2)
+    assert "had other content" in notes(trace=first, pilots=2)
+    np.savez(tmp_path / "other.npz", **passes(14, 8, 8))
+    assert "trained" not in notes(trace=tmp_path / "other.npz", pilots=2)
+    with pytest.warns(UserWarning, match="changed since this run began"):
+        train(tmp_path / "run", resume=True)
+    assert "flatters" in notes(trace=moved, pilots=2)
     assert "another world: a trace of your own" in notes(trace="macro", pilots=2)
+
+
+@pytest.mark.parametrize("gone", ["gone.npz", "x" * 300], ids=["missing", "unreadable"])
+def test_a_policy_plays_though_its_training_file_cannot_be_read(tmp_path, gone):
+    np.savez(tmp_path / "powers.npz", **passes(12, 8, 8))
+    policy = Policy.load(SHIPPED)
+    policy.metadata["config"] |= {"trace": str(tmp_path / gone), "motion": None}
+    (result,) = on_link({"own": policy}, trace=tmp_path / "powers.npz", pilots=2, frames=1)
+    assert "trained" not in str(result["notes"])

@@ -105,12 +105,15 @@ def _stages(metadata: dict[str, Any]) -> str:
     trace = config["trace"]
     own = (trace and trace_file(trace) != MACRO) or not can_tune(env, config)
     seen = "on the steps that it trained on" if trace else "at the sites that it trained on"
-    lines = [f"{seen if own else 'on tuning frames'}, with 95% intervals"]
+    sure = list(curve[-1]["outage_ci"]) != [0, 1]  # the widest interval stands for none
+    how = "with 95% intervals" if sure else "which are too few for intervals"
+    lines = [f"{seen if own else 'on tuning frames'}, {how}"]
     for name, point in stages.items():
-        outage = "{:.3f} ({:.3f} to {:.3f})".format(point["outage"], *point["outage_ci"])
-        loss = "{:.2f} dB ({:.2f} to {:.2f})".format(point["loss_db"], *point["loss_db_ci"])
+        outage, loss = f"{point['outage']:.3f}", f"{point['loss_db']:.2f} dB"
+        if sure:
+            outage += " ({:.3f} to {:.3f})".format(*point["outage_ci"])
+            loss += " ({:.2f} to {:.2f})".format(*point["loss_db_ci"])
         lines.append(f"  {name:18} outage {outage}, loss {loss}")
-    lines.append("These are few frames. To tell the stages apart, run the command below.")
     return "\n".join(lines)
 
 

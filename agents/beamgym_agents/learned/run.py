@@ -16,11 +16,12 @@ from stable_baselines3.common.logger import configure
 
 from beamgym import LinkConfig
 from beamgym.channel.traces import MACRO
-from beamgym.errors import unwarned
+from beamgym.errors import unwarned, warn
 from beamgym_agents.experiments.comparison import compare
 from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import can_tune, off_the_training_sites, trace_identity
+from beamgym_agents.experiments.play.splits import can_tune, off_the_training_sites
+from beamgym_agents.experiments.play.trained_on import trace_identity
 from beamgym_agents.experiments.show.plots import plot_learning_curve
 from beamgym_agents.learned import models
 from beamgym_agents.learned.export import export
@@ -59,7 +60,10 @@ class Run(BaseCallback):
         empty = {"steps": 0, "seconds": 0.0, "curve": []}
         self._state: dict[str, Any] = {key: (checkpoint or empty)[key] for key in empty}
         self._env = BeamTrackVecEnv(job["env"], self._recipe.envs, infos=False, **job["config"])
-        self._trace = trace_identity(job["config"]["trace"])
+        traces = trace_identity(job["config"]["trace"])
+        self._state["trace_identity"] = (checkpoint or {}).get("trace_identity", traces)
+        if self._state["trace_identity"] != traces:
+            warn("The file of traces has changed since this run began. Training goes on with it.")
         self.first = self._state["steps"]
         seed = stream_seed("training", job["seed"], self.first)  # a resumed run meets new frames
         self._learner = models.build_model(self._recipe, self._env, seed % 2**32)
@@ -152,8 +156,8 @@ class Run(BaseCallback):
         network, weights = export(self._learner.policy)
         view = self._on_link and self._env.core.view
         fits = link_interface(view, network) if view else interface(self._env.config)
-        facts = {"network": network, "interface": fits, "trace_identity": self._trace}
-        facts |= {key: self._state[key] for key in ("steps", "seconds")}
+        facts = {"network": network, "interface": fits}
+        facts |= {key: self._state[key] for key in ("steps", "seconds", "trace_identity")}
         return Policy(
             weights, facts | self._job | {"versions": {name: version(name) for name in LIBRARIES}}
         )

@@ -234,7 +234,7 @@ def _sionna() -> Any:
         ) from None
     if "DRJIT_LIBLLVM_PATH" not in os.environ and (old := _llvm(range(11, 19))):
         warn(
-            f"Found only {old}. Without a GPU, tracing may abort with an LLVM ERROR. If it does, "
-            "install LLVM 19, such as Debian's libllvm19, or name it in DRJIT_LIBLLVM_PATH."
+            f"Found {old}, but no LLVM 19. Without a GPU, tracing may abort with an LLVM ERROR. "
+            "If it does, install Debian's libllvm19, or name an LLVM 19 in DRJIT_LIBLLVM_PATH."
         )
     return sionna.rt

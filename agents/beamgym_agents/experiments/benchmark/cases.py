@@ -24,7 +24,7 @@ ROWS, ROUNDS, YARDSTICK = 256, 7, "CartPole-v1"
 
 
 def _actions(space: gymnasium.Space[Any], count: int, link: bool) -> Iterator[Any]:
-    """With a link's belief they are zeros, since random ones would lose the path."""
+    """Zeros if `link`, since random ones would lose a belief's path."""
     if link and isinstance(space, gymnasium.spaces.Box):
         return itertools.repeat(np.zeros(space.shape, np.float32))
     space.seed(0)

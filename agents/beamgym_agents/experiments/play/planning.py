@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from beamgym import BeamGymError, make_config
-from beamgym.channel.traces import SHIPPED, trace_file
-from beamgym.channel.worlds import kind_of
 from beamgym.config import OBSERVATIONS
 from beamgym.envs.frame.core import Core
 from beamgym.envs.registration import is_link
@@ -23,14 +21,8 @@ from beamgym_agents.experiments.play.link_play import frame_blocks
 from beamgym_agents.experiments.play.referee import make_tracker
 from beamgym_agents.experiments.play.run import Run
 from beamgym_agents.experiments.play.seeds import stream_seed
-from beamgym_agents.experiments.play.splits import (
-    city_keys,
-    held_out,
-    in_the_macro_cell,
-    is_curve,
-    share_steps,
-    trace_identity,
-)
+from beamgym_agents.experiments.play.splits import city_keys, held_out, in_the_macro_cell, is_curve
+from beamgym_agents.experiments.play.trained_on import about_training
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.learned.wrapped import as_trained
@@ -184,34 +176,12 @@ def _link_runs(
             facts["notes"] = [f"{name} can sense, but is told nothing: there are no sensors."]
         if source == "ppo":
             facts |= shipped.provenance(source, config)
-        if isinstance(source, Policy) and (note := _about_training(source, config)):
+        if isinstance(source, Policy) and (note := about_training(source, config)):
             facts["notes"] = [f"{name} {note}"]
         runs.append(
             replace(blank, agent=name, source=source, config=config, frames=frames, facts=facts)
         )
     return _with_left_out(runs, left_out, asked)
-
-
-def _about_training(policy: Policy, config: Any) -> str | None:
-    """Why a policy's result may say little about its training."""
-    trained, here = policy.metadata.get("config"), config.to_dict()
-    if not (trained and policy.on_link):
-        return None
-    # A policy that does not record its file's identity goes by what is at that path now.
-    known = policy.metadata.get("trace_identity") or trace_identity(trained["trace"])
-    same_file = known and known == trace_identity(here["trace"])
-    if same_file and share_steps(trained["trace"], here["trace"]):
-        return "trained on steps that are played here, which flatters it."
-    if (there := _world(trained)) != (now := _world(here)):
-        return f"trained in another world: {there}, on {policy.metadata['env']}. This is {now}."
-    return None
-
-
-def _world(keywords: dict[str, Any]) -> Any:
-    if not keywords["trace"]:
-        return kind_of(keywords["motion"])
-    file = trace_file(keywords["trace"])
-    return file if file in SHIPPED else "a trace of your own"
 
 
 def _with_left_out(runs: list[Run], left_out: list[dict[str, str]], asked: bool) -> list[Run]:

@@ -1,14 +1,12 @@
 """Which traces are for testing and which for tuning, and which id suits a trace."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from beamgym.channel.traces import MACRO, SHIPPED, load_recording, trace_file, trace_settings
+from beamgym.channel.traces import MACRO, SHIPPED, load_recording, trace_settings
 from beamgym.channel.worlds import KEYS, kind_of
 from beamgym.config import KEYWORDS
 from beamgym.envs.registration import keywords_of
@@ -67,27 +65,6 @@ def can_tune(env: str, keywords: Mapping[str, Any]) -> bool:
         return bool(trace["split"] != "test")
     shipped = trace.get("file") in SHIPPED and "split" not in trace
     return not trace or shipped or bool(trace.keys() & {"names", "part"})
-
-
-def trace_identity(trace: Any) -> str | None:
-    """The name of shipped traces, or else a digest of the file, whatever it is called."""
-    file = trace_file(trace)
-    if file in SHIPPED:
-        return file
-    if not (file and Path(file).is_file()):
-        return None
-    with Path(file).open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()
-
-
-def share_steps(one: Any, other: Any) -> bool:
-    """Whether two values of `trace` for the same file are sure to, going by their keys alone."""
-    both = [own if isinstance(own, dict) else {} for own in (one, other)]
-    firsts, lasts = zip(*(own.get("part", (0, 1)) for own in both), strict=True)
-    splits = {own.get("split", "all") for own in both} - {"all"}
-    names = [set(own["names"]) for own in both if "names" in own]
-    same_traces = not splits and set.intersection(*names) if names else len(splits) < 2
-    return bool(same_traces and max(firsts) < min(lasts))
 
 
 def held_out(env: str, keywords: Mapping[str, Any], purpose: str) -> dict[str, Any]:
