@@ -128,9 +128,12 @@ class WeighedMapView(MapView):
         """The sweep keeps a weight, lest a policy cling to a weak path for good."""
         levels, fresh = self._maps(rows)
         worth = LEVEL_DB * levels + FRESH_DB * fresh
-        strength = np.exp2((worth - worth.max(axis=(1, 2), keepdims=True)) / HALVING_DB)
-        around = self._bells[0] @ strength @ self._bells[1]
-        weights = USUAL * 2.0 ** actions[rows, :QUEUES]
+        halvings = (worth.max(axis=(1, 2), keepdims=True) - worth) / HALVING_DB
+        # Powers and sums round otherwise on another processor. Those of float64 agree as float32.
+        precise = np.exp2(-halvings, dtype=np.float64)
+        strength = precise.astype(np.float32)
+        around = (self._bells[0] @ precise @ self._bells[1]).astype(np.float32)
+        weights = USUAL * np.exp2(actions[rows, :QUEUES], dtype=np.float64)
         _probe_by_queues(
             rows, weights, strength, around, self.observation, self._numbers, self._round
         )
