@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import beamgym
+import beamgym_agents
 from beamgym.envs.link.map import map_size
 from beamgym_agents.learned import encoder_weights, map_agent
-from beamgym_agents.learned.encoder import NUMPY, Encoder
+from beamgym_agents.learned.encoder import NUMPY, TIE, Encoder
 from beamgym_agents.training.pretraining import TORCH
 from beamgym_agents.training.replay_buffer import ReplayedLinks
 from helpers import LINK, assert_mean, make, passes, vector
@@ -112,6 +113,25 @@ def test_the_actor_chooses_its_pilots_one_after_another():
             terms = [logs, np.maximum(logs, -4), fresh, fresh == 1, fresh > 0, near[chosen].sum(0)]
             chosen.append(next(n for n in np.argsort(-weights @ terms) if n not in chosen))
         assert np.flatnonzero(action).tolist() == [*sorted(chosen), 256 + scores.argmax()]
+
+
+def test_of_pairs_that_differ_by_rounding_the_actor_takes_the_first():
+    radio = beamgym.make_config(CITY, pilots=1).radio
+    scores = np.zeros((50, 256))
+    scores[:, [7, 90, 200]] = np.random.default_rng(0).normal(3, 1e-12, (50, 3))
+    state = Encoder(any_weights(radio), radio, ()).initial_state(50)._replace(scores=scores)
+    actions = map_agent.ActorSpaces(radio).action(state, np.zeros((50, map_agent.ACTIONS), "f4"))
+    assert actions[:, 7].all()
+
+
+def test_in_play_the_order_of_sums_moves_no_score_by_as_much_as_a_tie():
+    config = beamgym.make_config(CITY, action="scores")
+    agent = beamgym_agents.make("ppo", config)
+    together = alone = None
+    for batch in observations(3, 20):
+        together = agent.predict(batch, together)[1]
+        alone = agent.predict(batch[1], alone)[1]
+    np.testing.assert_allclose(alone[0].scores[0], together[0].scores[1], rtol=0, atol=TIE / 1000)
 
 
 STILL = {"trace": {"columns": {"power_db": np.tile([0.0, -6, -15, -30], (400, 1))}}}

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beamgym import Codebook, Radio
 from beamgym.envs.link.map import LEVEL_DB, MIDDLE_DB
@@ -26,6 +27,7 @@ from beamgym_agents.learned.encoder_weights import (
 SCORE_GAIN, LINK_GAIN = 4.0, 0.3  # so that one learning rate suits all weights
 WIDE = 3.0  # beams: the deviation of a kernel's bell
 SINKING_DB = 0.5  # by which the recent strongest level falls in a block
+TIE = 1e-8  # scores that differ by less are equal
 
 
 class Backend(NamedTuple):
@@ -184,13 +186,13 @@ class Encoder:
         learnt = memory, state.context * factors, state.scores * factors
         return EncoderState._make([*learnt, *(values * kept for values in state[3:])])
 
-    def step(self, observations: Floats32, last: EncoderState) -> EncoderState:
+    def step(self, observations: NDArray[Any], last: EncoderState) -> EncoderState:
         rows, pairs = len(observations), self._pairs
         rx, tx = self.cell.shape
         array = self.cell.backend.array
         each = np.arange(rows)[:, None]
         fresh = observations[:, pairs : 2 * pairs].copy()
-        probed = np.sort(np.argpartition(-fresh, self._pilots - 1, axis=1)[:, : self._pilots])
+        probed = np.sort(np.argsort(-fresh, kind="stable")[:, : self._pilots])
         sent = fresh[each, probed] == 1  # a frame's first pilots may repeat a pair
         heard = 10 * np.log10(1 + 10 ** ((observations[each, probed] * LEVEL_DB + MIDDLE_DB) / 10))
         levels = last.levels.copy()
@@ -215,7 +217,7 @@ class Encoder:
         scores, memory, context = self.cell.step(
             array(planes), array(marked), (array(waves), array(pose)), last.memory, last.context
         )
-        served = self.cell.backend.plain(scores).argmax(axis=1)[:, None]
+        served = first_highest(self.cell.backend.plain(scores))[:, None]
         return EncoderState(memory, context, scores, levels, fresh, change, top, served, angles)
 
     def _sensed(self, entries: Floats32, last: EncoderState) -> tuple[Floats32, Floats32, Floats32]:
@@ -232,6 +234,11 @@ class Encoder:
             turn = np.tanh(20 * (yaw * before.conj()).imag)
             pose[:, 1:] = np.c_[multiples.real, multiples.imag, 3 * angles[:, 2:], turn, turn**2]
         return waves, pose, angles
+
+
+def first_highest(scores: Floats32) -> Ints:
+    """In each row, the first of the scores that tie with the highest."""
+    return np.asarray((scores >= scores.max(axis=1, keepdims=True) - TIE).argmax(axis=1))
 
 
 def _shapes(end: Codebook) -> Floats32:

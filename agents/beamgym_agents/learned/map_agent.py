@@ -16,7 +16,7 @@ from beamgym.radio.codebook import measured_codebook
 from beamgym.radio.tracker import SENSORS
 from beamgym.support.typing import Floats32
 from beamgym_agents.agent import checked_observation
-from beamgym_agents.learned.encoder import Encoder, EncoderState
+from beamgym_agents.learned.encoder import Encoder, EncoderState, first_highest
 from beamgym_agents.learned.encoder_weights import ENDS, Weights, moved_to, of_beams
 from beamgym_agents.learned.recurrent import lstm_forward, reset_rows
 
@@ -78,7 +78,7 @@ class ActorSpaces:
         each = np.arange(rows)
         near, taken = np.zeros((2, rows, pairs), np.float32)
         for pilot in range(len(self._late)):
-            pair = (worths[:, pilot] + weights[:, pilot, -1:] * near + taken).argmax(axis=1)
+            pair = first_highest(worths[:, pilot] + weights[:, pilot, -1:] * near + taken)
             near += (rx[pair // len(tx), :, None] * tx[pair % len(tx), None]).reshape(rows, pairs)
             taken[each, pair] = -np.inf
         action = np.zeros((rows, 2 * pairs), np.float32)
@@ -120,11 +120,16 @@ def check_weights(weights: Weights, interface: Mapping[str, Any]) -> None:
 
 
 class MapAgent:
-    """For `observation="map"` with `action="scores"`, on any codebook and with any pilots."""
+    """For `observation="map"` with `action="scores"`, on any codebook and with any pilots.
+
+    It plays in float64. Its memory can magnify rounding a thousandfold, and that of float32 would
+    then choose other pairs on another processor.
+    """
 
     def __init__(self, weights: Weights, interface: Mapping[str, Any], radio: Radio) -> None:
         encoder, self._actor = split_weights(weights)
-        self._encoder = Encoder(moved_to(encoder, radio), radio, tuple(interface["sensors"]))
+        encoder = {name: w.astype(np.float64) for name, w in moved_to(encoder, radio).items()}
+        self._encoder = Encoder(encoder, radio, tuple(interface["sensors"]))
         self._spaces = ActorSpaces(radio)
         self._size = map_size(radio)
 
@@ -136,7 +141,7 @@ class MapAgent:
         deterministic: bool = True,
     ) -> tuple[Floats32, Any]:
         values = checked_observation(observation, self._size)
-        batch = values.reshape(-1, self._size).astype(np.float32)
+        batch = values.reshape(-1, self._size).astype(np.float64)
         encoded, lstm = state or (self._encoder.initial_state(len(batch)), None)
         if episode_start is not None:
             begun = np.broadcast_to(np.asarray(episode_start, bool).ravel(), len(batch))
