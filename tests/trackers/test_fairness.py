@@ -271,3 +271,18 @@ def test_rsrp_has_no_ceiling_that_would_hide_the_best_pair():
     sizes = dict.fromkeys(("n_rx", "grid_rx", "n_tx", "grid_tx"), 16)
     (result,) = on_link(["scan"], trace=trace, measurement="rsrp", snr_db=90, frames=1, **sizes)
     assert not any(result["outage_by_block"][7:])
+
+
+def test_on_a_dense_grid_hiepm_does_not_stay_on_its_widest_beams():
+    dense = {"n_rx": 4, "n_tx": 8, "grid_rx": 16, "grid_tx": 32, "pilots": 8, "snr_db": 10}
+    slow = {"kind": "drift", "speed_aod": 0.05, "speed_aoa": 0.05, "jump": 0, "coherence": 0.99}
+    hiepm, scan = on_link(["hiepm", "scan"], frames=12, blocks=100, motion=slow, **dense)
+    assert hiepm["outage"] < scan["outage"] / 2
+
+
+def test_on_a_table_procedure_repeats_no_pilot_while_a_beam_is_untried():
+    radio = beamgym.make_config("BeamLink-v0", trace=swinging(64), pilots=16).radio
+    tracker = tracking.TRACKERS["procedure"](radio)
+    tracker.reset((0, 30), np.random.default_rng(0))
+    beams = tracker.probe()[:, 1]
+    assert len(set(beams)) == 16 and abs(beams - 30).max() == 8

@@ -177,7 +177,8 @@ class Hiepm:
 
 
 class _Level:
-    """One end's beams of one width that face every direction.
+    """One end's beams of one width that face every direction. Wide ones lie a whole lobe apart,
+    however dense the grid, or each would seem to hold only a part of the chance that it does.
 
     Attributes:
         covers: (beams, narrow): 1 for the narrow beams nearest to each.
@@ -185,7 +186,14 @@ class _Level:
     """
 
     def __init__(self, end: Codebook, width: int, gains: Floats) -> None:
-        self.beams = beams = end.cover(width_at(end, width))
+        width = width_at(end, width)
+        self.beams = beams = end.cover(width, width * _oversampling(end) if width > 1 else 1)
         distances = ((end.places[beams, None] - end.places[: end.narrow]) ** 2).sum(axis=2)
         self.covers = np.eye(len(beams))[:, distances.argmin(axis=0)]
         self.amplitudes = np.sqrt(gains[beams] / gains[beams].max())
+
+
+def _oversampling(end: Codebook) -> int:
+    """Narrow beams for each direction that the antennas tell apart, on the axis with the fewest."""
+    axes = zip(end.shape, end.resolution, strict=True)
+    return max(min((beams // directions for beams, directions in axes if beams > 1), default=1), 1)

@@ -31,7 +31,8 @@ class Procedure(Acquisition):
         period: one block in so many is a burst of the sweep.
         hysteresis_db: another beam must be stronger by this much to take over.
         patience: so many refinements in a row without the path are a failure.
-        reach: an end tries so many beams for each of its axes, besides its own.
+        reach: an end tries so many beams for each of its axes, besides its own. On a table it
+            tries as many as the pilots allow.
         promise: a wide pair promises its power times this share of the narrow pairs that it covers.
     """
 
@@ -85,6 +86,8 @@ class Procedure(Acquisition):
         end = self._ends[side]
         axes = sum(size > 1 for size in end.shape)
         count = max(1 + self.reach * axes, int(end.widths[pair[side]] + 1) ** axes)
+        if self.table:  # whose lobes may be broad, and where a repeated pilot tells little
+            count = max(count, self.radio.pilots // len(self._sides))
         distances = np.hypot(*end.offsets_from(end.places[pair[side]]).T)
         beams = np.argsort(distances + self.rng.uniform(0, 0.9, end.narrow))[:count]
         return np.where(np.arange(2) == side, beams[:, None], pair)
