@@ -13,7 +13,8 @@ from beamgym.io import Traces, load_recording
 from beamgym.io.antennas import read_positions, read_weights
 from beamgym.io.matrices import Matrices
 from beamgym.link.batch import Links
-from beamgym.link.scoring import Scorer
+from beamgym.link.handover import BEAM_MS, NetworkScorer
+from beamgym.link.scoring import BLOCK_SYMBOLS, Scorer
 from beamgym.radio import design
 from beamgym.radio.codebook import Codebook, measured_codebook
 from beamgym.radio.limits import MAX_BEAMS, MAX_PILOTS
@@ -25,6 +26,7 @@ from beamgym.support.seen import Seen
 from beamgym.support.typing import Ints
 from beamgym.worlds import antenna_order
 from beamgym.worlds.catalog import load_world, make_channel, motion_settings, seen_in
+from beamgym.worlds.network import Network
 from beamgym.worlds.replay import on_grid_of
 from beamgym.worlds.world import BatchedWorld
 
@@ -32,9 +34,11 @@ ACTIONS = {
     "belief": ("shares", "tilts", "menu"),
     "samples": ("pairs",),
     "map": ("weights", "scores"),
+    "network": ("choices", "menu"),
 }
 OBSERVATIONS = tuple(ACTIONS)
-BUDGET = {"power_dbm": 20.0, "noise_figure_db": 10.0}
+USUAL_PILOTS = 40
+NOISE_FIGURE_DB = 10.0
 USUAL_ALIGNED_DB = 20.0  # what 64 antennas at each end make of the default SNR
 REWARDS = ("gain", "success", "rate", "expected")
 
@@ -58,6 +62,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         if self.trace is not None and self.motion is not None:
             raise ConfigError("trace and motion both give the true channel; drop one of them.")
         self._fill_scenario()
+        self._fill_network()
         self._fill_radio()
         self._check_antenna_order()
         self._fill_world()
@@ -91,6 +96,10 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         return self._codebooks[1].weights is None
 
     @property
+    def in_network(self) -> bool:
+        return isinstance(self.world, Network)
+
+    @property
     def has_plain_arrays(self) -> bool:
         """Whether both ends are lines of isotropic antennas, with their built-in beams."""
         given = self.array_rx, self.array_tx, self.codebook_rx, self.codebook_tx
@@ -109,11 +118,15 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         snr_db = float("inf") if self.snr_db is None else self.snr_db
         if self.power_dbm is not None:
             snr_db = self.world.snr_db(self.power_dbm, self.bandwidth_mhz, self.noise_figure_db)
-        return Radio(
+        radio = Radio(
             *(rx, tx, self.pilots, self.rounds, self.delay, str(self.measurement)),
             10 ** (snr_db / 10) * rx.gain * tx.gain,
             *(self.rsrp_error_db, self.block_ms, self.bandwidth_mhz, self.sensors),
         )
+        if self.in_network:
+            away_cost = min(len(tx.one_cell) * BEAM_MS / self.block_ms, 1.0)
+            return replace(radio, away_cost=away_cost, handover_ms=self.handover_ms)
+        return replace(radio, pilot_cost=1 / self.block_symbols)
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -136,6 +149,8 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
         world = world if self.recording is None else on_grid_of(self.recording, self.grid)
         channel = make_channel(world, self.radio, size, self.blocks, self.paths)
         links = Links(self.radio, channel, (self.beta_aoa, self.beta_aod), self.vary)
+        if self.in_network:
+            return links, NetworkScorer(links)
         return links, Scorer(links, self.start == "known", self.block_symbols)
 
     @cached_property
@@ -151,7 +166,8 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             return self._end_of("rx", self._matrices), self._end_of("tx", self._matrices)
         alone = 1 if traces is not None and traces.one_sided else None
         n_rx, grid_rx = self.n_rx or alone, self.grid_rx or alone
-        return self._design("rx", n_rx, grid_rx), self._design("tx", self.n_tx, self.grid_tx)
+        rx, tx = self._design("rx", n_rx, grid_rx), self._design("tx", self.n_tx, self.grid_tx)
+        return rx, tx.for_cells(self.world.cell_count) if self.in_network else tx
 
     def _design(self, end: str, antennas: int | None, grid: int | None) -> Codebook:
         array = read_positions(getattr(self, f"array_{end}"))
@@ -196,21 +212,51 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     def _fill_scenario(self) -> None:
         scenario = self.scenario
         scenario.check(self.block_ms)
+        for name, value in scenario.rules.items():
+            if getattr(self, name) != value:
+                raise ConfigError(
+                    f"The {scenario.name} plays only {name}={value!r}, as its id does. Use that "
+                    f"id, and drop {name}."
+                )
         for name, default in scenario.defaults.items():
             self._fill(name, default)
         if isinstance(self.world, BatchedWorld):
             self._set("motion", self.world.settings())
         if self.sensors and not scenario.has_sensors:
             raise ConfigError("This world has no sensors. Drop them, or use BeamLinkCity-v0.")
-        for name, default in BUDGET.items():
-            if scenario.has_link_budget and self.snr_db is None:
+        for name, default in (
+            ("power_dbm", scenario.power_dbm),
+            ("noise_figure_db", NOISE_FIGURE_DB),
+        ):
+            if scenario.power_dbm is not None and self.snr_db is None:
                 self._fill(name, default)
             elif getattr(self, name) is not None:
                 raise ConfigError(
-                    f"{name} sets the SNR only in the city, without snr_db. Drop one."
+                    f"{name} sets the SNR only in the city and the network, without snr_db. "
+                    "Drop one."
                 )
         if self.bandwidth_mhz and self.world is None:
             raise ConfigError("This channel's paths have no delays. Drop bandwidth_mhz.")
+
+    def _fill_network(self) -> None:
+        if not self.in_network:
+            self._fill("pilots", USUAL_PILOTS)
+            if self.handover_ms is not None or self.observation == "network":
+                raise ConfigError(
+                    "handover_ms and observation='network' are for BeamLinkNetwork-v0. Drop them."
+                )
+            return
+        rx, tx = self._codebooks
+        if rx.narrow < len(rx) or tx.narrow < len(tx):
+            raise ConfigError("The network has no wide beams. Drop those of your codebook.")
+        checks.whole("The number of all cells' beams", len(tx), 1, MAX_BEAMS)
+        if self.motion_model is not None or self.candidates is not None:
+            raise ConfigError("The network runs no belief. Drop motion_model and candidates.")
+        if self._fill("pilots", len(tx)) != len(tx) or self.block_symbols != BLOCK_SYMBOLS:
+            raise ConfigError(
+                f"In the network a burst has all {len(tx)} beams, and its cost does not go by the "
+                "pilots. Drop pilots and block_symbols."
+            )
 
     def _fill_radio(self) -> None:
         wideband = self._matrices is not None and self._matrices.wideband
@@ -233,7 +279,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             raise ConfigError("rsrp_error_db needs measurement='rsrp'. Give that, or drop it.")
         for end, codebook in zip(("rx", "tx"), self._codebooks, strict=True):
             self._set(f"n_{end}", codebook.narrow if self.measured else codebook.antennas)
-            self._set(f"grid_{end}", codebook.narrow)
+            self._set(f"grid_{end}", codebook.narrow // codebook.cell_count)
 
     def _check_table(self) -> None:
         rx, tx = map(len, self._codebooks)
@@ -288,7 +334,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     def _check_radio(self) -> None:
         """Refuse what would change nothing."""
         both_given = self.codebook_rx is not None and self.codebook_tx is not None
-        if both_given and self.widths != LinkConfig.widths:
+        if both_given and self.widths != LinkConfig.widths and not self.in_network:
             raise ConfigError(
                 "widths are those of built-in beams, and both ends have your codebooks. Drop "
                 "widths here, and give them in the codebooks."
@@ -310,6 +356,8 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
                 "reward='rate' needs an SNR, and a table of powers has none of its own. "
                 "Give snr_db, or use reward='gain'."
             )
+        if self.in_network:
+            return
         candidates = self._fill("candidates", max(2 * self.pilots, 16))
         self._set("candidates", checks.whole("candidates", candidates, self.pilots, 4 * MAX_PILOTS))
 

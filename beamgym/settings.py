@@ -206,7 +206,12 @@ class RadioSettings(Settings):
     widths: Any = declare(
         lambda _, widths: design.widths_setting(widths), "The beams' widths.", link=(1, 2, 4)
     )
-    pilots: int = declare(PILOTS, "Pilots in a block, over all its rounds.", both=40)
+    pilots: int = declare(
+        PILOTS,
+        "Pilots in a block, over all its rounds; 40, and in the network one for each beam.",
+        frame=40,
+        link=None,
+    )
     rounds: int = declare(PILOTS, "How often in a block a tracker may probe.", link=1)
     delay: int = declare((0, 1000), "Blocks until the served pair takes effect.", link=0)
     measurement: str = declare(MEASUREMENTS, "By default complex, but power on a table.", link=None)
@@ -216,14 +221,21 @@ class RadioSettings(Settings):
         link=None,
     )
     sensors: Any = declare(_sensors, "In the city: position, orientation, or both.", link=())
-    block_ms: Any = declare((0.01, 1e4), "The length of a block; in the city 40.", link=None)
+    block_ms: Any = declare(
+        (0.01, 1e4), "The length of a block; in the city 40, and in the network 20.", link=None
+    )
     bandwidth_mhz: Any = declare(
         (0.001, 1e4), "The band, for a world with delays; in the city 100.", link=None
     )
     power_dbm: Any = declare(
-        (-100.0, 100.0), "In the city, the base station's: 20, unless snr_db is given.", link=None
+        (-100.0, 100.0),
+        "The base station's, unless snr_db is given: in the city 20, and in the network 10.",
+        link=None,
     )
     noise_figure_db: Any = declare((0.0, 50.0), "Likewise, the device's: 10.", link=None)
+    handover_ms: Any = declare(
+        (0.0, 1e4), "In the network, how long a change of cell carries no data: 60.", link=None
+    )
     start: str = declare(
         ("unknown", "known"), "Whether trackers are told the first pair.", link="unknown"
     )
@@ -258,7 +270,7 @@ class WorldSettings(Settings):
     )
     motion: Any = declare(
         None,
-        "markov, drift (a link's default), city, module:Class, or a mapping with such a kind.",
+        "markov, drift (a link's default), city, network, module:Class, or a mapping of a kind.",
         frame="markov",
         link=None,
     )
@@ -282,10 +294,13 @@ class SpaceSettings(Settings):
     """The receiver in a Gymnasium environment, and its observation, action and reward."""
 
     observation: str = declare(
-        None, "belief, estimate, detection; a link: belief, samples, map.", both="belief"
+        None, "belief, estimate, detection; a link: belief, samples, map, network.", both="belief"
     )
     action: str = declare(
-        None, "shares, menu, pairs; on a link also tilts, weights, scores.", frame="", link=None
+        None,
+        "shares, menu, pairs; on a link also tilts, weights, scores, choices.",
+        frame="",
+        link=None,
     )
     reward: str = declare(
         None,

@@ -24,6 +24,7 @@ import numpy as np
 
 import beamgym
 from beamgym import LINK_IDS
+from beamgym.envs.registration import NETWORK
 from beamgym.radio.arrays import Link
 from beamgym_agents.evaluate.playing import compare
 from beamgym_agents.evaluate.run import Progress
@@ -86,8 +87,8 @@ def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> 
     env: Any = gymnasium.make_vec(env_id, rows, **keywords)
     actions = _actions(env, 23)
     env.reset(seed=0)
-    # With the map a whole frame, since a world may do its work in bursts.
-    calls = (env.config.blocks or 50) + 1 if env.config.observation == "map" else 10
+    # With the map or a network a whole frame, since a world may do its work in bursts.
+    calls = (env.config.blocks or 50) + 1 if env.config.observation in ("map", "network") else 10
 
     def play() -> int:
         resets = 0  # one call a frame only resets
@@ -156,13 +157,14 @@ def decisions(seconds: float) -> Iterator[Row]:
     results = compare(["kkt", "nbb", "bayes"], frames=ROWS, observation="belief")
     results += compare(["omp-bound"], "BeamTrackOverlap-v0", frames=ROWS)
     for env in LINK_IDS:
-        results += compare(["flow", "ppo"], env, frames=1 + int(4 * seconds))
+        rules = "agile" if env == NETWORK else "flow"
+        results += compare([rules, "ppo"], env, frames=1 + int(4 * seconds))
     for result in results:
         yield row("decision", f"{result['agent']} on {result['env']}", result["decision_us"], "µs")
 
 
 def memory() -> Iterator[Row]:
-    for env_id in ("BeamTrack-v0", "BeamLink-v0"):
+    for env_id in ("BeamTrack-v0", "BeamLink-v0", NETWORK):
         each = _peak_bytes(partial(_first_step, env_id)) / ROWS / 1000
         yield row("memory", f"{env_id}, each of {ROWS} environments, at the peak", each, "kB")
 

@@ -92,6 +92,11 @@ def resolve(name: Any, known: Collection[str] = NAMES) -> Any:
                 f"{name!r} is no agent. Give a name, a policy file, a model or a factory; for a "
                 "tracker its class, which is called with the radio."
             )
+        if hasattr(name, "state_dict") and not (is_ready(name) or hasattr(name, "probe")):
+            raise AgentError(
+                "A torch module does not say how its outputs become an action. Give it the method "
+                "predict(observations, **_), which returns (actions, None). See docs/network.md."
+            )
         return name
     if isinstance(name, os.PathLike):
         return Policy.load(name)

@@ -7,6 +7,7 @@ from typing import Any
 from beamgym import BeamGymError, LinkConfig, Radio, Tracker
 from beamgym.envs.link.belief import BeliefView
 from beamgym.envs.link.map import MapView
+from beamgym.envs.link.network import NetworkView
 from beamgym.envs.link.samples import SamplesView
 from beamgym.envs.link.simulator import make_view
 from beamgym.errors import AgentError
@@ -16,13 +17,16 @@ from beamgym_agents import registry
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.link_agents import agent_view, policy_agent
 from beamgym_agents.learned.policy import Policy
-from beamgym_agents.trackers.adapters import FrameAgent, GymAgent, frame_config
+from beamgym_agents.trackers.a3 import A3Procedure
+from beamgym_agents.trackers.adapters import FrameAgent, as_tracker, frame_config
+from beamgym_agents.trackers.agile import Agile
 from beamgym_agents.trackers.bandit import Bandit
 from beamgym_agents.trackers.climb import Climb
 from beamgym_agents.trackers.compressive import Compressive
 from beamgym_agents.trackers.defaults import UNTUNED, written_defaults
 from beamgym_agents.trackers.ekf import Ekf
 from beamgym_agents.trackers.flow import Flow
+from beamgym_agents.trackers.foresight import Foresight
 from beamgym_agents.trackers.hiepm import Hiepm
 from beamgym_agents.trackers.hierarchy import Hierarchy
 from beamgym_agents.trackers.kalman_map import KalmanMap
@@ -52,7 +56,12 @@ TRACKERS: dict[str, Callable[..., Tracker]] = {
     "oracle": Oracle,
     "limit": Limit,
 }
-NAMES = (*TRACKERS, *registry.NAMES)
+NETWORK_TRACKERS: dict[str, Callable[..., Tracker]] = {
+    "procedure": A3Procedure,
+    "agile": Agile,
+    "oracle": Foresight,
+}
+NAMES = (*TRACKERS | NETWORK_TRACKERS, *registry.NAMES)
 # The options that have an upper limit.
 MOST = (
     dict.fromkeys(("blur", "ends"), 0.5)
@@ -65,8 +74,13 @@ COUNTS = ("points", "steps")  # whole numbers whose default is None
 Factory = Callable[[Radio], Tracker]
 
 
+def built_ins(in_network: bool) -> dict[str, Callable[..., Tracker]]:
+    return NETWORK_TRACKERS if in_network else TRACKERS
+
+
 def names_a_tracker(agents: Iterable[Any]) -> bool:
-    return any(isinstance(name, str) and name.partition("@")[0] in TRACKERS for name in agents)
+    names = {name.partition("@")[0] for name in agents if isinstance(name, str)}
+    return not names.isdisjoint(TRACKERS | NETWORK_TRACKERS)
 
 
 def is_reference(source: Any) -> bool:
@@ -80,7 +94,7 @@ def factory(source: Any, config: LinkConfig) -> Factory:
         source = shipped.link_policy_for(config)
     if registry.is_ready(source):
         view = agent_view(source, config)
-        return lambda radio: GymAgent(make_view(view, 1), source)
+        return lambda radio: as_tracker(make_view(view, 1), source)
     if isinstance(source, Policy) and source.on_link:
         return partial(_link_policy, source, config)
     if isinstance(source, Policy):
@@ -88,34 +102,39 @@ def factory(source: Any, config: LinkConfig) -> Factory:
     if not isinstance(source, str):
         return source  # type: ignore[no-any-return]
     name, options = split_options(source)
+    kinds = built_ins(config.in_network)
+    if config.in_network and name not in kinds:
+        raise AgentError("it knows no cells, and does not keep to one receive beam in a block.")
+    if name in NETWORK_TRACKERS and name not in kinds:
+        raise AgentError("it plays only in a network. Use --env BeamLinkNetwork-v0.")
     if name == "limit" and (config.channel_kind in ("trace", "world") or config.paths > 1):
         raise AgentError("it is a limit only for one simulated path.")
-    if name in TRACKERS:
-        model = {"motion_model": config.model()} if "motion_model" in _defaults(name) else {}
-        check_options_of(source)
+    if name in kinds:
+        check_options_of(source, config.in_network)
+        if "motion_model" in written_defaults(kinds[name]):
+            options["motion_model"] = config.model()
         untuned = UNTUNED[name] if options.pop("untuned", 0) else {}
-        return partial(_built_in, name, untuned | options | model)
+        return partial(_built_in, kinds[name], untuned | options)
     tracks = registry.tracks(name)
     track = checks.choice("track", options.pop("track", tracks[0]), tracks)
     return _frame_agent(name, track, options, config)
 
 
-def _built_in(name: str, options: dict[str, Any], radio: Radio) -> Tracker:
+def _built_in(kind: Callable[..., Tracker], options: dict[str, Any], radio: Radio) -> Tracker:
     try:
-        return TRACKERS[name](radio, **options)
+        return kind(radio, **options)
     except BeamGymError as error:
         raise AgentError(str(error)) from None
 
 
-def _defaults(name: str) -> dict[str, Any]:
-    return written_defaults(TRACKERS[name]) | ({"untuned": False} if name in UNTUNED else {})
-
-
-def check_options_of(source: Any) -> None:
+def check_options_of(source: Any, in_network: bool = False) -> None:
     """A built-in tracker's are numbers that are not negative, and whole where their default is."""
-    if not isinstance(source, str) or (name := source.partition("@")[0]) not in TRACKERS:
+    kinds = built_ins(in_network)
+    if not isinstance(source, str) or (name := source.partition("@")[0]) not in kinds:
         return
-    options, defaults = split_options(source)[1], _defaults(name)
+    options, defaults = split_options(source)[1], written_defaults(kinds[name])
+    if name in UNTUNED and not in_network:
+        defaults["untuned"] = False
     check_options(name, options, [key for key in defaults if key != "motion_model"])
     for key, value in options.items():
         if key in SWITCHES:
@@ -133,11 +152,17 @@ def _frame_agent(source: Any, track: str, options: dict[str, Any], config: LinkC
 
 def _link_policy(policy: Policy, config: LinkConfig, radio: Radio) -> Tracker:
     fits = policy.metadata["interface"]
-    if fits["observation"] == "samples":
-        view: Any = SamplesView(radio, 1)
+    if (fits["observation"] == "network") != config.in_network:
+        raise AgentError(
+            "a policy plays in the network only if it trained there, and then only there."
+        )
+    if config.in_network:
+        view: Any = NetworkView(radio, 1, fits["action"] == "menu")
+    elif fits["observation"] == "samples":
+        view = SamplesView(radio, 1)
     elif fits["observation"] == "map":
         view = MapView(radio, 1)
     else:
         candidates = max(fits["candidates"] or config.candidates or 0, config.pilots)
         view = BeliefView(radio, 1, candidates, fits["action"], config.model())
-    return GymAgent(view, policy_agent(policy, view))
+    return as_tracker(view, policy_agent(policy, view))

@@ -10,7 +10,9 @@ from beamgym.errors import ConfigError
 from beamgym.io import MACRO, STREET
 from beamgym.link_config import IfRsrp, LinkConfig
 from beamgym.support import checks
+from beamgym.worlds.network import NetworkScenario
 
+NETWORK = "BeamLinkNetwork-v0"
 ENV_IDS: dict[str, dict[str, Any]] = {
     "BeamTrack-v0": {},
     "BeamTrackOverlap-v0": {"n_tx": 48, "n_rx": 48},
@@ -46,6 +48,13 @@ LINK_IDS: dict[str, dict[str, Any]] = {
         "pilots": 8,
         "observation": "map",
     },
+    NETWORK: {
+        "motion": "network",
+        "array_tx": [8, 4],
+        "element_tx": "base",
+        "array_rx": "phone",
+        **NetworkScenario.rules,
+    },
 }
 
 
@@ -53,8 +62,9 @@ def register_ids() -> None:
     for ids, stem in ((ENV_IDS, "frame.env:BeamTrack"), (LINK_IDS, "link.env:BeamLink")):
         single, vector = f"beamgym.envs.{stem}Env", f"beamgym.envs.{stem}VectorEnv"
         for env_id, keywords in ids.items():
+            entry = f"beamgym.envs.{stem}NetworkEnv" if env_id == NETWORK else single
             if env_id not in gymnasium.registry:
-                gymnasium.register(env_id, single, vector_entry_point=vector, kwargs=dict(keywords))
+                gymnasium.register(env_id, entry, vector_entry_point=vector, kwargs=dict(keywords))
 
 
 def is_link(env_id: str) -> bool:

@@ -75,10 +75,22 @@ class Links:
     def probe(self, rows: Ints, counts: Ints) -> None:
         """Send each row's next `counts[row]` pilots."""
         _next_round(rows, counts, self.spans)
-        self.channel.sounder.sound(rows, self.spans, self.pilots, self.samples)
+        self._sample(rows, self.spans, self.pilots, self.samples)
+
+    def sweep(self, rows: Ints) -> np.ndarray:
+        """What the radio reports of every pair in block 0, (rows, rx, tx)."""
+        shape = len(self.radio.rx), len(self.radio.tx)
+        pilots = np.tile(np.arange(shape[0] * shape[1]), (len(self.rows), 1))
+        spans = np.tile([0, pilots.shape[1]], (len(self.rows), 1))
+        samples = np.empty(pilots.shape, np.complex128)
+        self._sample(rows, spans, pilots, samples)
+        return self.measured(samples[rows]).reshape(len(rows), *shape)
+
+    def _sample(self, rows: Ints, spans: Ints, pilots: Ints, samples: Complexes) -> None:
+        self.channel.sounder.sound(rows, spans, pilots, samples)
         elements = self.radio.averaged if self.noisy else 0
-        where = rows, self.frames.keys, self.frames.block, self.spans
-        _measure(*where, elements, self.radio.rsrp_error_db, self.samples)
+        receiver = elements, self.radio.rsrp_error_db, self.channel.least_heard_snr
+        _measure(rows, self.frames.keys, self.frames.block, spans, *receiver, samples)
 
     def measured(self, samples: np.ndarray) -> np.ndarray:
         """What the radio reports of these complex samples."""
@@ -115,14 +127,21 @@ def _next_round(rows: Ints, counts: Ints, spans: Ints) -> None:
 
 @kernel
 def _measure(
-    rows: Ints, keys: Keys, block: Ints, spans: Ints, elements: int, error_db: float, out: Complexes
+    rows: Ints,
+    keys: Keys,
+    block: Ints,
+    spans: Ints,
+    elements: int,
+    error_db: float,
+    least_snr: float,
+    out: Complexes,
 ) -> None:
     """Turn the round's fields into samples: each of N `elements` has the noise CN(0, 1), and the
     result is scaled by a Gaussian number of dB. With no elements there is no noise.
 
     With several, a field s becomes the root of their mean power. Their sum is
     |sqrt(N) s + noise|^2 + Gamma(N - 1), and at this size the Gamma variable is the cube of a
-    Gaussian one (Wilson and Hilferty).
+    Gaussian one (Wilson and Hilferty). A field under `least_snr` gives 0.
     """
     room = np.empty((2, out.shape[1]), np.complex128)
     others = elements - 1
@@ -140,7 +159,7 @@ def _measure(
             for m in range(samples.size):
                 root = 1 - 1 / (9 * others) + draws[m].real * np.sqrt(2 / (9 * others))
                 total = power(np.sqrt(elements) * samples[m] + noise[m]) + others * root**3
-                samples[m] = np.sqrt(total / elements)
+                samples[m] = np.sqrt(total / elements) if power(samples[m]) >= least_snr else 0.0
         if error_db:
             gaussians(skip(key, ERRORS), draws)
             for m in range(samples.size):

@@ -10,7 +10,9 @@ OUTAGE_DB = 3.0
 MOST_LOSS_DB = 40.0
 BLOCK_SYMBOLS = 10_000  # by default; each pilot takes one of them from the data
 # The columns of `Scorer.scores`. A block with no service has SCORED 0, and no loss and no rate.
-SCORED, LOSS_DB, TOP1, PILOTS, RATE, SWEEP_RATE, BEST_SNR, SERVED_SNR = range(8)
+# BEST_RATE is the best pair's, with no costs. The last three are 0 outside a network.
+SCORED, LOSS_DB, TOP1, PILOTS, RATE, SWEEP_RATE, BEST_RATE, BEST_SNR, SERVED_SNR = range(9)
+AWAY, HANDOVER, PING_PONG = range(9, 12)
 
 
 class Scorer:
@@ -25,7 +27,7 @@ class Scorer:
         size = len(links.rows)
         self.best = np.zeros((size, 2), np.int64)
         self.in_use = np.zeros((size, 2), np.int64)
-        self.scores = np.zeros((size, SERVED_SNR + 1))
+        self.scores = np.zeros((size, PING_PONG + 1))
         self._links = links
         self._known = known_start
         self._symbols = float(block_symbols)
@@ -98,4 +100,5 @@ def _score(
         scores[row, LOSS_DB] = whole if whole and abs(loss - whole) < 1e-5 else loss
         scores[row, BEST_SNR], scores[row, SERVED_SNR] = best, served
         scores[row, RATE] = max(1 - used / symbols, 0) * np.log2(1 + served)
-        scores[row, SWEEP_RATE] = max(1 - narrow_rx * narrow_tx / symbols, 0) * np.log2(1 + best)
+        scores[row, BEST_RATE] = best_rate = np.log2(1 + best)
+        scores[row, SWEEP_RATE] = max(1 - narrow_rx * narrow_tx / symbols, 0) * best_rate

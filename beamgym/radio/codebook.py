@@ -68,6 +68,7 @@ class Codebook:
         shape: how many narrow beams it takes to span all directions, across and up.
         element: each antenna's pattern; None if it is isotropic.
         panels: if the antennas face several ways.
+        cell_count: in a network, the cells. Each has the same beams, and they lie end to end.
     """
 
     weights: Complexes | None
@@ -77,6 +78,7 @@ class Codebook:
     shape: tuple[int, int]
     element: Element | None = None
     panels: tuple[Panel, ...] = ()
+    cell_count: int = 1
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -85,6 +87,28 @@ class Codebook:
     def narrow(self) -> int:
         """The number of narrow beams."""
         return int((self.widths == 1).sum())
+
+    @cached_property
+    def cells(self) -> Ints:
+        """The cell that sends each beam."""
+        return np.arange(self.cell_count).repeat(len(self) // self.cell_count)
+
+    @cached_property
+    def one_cell(self) -> "Codebook":
+        return self.for_cells(1)
+
+    def for_cells(self, count: int) -> "Codebook":
+        """The first cell's beams, for each of so many cells."""
+        assert self.weights is not None
+        beams = np.tile(np.arange(len(self) // self.cell_count), count)
+        weights, widths, directions = (
+            self.weights[beams],
+            self.widths[beams],
+            self.directions[beams],
+        )
+        return replace(
+            self, weights=weights, widths=widths, directions=directions, cell_count=count
+        )
 
     @property
     def antennas(self) -> int:

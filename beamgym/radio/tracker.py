@@ -31,6 +31,10 @@ class Radio:
         rsrp_error_db: the standard deviation of a Gaussian error in each RSRP, before rounding.
         block_ms, bandwidth_mhz: of a block and of the band, where they are set.
         sensors: the keys of what `sense` is given.
+        pilot_cost: the share of a block's data that each pilot takes.
+        away_cost: in a network, the share that a burst takes if it is heard with another receive
+            beam than the served one.
+        handover_ms: for how long a change of cell carries no data. None outside a network.
     """
 
     rx: Codebook
@@ -44,6 +48,14 @@ class Radio:
     block_ms: float | None = None
     bandwidth_mhz: float | None = None
     sensors: tuple[str, ...] = ()
+    pilot_cost: float = 0.0
+    away_cost: float = 0.0
+    handover_ms: float | None = None
+
+    @property
+    def in_network(self) -> bool:
+        """Whether all the pairs of a block must share one receive beam."""
+        return self.handover_ms is not None
 
     @property
     def averaged(self) -> int:
@@ -67,6 +79,8 @@ class Tracker(Protocol):
     With `radio.sensors`, a tracker that has the method `sense(readings)` is given a dict of their
     readings before each block. One that has `rank()` is asked after `serve` for pairs (n, 2), best
     first, and the first four are scored. It may return None instead, in every block.
+
+    In a network, one that has `attach(readings)` is given the first sweep, (rx, tx), after `reset`.
     """
 
     def __init__(self, radio: Radio) -> None: ...

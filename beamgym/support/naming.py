@@ -29,8 +29,18 @@ def split_options(name: str) -> tuple[str, dict[str, Any]]:
     return base, {key: value_of(text) for key, text in options.items()}
 
 
+def swept_option(name: str) -> tuple[str, list[str]] | None:
+    """The option that is given several numbers, as in "climb@looks=2,4", and those as text."""
+    swept = re.findall(r"@(\w+)=((?:\s*-?[\d.]+(?:e-?\d+)?\s*,)+[^@]*)", name)
+    if len(swept) > 1:
+        raise AgentError(f"{name} has several numbers for two options. Sweep one at a time.")
+    return (swept[0][0], swept[0][1].split(",")) if swept else None
+
+
 def value_of(text: str) -> Any:
-    """A number, True, False or None if it reads as one, and else the text."""
+    """A number, True, False, None or a list in brackets if it reads as one, and else the text."""
+    if text.startswith("[") and text.endswith("]"):
+        return [value_of(part.strip()) for part in text[1:-1].split(",") if part.strip()]
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

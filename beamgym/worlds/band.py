@@ -130,3 +130,31 @@ def _strongest(
                     best = heard
                     winner = pair
         pairs[row, 0], pairs[row, 1] = winner // narrow_tx, winner % narrow_tx
+
+
+@kernel
+def band_amplitudes(gains: Complexes, rx: Complexes, tx: Complexes, alike: Floats32) -> Floats32:
+    """The root of every pair's power, (blocks, rx, cells, tx). The arguments are those of a `Band`,
+    with the axes (blocks, cells) in place of the slots."""
+    blocks, cells, paths, width = tx.shape
+    out = np.zeros((blocks, rx.shape[3], cells, width), np.float32)
+    real, imag = np.empty(width, np.float32), np.empty(width, np.float32)
+    for block, cell in np.ndindex(blocks, cells):
+        at_rx, at_tx = rx[block, cell], tx[block, cell]
+        for p in range(paths):
+            for q in range(p + 1):
+                weight = gains[block, cell, p] * gains[block, cell, q].conjugate()
+                weight *= alike[block, cell, p, q] * (1 if p == q else 2)
+                if weight == 0:
+                    continue
+                for t in range(width):
+                    both = at_tx[p, t].conjugate() * at_tx[q, t]
+                    real[t], imag[t] = both.real, both.imag
+                for r in range(rx.shape[3]):
+                    share = np.complex64(weight) * at_rx[p, r] * at_rx[q, r].conjugate()
+                    for t in range(width):
+                        out[block, r, cell, t] += share.real * real[t] - share.imag * imag[t]
+    powers = out.reshape(-1)
+    for n in range(powers.size):
+        powers[n] = np.sqrt(max(powers[n], np.float32(0)))
+    return out

@@ -16,6 +16,7 @@ from beamgym.support.seen import Seen
 from beamgym.worlds.channel import Channel
 from beamgym.worlds.city import SPLITS, City, shipped_sites
 from beamgym.worlds.motion import Drift, Markov
+from beamgym.worlds.network import Network
 from beamgym.worlds.replay import MatrixReplay, PathReplay, TableReplay
 from beamgym.worlds.scenario import ImportedWorld, Scenario, recorded_scenario
 from beamgym.worlds.world import BatchedWorld, World, WorldChannel
@@ -23,12 +24,12 @@ from beamgym.worlds.world import BatchedWorld, World, WorldChannel
 # Compiled channels, which also play the paper's frame. Each has its `KEYS`, and `checked` for them.
 MOTIONS: dict[str, Any] = {"markov": Markov, "drift": Drift}
 # To build in a `World` or a `BatchedWorld`, name it here. Its class may have a `scenario`.
-KINDS: dict[str, Any] = MOTIONS | {"city": City}
+KINDS: dict[str, Any] = MOTIONS | {"city": City, "network": Network}
 
 
 def built_in_names() -> set[str]:
     """The values of `motion`, `trace` and `sites` that name no file."""
-    return {*KINDS, *SHIPPED, *SPLITS, *shipped_sites()}
+    return {*KINDS, *SHIPPED, *SPLITS, *shipped_sites(), *shipped_sites(Network.folder)}
 
 
 def scenario_of(keywords: Mapping[str, Any]) -> Scenario:
@@ -69,7 +70,7 @@ def motion_settings(motion: Any, grid: tuple[int, int]) -> Any:
     if not isinstance(motion, Mapping):
         return motion
     if "sites" in motion:
-        raise ConfigError("Only the city's motion has sites. Use the id BeamLinkCity-v0.")
+        raise ConfigError("Only the city and the network have sites. Use the id BeamLinkCity-v0.")
     kind = MOTIONS[kind_of(motion)]
     settings = checks.mapping("motion", motion, ("kind", *kind.KEYS))
     for key, setting in settings.items():

@@ -38,6 +38,7 @@ class Channel(ABC):
     groups = GROUPS  # of blocks, which are independent; intervals are taken over them
     takes_start = False  # whether a frame can begin at a given pair
     least_snr = 0.0  # a block whose best pair has less has no service, and is not scored
+    least_heard_snr = 0.0  # a pilot that has less gives no reading
     unscored = "no path"  # what such a block has, in words
     causes: tuple[str, ...] = ("acquisition", "jump", "fade", "other")  # of an outage
     notes: tuple[str, ...] = ()  # for a reader of its results
@@ -79,11 +80,9 @@ class Channel(ABC):
         a row for each block. "source" names its trace or its site."""
         return {}
 
-    def draw_map(
-        self, axes: Any, row: int, radio: Radio, served: Ints, outages: Ints, block: int
-    ) -> None:
-        """The frame's place from above, with the pair that is served in this block, and the blocks
-        so far that were in outage."""
+    def draw_map(self, axes: Any, row: int, radio: Radio, served: Ints, outages: Ints) -> None:
+        """The frame's place from above. `served` has the pair of each block so far, and `outages`
+        those blocks that were in outage."""
         raise NotImplementedError
 
 

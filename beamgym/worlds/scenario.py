@@ -34,8 +34,10 @@ class Scenario:
     )
     not_in_brief: tuple[str, ...] = ("kkt", "bayes", "oracle")  # they teach little, or are slow
     defaults: ClassVar[Keywords] = {}  # of a link's keywords that have no default of their own
+    rules: ClassVar[Keywords] = {}  # the keywords that it plays with one value alone
     rsrp_error_db = 0.0  # by default
-    has_link_budget = False  # whether power_dbm sets the SNR
+    power_dbm: float | None = None  # by default, if that sets the SNR
+    score = "outage"  # that ranks its results
     has_sensors = False
     has_numeric_keys = True  # so that a list of numbers under a key can only be several settings
     is_users = False  # whether it is a recording that the user brought

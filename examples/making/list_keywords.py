@@ -11,6 +11,7 @@ import beamgym_agents
 from beamgym.settings import DECLARED, Keyword, RadioSettings, SpaceSettings, WorldSettings
 from beamgym_agents.cli import cli
 from beamgym_agents.trackers.defaults import written_defaults
+from beamgym_agents.tracking import NETWORK_TRACKERS
 
 INTRODUCTION = """# Reference
 
@@ -81,7 +82,9 @@ def commands():
 def options():
     yield "## Options of the trackers\n"
     yield "Give them as `name@option=value`. [Tuned](suite.md#tune-a-tracker) ones are bold.\n"
-    for name, tracker in beamgym_agents.TRACKERS.items():
+    trackers = {f"`{name}`": kind for name, kind in beamgym_agents.TRACKERS.items()}
+    trackers |= {f"`{name}`, in the network": kind for name, kind in NETWORK_TRACKERS.items()}
+    for name, tracker in trackers.items():
         tuned = getattr(tracker, "RANGES", {})
         shown = [
             f"**`{option}`**" if option in tuned else f"`{option}`"
@@ -89,7 +92,7 @@ def options():
             if option != "motion_model"  # which is a keyword
         ]
         if shown:
-            yield f"- `{name}`: {', '.join(shown)}"
+            yield f"- {name}: {', '.join(shown)}"
     yield ""
 
 

@@ -78,11 +78,11 @@ def losses_against_tracing(site, tracer, radios, rng, count):
     places = site.at(cells)
     angles = rng.uniform(-np.pi, np.pi, (count, 1)) * [1, 0, 0]
     walk = Walk(site, np.zeros(count), places, angles[:, 0], angles, tilt=8)
-    rays, _ = tracer.paths(site.base, places, 32)
+    rays, _ = tracer.paths(site.bases[0], places, 32)
     losses = []
     for radio in radios:
         rx = radio.rx.along(rays.arrivals @ walk.device)
-        tx = radio.tx.along(rays.departures @ walk.mast)
+        tx = radio.tx.along(rays.departures @ walk.masts[0])
         true = levels_db(radio, rays.gains, rx, tx, rays.lengths / LIGHT).reshape(count, -1)
         moved = levels_db(radio, *walk.paths(radio, np.arange(count))).reshape(count, -1)
         losses.append(true.max(axis=1) - true[np.arange(count), moved.argmax(axis=1)])

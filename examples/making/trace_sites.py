@@ -59,7 +59,7 @@ def is_varied(tracer, rng, base, places):
 
 def next_site(tracer, rng, taken):
     for base, facing in candidates(tracer, rng):
-        ground, corner, floor = tracer.survey(base, facing)
+        ground, corner, floor = tracer.survey(base[None], [facing])
         places = corner + CELL * np.argwhere(ground == OPEN)
         in_town = len(places) * CELL**2 <= MOST_OPEN and (ground == BUILT).mean() > 0.25
         free = abs(floor) < KERB and not taken & squares(ground, corner)

@@ -109,7 +109,7 @@ def test_sensors_give_the_pose_from_the_base_station_with_a_phones_errors():
     errors = []
     for walk in walks(400, sensors=("position", "orientation"), blocks=2):
         turn = Rotation.from_euler("z", -walk.site.header["facing"], degrees=True)
-        place = turn.apply(walk.positions[1] - walk.site.base)
+        place = turn.apply(walk.positions[1] - walk.site.bases[0])
         angles = (turn * Rotation.from_euler("ZYX", walk.angles[1])).as_euler("ZYX", degrees=True)
         off = (walk.readings["orientation"][1] - angles + 180) % 360 - 180
         errors.append([*walk.readings["position"][1] - place, *off])

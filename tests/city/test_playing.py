@@ -251,8 +251,8 @@ def test_the_queues_of_the_weights_action_give_what_sorting_them_gives(radio):
         action = rng.choice([-1, 0, 0, 1], 7).astype(np.float32)
         levels, fresh = seen.reshape(2, rx.narrow, tx.narrow)
         worth = 48 * levels + 10 * fresh
-        strength, stale = np.exp2((worth - worth.max()) / 4), 1.1 - fresh
-        around = bell(rx) @ strength @ bell(tx)
+        exact, stale = np.exp2((worth - worth.max()) / 4, dtype=float), 1.1 - fresh
+        strength, around = np.float32([exact, bell(rx) @ exact @ bell(tx)])  # which is how they tie
         factors = around, strength.max(axis=1)[:, None], strength.max(axis=0)
         queues = np.reshape([stale, strength, *(stale * factor for factor in factors)], (5, -1))
         places = np.argsort(np.argsort(-queues, kind="stable"))

@@ -161,7 +161,7 @@ def test_a_site_is_traced_and_played(beamgym, tmp_path):
     seen = np.flatnonzero(site.in_sight)
     rays = site.rays(site.positions[seen], seen)
     direct = rays.gains[~site.mirrors[rays.chains].any(axis=(2, 3)) & (rays.chains >= 0)]
-    np.testing.assert_allclose(direct, field(site.base, site.positions[seen]), rtol=0.02)
+    np.testing.assert_allclose(direct, field(site.bases[0], site.positions[seen]), rtol=0.02)
     assert (
         "at site.npz" in beamgym(f"compare --env {CITY} --motion.sites site.npz --agents scan").out
     )

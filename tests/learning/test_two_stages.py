@@ -233,7 +233,7 @@ def test_the_citys_policy_plays_other_radios(setting):
 @pytest.mark.parametrize(("env", "keywords"), [(CITY, {}), (MACRO, {"pilots": 4})])
 def test_the_shipped_policies_are_of_todays_recipes_and_their_setting(env, keywords):
     stored = shipped.link_policy_for(config := make_config(env, **keywords)).metadata
-    assert stored["recipe"] == make_job({}, env, **keywords)["recipe"]
+    assert make_job(stored)["recipe"] == make_job({}, env, **keywords)["recipe"]
     assert not shipped.provenance("ppo", config)["policy"]["differs_in"]
 
 
@@ -296,7 +296,7 @@ MAKING = runpy.run_path(str(ROOT / "examples/making/train_policies.py"))
 
 
 def test_the_script_has_the_recipe_and_the_setting_of_every_shipped_policy():
-    paths = set()
+    paths = {shipped.path_for("ppo", make_config("BeamLinkNetwork-v0"))}  # network_board.py's
     for env, recipe, keywords, _, seeds, *_ in MAKING["POLICIES"]:
         with unwarned():
             job = make_job({}, env, recipe=recipe, **keywords)

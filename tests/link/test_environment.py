@@ -28,7 +28,9 @@ UNEVEN = {
     }
 }
 UNEVEN["columns"]["step"] = np.array([0, 1, 2, 0, 1, 0, 1, 2, 3])
+NETWORK = "BeamLinkNetwork-v0"
 SETTINGS = {
+    "network": (NETWORK, {"blocks": 3}),
     "drift": (ID, LINK | {"blocks": 3}),
     "rounds": (ID, LINK | {"blocks": 2, "rounds": 2, "start": "known", "delay": 1}),
     "panel": ("BeamLinkPanel-v0", {"blocks": 3}),
@@ -37,12 +39,23 @@ SETTINGS = {
     "table": (ID, {"trace": UNEVEN, "pilots": 3}),
 }
 SHORT = {ID: LINK, CITY: {"blocks": 6, "pilots": 12, "block_ms": 500}}
+SHORT[NETWORK] = {"blocks": 6, "block_ms": 500}
+
+
+def with_forms(names):
+    """Each id or setting with each observation that it has."""
+    return [
+        (name, form)
+        for name in names
+        for form in (["network"] if name in ("network", NETWORK) else FORMS)
+    ]
 
 
 @pytest.mark.parametrize(
     ("env_id", "keywords"),
     [
-        *((env_id, {"observation": form}) for env_id in LINK_IDS for form in FORMS),
+        *((env_id, {"observation": form}) for env_id, form in with_forms(LINK_IDS)),
+        (NETWORK, {"action": "menu"}),
         (ID, {"action": "menu"}),
         ("BeamTrack-v0", {"action": "menu"}),
     ],
@@ -57,8 +70,7 @@ def test_both_checkers_pass_without_a_warning(env_id, keywords):
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.parametrize("rows", [1, 5])
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.parametrize(("setting", "form"), with_forms(SETTINGS))
 def test_native_vector_equals_sync_with_any_threads(setting, form, rows, mode):
     env_id, keywords = SETTINGS[setting]
     native = vector(rows, env_id, autoreset_mode=mode, threads=2, observation=form, **keywords)
@@ -88,8 +100,7 @@ def test_max_episode_steps_truncates_as_the_wrapper_does(env_id, mode):
     assert same(*steps) and steps[0][2][3].all()
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("setting", ["table", "city"])
+@pytest.mark.parametrize(("setting", "form"), with_forms(["table", "city", "network"]))
 def test_the_sb3_adapter_equals_dummy_vec_env(setting, form):
     env_id, keywords = SETTINGS[setting][0], SETTINGS[setting][1] | {"observation": form}
     ours, theirs = (
@@ -107,16 +118,16 @@ def test_the_sb3_adapter_equals_dummy_vec_env(setting, form):
         )
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("env_id", SHORT)
+@pytest.mark.parametrize(("env_id", "form"), with_forms(SHORT))
 def test_frames_depend_on_seed_and_number_alone(env_id, form):
     env, fresh = (make(env_id, observation=form, **SHORT[env_id]) for _ in range(2))
     play(env, 4, seed=9)
     first = play(env, 18)
     truth = infos(first, "truth")
     assert same(first, play(fresh, 18))
+    other = {"action": "menu"} if env_id == NETWORK else {"pilots": 3}
     assert np.array_equal(
-        infos(play(make(env_id, **SHORT[env_id] | {"pilots": 3}), 18, action_seed=1), "truth"),
+        infos(play(make(env_id, **SHORT[env_id] | other), 18, action_seed=1), "truth"),
         truth,
     )
     assert not np.array_equal(infos(play(env, 18, seed=1), "truth"), truth)
@@ -124,8 +135,7 @@ def test_frames_depend_on_seed_and_number_alone(env_id, form):
     assert same(env.reset(seed=0, options={"frame": 2}), first[14])
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("env_id", SHORT)
+@pytest.mark.parametrize(("env_id", "form"), with_forms(SHORT))
 def test_returned_arrays_are_the_callers(env_id, form):
     env, twin = (make(env_id, observation=form, **SHORT[env_id]) for _ in range(2))
     action = env.action_space.sample()
@@ -139,8 +149,7 @@ def test_returned_arrays_are_the_callers(env_id, form):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("env_id", SHORT)
+@pytest.mark.parametrize(("env_id", "form"), with_forms(SHORT))
 def test_copies_continue_alike_after_a_render(env_id, form, clone):
     env = gymnasium.make(env_id, render_mode="rgb_array", observation=form, **SHORT[env_id])
     env.reset(seed=0)
@@ -209,6 +218,7 @@ CHANGES = {
     **{"observation": "samples", "action": "menu", "candidates": 50, "reward": "expected"},
     **{"element_tx": "base", "element_rx": {"width": 30}, "rsrp_error_db": 2, "block_ms": 20},
     **{"sensors": "position", "bandwidth_mhz": 400, "power_dbm": 21, "noise_figure_db": 7},
+    "handover_ms": 30,
 }
 OF_THE_CITY = (
     "rsrp_error_db",
@@ -229,7 +239,7 @@ def test_each_keyword_changes_an_output(keyword):
         if "symbols" in keyword
         else {}
     )
-    env_id = CITY if keyword in OF_THE_CITY else ID
+    env_id = CITY if keyword in OF_THE_CITY else NETWORK if keyword == "handover_ms" else ID
     changed = make(env_id, **base, **{keyword: CHANGES[keyword]})
     assert not same(play(make(env_id, **base), 30), play(changed, 30))
     assert type(changed.config)(**changed.config.to_dict()) == changed.config

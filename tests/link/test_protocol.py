@@ -89,6 +89,7 @@ def test_the_radio_holds_only_what_both_ends_know():
         "measurement",
         "aligned_snr",
         *("rsrp_error_db", "block_ms", "bandwidth_mhz", "sensors"),
+        *("pilot_cost", "away_cost", "handover_ms"),
     }
     assert radios[0].aligned_snr == pytest.approx(4096 * 10**-1.6)
 

@@ -247,7 +247,8 @@ def test_a_world_is_built_in_by_naming_it(beamgym, monkeypatch):
 @pytest.mark.parametrize("kind", catalog.KINDS)
 def test_a_built_in_worlds_defaults_all_take_effect(kind):
     """A keyword with a default of its own, such as `pilots`, can only be set by an id."""
-    config = beamgym.make_config("BeamLink-v0", motion=kind)
+    env = "BeamLinkNetwork-v0" if kind == "network" else "BeamLink-v0"
+    config = beamgym.make_config(env, motion=kind)
     assert config.to_dict().items() >= config.scenario.defaults.items()
 
 

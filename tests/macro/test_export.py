@@ -32,7 +32,7 @@ def scores(beamgym, line):
     return [result[key] for result in results for key in SCORES]
 
 
-@pytest.mark.parametrize("env", package.LINK_IDS)
+@pytest.mark.parametrize("env", SETTINGS)
 def test_what_it_writes_plays_back_with_the_same_scores(env, beamgym, tmp_path):
     """Noise is added to a path's field, whose phase a table lacks. So there only a tracker that
     ignores its samples meets the very same blocks."""

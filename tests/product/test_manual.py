@@ -129,17 +129,17 @@ for path in FOLDER.iterdir():
     env = beamgym.BeamTrackEnv(**config.to_dict())
     action, _ = beamgym_agents.make(path.name[:3], env).predict(env.reset()[0])
     print(env.action_space.contains(action))
-for env_id in set(beamgym.LINK_IDS) - {"BeamLinkMacro-v0"}:
+for env_id in set(beamgym.LINK_IDS) - {"BeamLinkMacro-v0", "BeamLinkNetwork-v0"}:
     for rounds in (1, 4):
         env = gymnasium.make(env_id, rounds=rounds, observation="belief")
         action, _ = beamgym_agents.make("ppo", env).predict(env.reset()[0])
         print(env.action_space.contains(action))
 print(beamgym_agents.compare(["mlp"], "BeamLinkMacro-v0", frames=2)[0]["top4"] > 0.5)
-for env_id in ("BeamLinkCity-v0", "BeamLinkMacro-v0"):
+for env_id in ("BeamLinkCity-v0", "BeamLinkMacro-v0", "BeamLinkNetwork-v0"):
     print(beamgym_agents.compare(["ppo"], env_id, frames=2)[0]["outage"] < 0.5)
 print("torch" in sys.modules or "matplotlib" in sys.modules)
 """
-    assert python("-c", script).split() == ["True"] * (9 + 2 * len(beamgym.LINK_IDS)) + ["False"]
+    assert python("-c", script).split() == ["True"] * (8 + 2 * len(beamgym.LINK_IDS)) + ["False"]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -166,6 +166,7 @@ def test_every_example_is_run():
         "convert_deepsense",
         "trace_street",
         *("trace_sites", "measure_city", "compass_tracker"),  # by tests/city
+        *("trace_districts", "network_board", "show_network"),  # by tests/network
         *("make_macro", "train_mlp"),  # by tests/macro
         *("sionna_matrices", "measure_files"),  # by tests/io
         *("tune_built_ins", "play_suite", "show_suite"),  # by tests/suite

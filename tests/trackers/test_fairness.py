@@ -64,13 +64,13 @@ SWITCHES = {
 }
 PLAYED = [
     (name, env)
-    for name, env in itertools.product(["scan", *SWEEPERS, "procedure", "search"], beamgym.LINK_IDS)
+    for name, env in itertools.product(["scan", *SWEEPERS, "procedure", "search"], SWITCHES)
     if env != "BeamLinkMacro-v0" or name not in ("ekf", "particles")
 ]
 ELEMENTS_DB = {"BeamLinkCity-v0": 13}  # what they add to the aligned SNR
 
 
-@pytest.mark.parametrize("env", beamgym.LINK_IDS)
+@pytest.mark.parametrize("env", SWITCHES)
 def test_the_sweep_widens_gradually_and_only_at_the_known_snrs(env):
     edges = [-60, *(snr + side for snr in SWITCHES[env] for side in (-0.1, 0.1)), 60]
     widths = [first_widths(env, snr) for snr in edges]

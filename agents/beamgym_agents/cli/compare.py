@@ -14,7 +14,6 @@ from beamgym_agents.evaluate import results
 from beamgym_agents.evaluate.planning import plan
 from beamgym_agents.evaluate.playing import play
 from beamgym_agents.evaluate.run import PURPOSES, Run
-from beamgym_agents.evaluate.scores import SCORES
 from beamgym_agents.evaluate.store import Store, digest_of
 from beamgym_agents.evaluate.task import Entry, Task, default_env, load_entries
 from beamgym_agents.evaluate.workers import Workers
@@ -37,7 +36,8 @@ SHOWN_FRAMES = 512
 @click.option("--agents", help=f"Comma-separated: {', '.join(NAMES)}, FILE.npz, module:Class.")
 @click.option("--frames", type=flags.Numbers(int), help="[default: 512 to 4096; on a link fewer]")
 @click.option("--seed", type=flags.Numbers(int), help="Names the test frames.  [default: 0]")
-@click.option("--score", type=click.Choice(list(SCORES)), help="What to rank by.")
+@flags.score_option
+@flags.axis_option
 @click.option(
     "--purpose", type=click.Choice(PURPOSES), default="test", help="Whose frames to play."
 )
@@ -50,6 +50,7 @@ SHOWN_FRAMES = 512
 def compare(
     agents: str | None,
     score: str | None,
+    along: str | None,
     purpose: str,
     as_json: bool,
     details: bool,
@@ -64,10 +65,12 @@ def compare(
 
     With no agents and no settings it shows the paper's comparison. With no agents, --json and
     --out add those that the table leaves out. Up to two numbers may be lists (-25,-20,-15) or
-    ranges (8:40:8), which gives curves.
+    ranges (8:40:8), which gives curves. So may one option of a tracker: climb@looks=2,4,8.
     """
     if resume and not out:
         raise BeamGymError("--resume needs the --out of the run that was interrupted.")
+    if along and not out:
+        raise BeamGymError("--x is for the figure that --out writes. Give that too.")
     keywords, brief = flags.given(given, lists=True), not (as_json or out)
     with output.stdout_kept_clear():
         entries = load_entries(None if agents is None else flags.agent_list(agents), env)
@@ -78,6 +81,8 @@ def compare(
         runs = []
         for chosen, played_by in _settings(entries, env, keywords, brief).items():
             runs += plan(Task(chosen, keywords, played_by, purpose=purpose, score=score), brief)
+        if along and not runs[0].on_link:
+            raise BeamGymError("Only on a link can a tracker leave pilots unused. Drop --x.")
         say_what_was_read(runs[0].config)
         store = None
         if out:
@@ -91,7 +96,7 @@ def compare(
                 done.append(result)
                 folder.keep(done)
     try:
-        written = folder.finish(done)
+        written = folder.finish(done, along)
     finally:  # a write that fails loses no table
         by_id = itertools.groupby(done, lambda result: result["env"])
         tables = "\n\n".join(terminal.table(list(rows), details) for _, rows in by_id)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from beamgym import BeamGymError
-from beamgym.envs.registration import is_link
+from beamgym.envs.registration import NETWORK, is_link
 from beamgym.errors import FormatError
 from beamgym.support import checks, files
 from beamgym_agents.cli import flags, output
@@ -30,9 +30,16 @@ KINDS = (".png", ".pdf", ".svg")
     type=click.Path(path_type=Path),
     help="A .png, .pdf or .svg file, or a folder.  [default: PNG and PDF beside RESULTS]",
 )
-def plot(stored: Path, out: Path | None) -> None:
+@flags.score_option
+@flags.axis_option
+def plot(stored: Path, out: Path | None, score: str | None, along: str | None) -> None:
     """Draw the figures of a results.json again, without playing anything."""
     done = results.load(stored)["results"]
+    for key in filter(None, (score, along)):
+        if any(not isinstance(result, dict) or result.get(key) is None for result in done):
+            raise BeamGymError(f"The results in {stored} have no {key}. Choose another.")
+    if score:
+        done = [result | {"score": score} for result in done]
     stem, kinds = stored, ["png", "pdf"]
     if out and out.suffix.lower() in KINDS:
         stem, kinds = out, [out.suffix.lower()[1:]]
@@ -40,7 +47,7 @@ def plot(stored: Path, out: Path | None) -> None:
     elif out:
         stem = out / stored.name
     try:
-        written = write_figures(done, stem, kinds)
+        written = write_figures(done, stem, kinds, along)
     except (KeyError, TypeError, IndexError, AttributeError) as error:
         raise FormatError(
             f"{stored} holds no results of a comparison ({error!r}). Check the path."
@@ -52,7 +59,7 @@ MOST_PICTURES, MOST_TIMELINES, MOST_BLOCKS = 2000, 40, 100_000
 
 
 @flags.command()
-@click.option("--agents", help="As for compare.  [default: kkt,ppo; on a link climb,search]")
+@click.option("--agents", help="As for compare.  [default: two that suit the id]")
 @click.option("--out", type=flags.FILE, required=True, help="A .gif; on a link also .png or .pdf.")
 @click.option(
     "--frames",
@@ -87,8 +94,10 @@ def watch(
         raise BeamGymError(f"Cannot write {out}. Give a name that ends in {' or '.join(suffixes)}.")
     if frame is not None and (worst or frames is not None):
         raise BeamGymError("--frame names the frames itself. Drop --frames and --worst, or it.")
-    names = flags.agent_list(("climb,search" if link else "kkt,ppo") if agents is None else agents)
-    task = Task(env, keywords, load_entries(names, env), frames, seed)
+    usual = "procedure,ppo" if env.endswith(NETWORK) else "climb,search" if link else "kkt,ppo"
+    entries = load_entries(flags.agent_list(usual if agents is None else agents), env) or []
+    names = [entry.name for entry in entries]
+    task = Task(env, keywords, entries, frames, seed)
     planned = sorted(plan(task), key=lambda run: run.track != "belief")
     runs = [next(run for run in planned if run.agent == name) for name in names]
     say_what_was_read(runs[0].config)

@@ -16,6 +16,7 @@ from beamgym import ENV_IDS, LINK_IDS, BeamGymError
 from beamgym.settings import DECLARED, MAPPINGS, is_number
 from beamgym.support.files import parse_json
 from beamgym.support.naming import value_of
+from beamgym_agents.evaluate.scores import SCORES
 
 F = TypeVar("F", bound=Callable[..., Any])
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -70,7 +71,7 @@ class Command(click.Command):
                 ctx.meta.setdefault("keys", {})[name] = option
         order = self.make_parser(ctx).parse_args(list(args))[2]
         for param in order:
-            if order.count(param) > 1:
+            if order.count(param) > 1 and not param.multiple:
                 raise click.UsageError(
                     f"{param.opts[0]} is given twice. Give it once; compare takes several numbers "
                     "as a list, such as 8,16,40.",
@@ -81,6 +82,17 @@ class Command(click.Command):
 
 command = partial(click.command, cls=Command)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+score_option = click.option(
+    "--score",
+    type=click.Choice(list(SCORES)),
+    help="What to go by.  [default: outage; in the network throughput_loss]",
+)
+axis_option = click.option(
+    "--x",
+    "along",
+    type=click.Choice(["pilots_used"]),
+    help="Put this on a curve's axis, in place of the number that is swept.",
+)
 resume_option = click.option(
     "--resume",
     is_flag=True,
@@ -163,4 +175,6 @@ def mapping_or_text(name: str, value: Any) -> Any:
 
 
 def agent_list(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+    """A comma before a number, or inside brackets, belongs to an option."""
+    names = re.split(r",(?![^\[]*\])(?!\s*-?[\d.]+(?:e-?\d+)?\s*(?:$|[,@]))", text)
+    return [name.strip() for name in names if name.strip()]

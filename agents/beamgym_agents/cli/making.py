@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from beamgym import BeamGymError, fit_motion_model
+from beamgym.envs.registration import NETWORK
 from beamgym.io import load_recording, table_file
 from beamgym.support import files
 from beamgym.worlds.city.site import CELL
@@ -47,9 +48,9 @@ def export(
         f"{counted(keywords['frames'], 'trace')}; power has the shape {arrays['power'].shape}."
     )
     said = [f"--{name.replace('_', '-')} {value}" for name, value in keywords.items()]
-    output.say(
-        f"Wrote {out}. To play it: beamgym compare --trace {shlex.quote(str(out))} {' '.join(said)}"
-    )
+    how = " as a table, without the network's rules" if config.in_network else ""
+    command = f"beamgym compare --trace {shlex.quote(str(out))} {' '.join(said)}"
+    output.say(f"Wrote {out}. To play it{how}: {command}")
 
 
 @flags.command()
@@ -93,24 +94,42 @@ _USUAL = Plan()
 @flags.command(context_settings={"show_default": True})
 @click.argument("scene")
 @click.option(
-    "--base", type=flags.Numbers(float), metavar="X,Y,Z", required=True, help="In metres."
+    "--base",
+    type=flags.Numbers(float),
+    metavar="X,Y,Z",
+    required=True,
+    multiple=True,
+    help="In metres. Up to 7 of them make a district.",
 )
-@click.option("--facing", type=float, required=True, help="Degrees from the x axis towards y.")
+@click.option(
+    "--facing",
+    type=float,
+    required=True,
+    multiple=True,
+    help="Degrees from the x axis towards y; one for each --base.",
+)
 @click.option("--out", type=flags.FILE, required=True, help="The site, for --motion.sites.")
-@click.option("--radius", default=_USUAL.radius, help="Of the sector, in metres.")
-@click.option("--sector", default=_USUAL.sector, help="Its width in degrees.")
+@click.option("--radius", default=_USUAL.radius, help="Of the ground that is traced, in metres.")
+@click.option("--sector", type=float, help="Of a single base station, in degrees.  [default: 120]")
 @click.option("--height", default=_USUAL.height, help="Of the device above the ground.")
 @click.option("--frequency-ghz", default=_USUAL.frequency_ghz, help="The carrier.")
 @click.option("--rays", default=_USUAL.rays, help="More find more paths, and take longer.")
 @click.option("--bounces", default=_USUAL.bounces, help="The most reflections on a path.")
 @click.option("--paths", default=_USUAL.paths, help="The strongest are kept at each point.")
-def site(scene: str, base: Any, facing: float, out: Path, **plan: Any) -> None:
-    """Trace a site for BeamLinkCity-v0 with Sionna RT. It needs pip install ".[site]".
+def site(scene: str, base: Any, facing: Any, out: Path, sector: float | None, **plan: Any) -> None:
+    """Trace a site or a district with Sionna RT. It needs pip install ".[site]".
+
+    A site is the sector before one base station. A district, for BeamLinkNetwork-v0, is the disc
+    around the middle of several.
 
     SCENE is one of Sionna's, such as munich, or a Mitsuba XML file with z up. Its ground must be
-    flat: what lies over half a metre above the lowest ground in the sector counts as built on.
+    flat: what lies over half a metre above the lowest ground there counts as built on.
     """
-    tracer = Tracer(scene, Plan(**plan))
+    if sector is not None and len(base) > 1:
+        raise BeamGymError("A district is a whole disc. Drop --sector.")
+    if any(not isinstance(place, list) or len(place) != 3 for place in base):
+        raise BeamGymError("Each --base must be X,Y,Z in the scene's metres.")
+    tracer = Tracer(scene, Plan(sector=_USUAL.sector if sector is None else sector, **plan))
     files.make_folder(out.parent)
     with output.progress_bar("Tracing") as progress:
         traced = tracer.site(base, facing, progress)
@@ -124,6 +143,5 @@ def site(scene: str, base: Any, facing: float, out: Path, **plan: Any) -> None:
         f"reflections, and {(~reached).mean():.0%} no path. "
         f"Routes have {traced.walkable.sum() * CELL**2:,.0f} square metres."
     )
-    output.say(
-        f"Wrote {out}. To play it: beamgym compare --env BeamLinkCity-v0 --motion.sites {out}"
-    )
+    env = NETWORK if len(base) > 1 else "BeamLinkCity-v0"
+    output.say(f"Wrote {out}. To play it: beamgym compare --env {env} --motion.sites {out}")

@@ -60,7 +60,7 @@ def suite(
 @click.argument("tracker")
 @click.option("--trials", default=60, show_default=True, help="Sets of options to play, in all.")
 @click.option("--ranges", help="In place of the class's RANGES, as in reach=1:5,mode=near/far.")
-@click.option("--score", type=click.Choice(tuning.SCORES), default="outage", show_default=True)
+@flags.score_option
 @click.option("--tasks", type=flags.FILE, help="Tune on your own tasks, in TOML or JSON.")
 @click.option("--frames", type=int, help="Of a trial, with one setting.")
 @click.option("--seed", type=int, help="Names the tuning frames of one setting.  [default: 0]")
@@ -75,7 +75,7 @@ def tune(
     tracker: str,
     trials: int,
     ranges: str | None,
-    score: str,
+    score: str | None,
     tasks: Path | None,
     as_json: bool,
     out: Path,
@@ -97,16 +97,16 @@ def tune(
         study.keep_in(out, resume)
         if study.trials:
             output.say(f"{len(study.trials)} trials are kept in {study.file}.")
-        best = min((trial["score"] for trial in study.trials if trial["score"]), default=math.inf)
+        best = min(map(study.cost, study.trials), default=math.inf)
         with output.resumable(out), output.progress_bar("Tuning") as progress:
             for trial in study.run(trials):
-                if trial["score"] and trial["score"] < best:
-                    best, name = trial["score"], study.named(trial["options"])
-                    output.say(f"Trial {len(study.trials)}: {best:.4f} {name}")
+                if study.cost(trial) < best:
+                    best, name = study.cost(trial), study.named(trial["options"])
+                    output.say(f"Trial {len(study.trials)}: {trial['score']:.4f} {name}")
                 progress(len(study.trials), trials)
     summary = study.summary(trials)
     output.say(
-        f"On the tuning frames, {score} went from {summary['start_score']:.4f} to "
+        f"On the tuning frames, {summary['by']} went from {summary['start_score']:.4f} to "
         f"{summary['score']:.4f}. Those frames chose the options, so test them on others."
     )
     click.echo(json.dumps({"schema": 1} | summary) if as_json else summary["agent"])

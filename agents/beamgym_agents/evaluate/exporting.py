@@ -68,6 +68,8 @@ def data_set(
     arrays = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
     if not file_order:  # so that a replay meets the frames in this order, with the same noise
         arrays["frame_seed"] = np.array(seeds[0])
+    if radio.in_network:
+        arrays["cells"] = radio.tx.cells
     return arrays | {
         "beams": _laid_out(radio.tx),
         "beams_rx": _laid_out(radio.rx),

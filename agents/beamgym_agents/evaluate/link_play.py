@@ -11,6 +11,7 @@ from beamgym.worlds.channel import GROUPS
 from beamgym_agents import tracking
 from beamgym_agents.evaluate.referee import Referee, make_tracker
 from beamgym_agents.evaluate.run import Run, Tally, block_scores, stream_seed
+from beamgym_agents.evaluate.scores import SCORES
 from beamgym_agents.learned.policy import Policy
 
 CHUNK = 512  # blocks that are kept at a time
@@ -26,6 +27,7 @@ class LinkPlayer:
         self._referee = Referee(run.agent, run.config, stream_seed(run.purpose, run.seed))
         self._channel = self._referee.links.channel
         self._factory = tracking.factory(run.source, run.config)
+        self._score = SCORES[run.config.scenario.score]
         self._scores = np.zeros((CHUNK, self._referee.scorer.scores.shape[1]))
         self._best = np.zeros((CHUNK + 1, 2), np.int64)  # from the block before the chunk
         self._served = np.zeros((CHUNK + 1, 2), np.int64)  # likewise
@@ -42,12 +44,12 @@ class LinkPlayer:
         """A user's tracker is made anew for each such part, so that no worker's history counts."""
         tracker = self._built_in or self._new_tracker()
         tally = Tally()
-        by_frame = np.zeros((min(end, GROUPS), 2))  # blocks in outage, and those that are scored
+        by_frame = np.zeros((min(end, GROUPS), 2))  # the two sums of the world's score
         self._referee.seconds = 0.0
         for frame in range(first, end):
-            outages, scored = self._play_frame(tally, tracker, frame)
-            by_frame[frame : frame + 1] = outages, scored
-            tally.add_frames(np.array([outages / max(scored, 1), frame]))
+            lost, of = self._play_frame(tally, tracker, frame)
+            by_frame[frame : frame + 1] = lost, of
+            tally.add_frames(np.array([lost / (of or 1), frame]))
         tally.add("by_frame", by_frame)
         tally.add("seconds", self._referee.seconds)
         return tally
@@ -73,7 +75,7 @@ class LinkPlayer:
         return totals
 
     def _add(self, tally: Tally, blocks: Ints) -> Floats:
-        """Add a chunk of blocks, and return how many are in outage and how many are scored."""
+        """Add a chunk of blocks, and return the two sums of the world's own score."""
         size = blocks.size
         sums = block_scores(self._scores[:size])
         scored, places = sums["scored"], self._places[:size]
@@ -85,6 +87,9 @@ class LinkPlayer:
             "outages": ages == 1,
             "waits": ages,  # over a whole outage, the ages add up as the times to its end do
             "switches": (before != after).any(axis=1) & (before[:, 0] >= 0),
+            "away": self._scores[:size, scoring.AWAY],
+            "handovers": self._scores[:size, scoring.HANDOVER],
+            "ping_pongs": self._scores[:size, scoring.PING_PONG],
             "ranked": ranked,
             "top2": ranked * (places <= 2),
             "top4": ranked * (places <= 4),
@@ -97,7 +102,7 @@ class LinkPlayer:
         tally.add("by_block", by_block)
         self._add_histograms(tally, self._scores[:size])
         self._best[0], self._served[0] = self._best[size], self._served[size]
-        return np.array([sums["outage"].sum(), scored.sum()])
+        return np.array([sums[self._score.sum].sum(), sums[self._score.over].sum()])
 
     @staticmethod
     def _add_histograms(tally: Tally, served: Floats) -> None:

@@ -32,6 +32,7 @@ MOST_REPEATS = 8  # of a recording's window: other noise on the same one soon sa
 TRACKS = ("estimate", "belief", "detection", "link")
 LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
 MOST_POINTS = 1000
+RATES: tuple[str, ...] = ("spectral_efficiency", "sweep_spectral_efficiency", "throughput_loss")
 
 
 def plan(task: Task, brief: bool = False) -> list[Run]:
@@ -94,7 +95,9 @@ def _runs_of(task: Task, brief: bool) -> list[Run]:
         for track in _tracks(entry, entries, list(blanks[key]), asked):
             run = replace(blanks[key][track], agent=entry.name, source=entry.source)
             try:
-                admitted.append(replace(run, setting=setting, facts=run.facts | admit(run)))
+                admitted.append(
+                    replace(run, setting=setting, facts=run.facts | entry.facts | admit(run))
+                )
             except (AgentError, SeenError) as error:
                 if asked and isinstance(error, SeenError):
                     raise
@@ -158,14 +161,16 @@ def _link_defaults(config: LinkConfig, brief: bool) -> tuple[int, str, dict[str,
     """The usual frames and score, and facts of the world. Each site or window is played equally
     often."""
     channel = config.make_links(1)[0].channel
-    blocks = LINK_BLOCKS // 2 if brief else LINK_BLOCKS
+    blocks = LINK_BLOCKS // 2 if brief and config.scenario.not_in_brief else LINK_BLOCKS
     cycles = math.ceil(max(blocks // frame_blocks(config), 8) / channel.cycle)
     if channel.is_recorded:
         cycles = min(cycles, MOST_REPEATS) if config.noisy else 1
     _warn_if_weak(config.radio.aligned_snr, config)
     facts = {"causes": channel.causes, "unscored": channel.unscored, "world_notes": channel.notes}
-    lacks = () if config.noisy else ("spectral_efficiency", "sweep_spectral_efficiency")
-    score = "loss_db" if config.measured else "outage"
+    lacks = () if config.noisy else RATES
+    if config.in_network:  # where no block can be swept
+        lacks = ("sweep_spectral_efficiency",)
+    score = "loss_db" if config.measured else config.scenario.score
     return cycles * channel.cycle, score, facts | {"lacks": lacks}
 
 
@@ -174,7 +179,7 @@ def _frame_defaults(config: Any) -> tuple[int, str, dict[str, Any]]:
     _warn_if_weak(config.link.aligned_snr(config.snr_db), config)
     frames = channel.cycle * math.ceil(FRAMES / channel.cycle)
     if channel.is_recorded and channel.on_grid:  # beam numbers say nothing of the power
-        lacks = ("loss_db", "outage", "spectral_efficiency", "sweep_spectral_efficiency")
+        lacks = ("loss_db", "outage", *RATES)
         return frames, "atep", {"windows": channel.cycle, "lacks": lacks}
     score = "outage" if channel.is_recorded else "atep"
     return frames, score, {"windows": channel.cycle, "lacks": ()}

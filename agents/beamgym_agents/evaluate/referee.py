@@ -79,6 +79,8 @@ class Referee:
         on_the_way = deque([known] * self.radio.delay)  # rankings, which take as long as the pair
         try:
             tracker.reset(None if rx < 0 else (rx, tx), rng)
+            if self.radio.in_network and hasattr(tracker, "attach"):
+                tracker.attach(links.sweep(rows)[0])
             yield 0
             for self._block in range(1, int(links.frames.steps[0]) + 1):
                 links.advance(rows)
@@ -133,6 +135,11 @@ class Referee:
                 raise self._fault(
                     f"probe() asked for {count} pilots, but only {budget - used} of the block's "
                     f"{budget} are left. Return at most that many pairs."
+                )
+            if self.radio.in_network and (pairs[:, 0] != pairs[0, 0]).any():
+                raise self._fault(
+                    f"probe() named the receive beams {np.unique(pairs[:, 0]).tolist()}. In a "
+                    "network all the pairs of a block must share one."
                 )
             links.pilots[0, used : used + count] = pairs @ self._strides
             self._counts[0] = count

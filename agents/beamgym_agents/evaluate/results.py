@@ -25,7 +25,8 @@ from beamgym_agents.evaluate.scores import (
 
 SCHEMA = 1
 CDF_DB = (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 39.9)
-FACTS = ("policy", "left_out", "swept", "knows_site")  # of a run, that its result repeats
+CDF_PERCENTS = (1, 2, *range(5, 100, 5), 98, 99)  # at which the served SNR is given
+FACTS = ("policy", "left_out", "swept", "option", "knows_site")  # of a run, that its result repeats
 
 
 def has_intervals(result: Result) -> bool:
@@ -80,12 +81,12 @@ def _scores(run: Run, tally: Tally) -> Result:
             independent = min(max(independent, apart), run.frames)
     fields: Result = {}
     for key, score in SCORES.items():
-        sums = tally[score.sum]
-        fields[key] = mean_and_error(sums, scored)[0]
+        sums, over = tally[score.sum], tally[score.over]
+        fields[key] = mean_and_error(sums, over)[0]
         if score.most == 1:
-            fields[f"{key}_ci"] = rate_interval(sums, scored, min(independent, scored.sum()))
+            fields[f"{key}_ci"] = rate_interval(sums, over, min(independent, scored.sum()))
         else:
-            fields[f"{key}_ci"] = _positive_interval(sums, scored, score.most)
+            fields[f"{key}_ci"] = _positive_interval(sums, over, score.most)
     fields["sweep_spectral_efficiency"] = mean_and_error(tally["sweep_efficiency"], scored)[0]
     lacking = run.facts.get("lacks", ())
     return {
@@ -146,7 +147,8 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         **_duration("recovery_blocks", tally["outage"], tally["outages"], longest),
         **waits,
         **_timed(tally, waits, config.block_ms),
-        "snr_percentiles": _snr_percentiles(tally) if config.noisy else None,
+        **(_handovers(tally, config.block_ms) if config.in_network else {}),
+        **_served_snr(tally, config.noisy),
         "outage_by_cause": {
             cause: float(tally[f"cause {cause}"].sum() / total) for cause in run.facts["causes"]
         },
@@ -185,10 +187,25 @@ def _timed(tally: Tally, waits: Result, block_ms: float | None) -> Result:
     }
 
 
-def _snr_percentiles(tally: Tally) -> Result:
-    """Of the served pair, in dB, over the blocks that are scored."""
+def _handovers(tally: Tally, block_ms: float) -> Result:
+    seconds = tally["played"] * block_ms / 1000
+    return {
+        **_duration("handovers_per_s", tally["handovers"], seconds, 1000 / block_ms),
+        **_duration("ping_pongs_per_s", tally["ping_pongs"], seconds, 1000 / block_ms),
+        **_duration("heard_away", tally["away"], tally["played"], 1.0),
+    }
+
+
+def _served_snr(tally: Tally, noisy: bool) -> Result:
+    """In dB, over the blocks that are scored. Without noise there is none."""
+    if not noisy:
+        return {"snr_percentiles": None, "snr_cdf": None}
     below = np.cumsum(tally["snrs"]) / tally["snrs"].sum()
-    return {str(p): round(float(SNRS_DB[np.argmax(below >= p / 100)]), 1) for p in (5, 50)}
+    snrs_db = {p: round(float(SNRS_DB[np.argmax(below >= p / 100)]), 1) for p in CDF_PERCENTS}
+    return {
+        "snr_percentiles": {str(p): snrs_db[p] for p in (5, 50)},
+        "snr_cdf": [[snr_db, p / 100] for p, snr_db in snrs_db.items()],
+    }
 
 
 def _duration(key: str, sums: np.ndarray, counts: np.ndarray, longest: float) -> Result:

@@ -110,6 +110,8 @@ def block_scores(served: Floats) -> dict[str, Any]:
         "outage": loss > scoring.OUTAGE_DB,
         "efficiency": served[:, scoring.RATE],
         "sweep_efficiency": served[:, scoring.SWEEP_RATE],
+        "best_rate": served[:, scoring.BEST_RATE],
+        "lost_rate": np.maximum(served[:, scoring.BEST_RATE] - served[:, scoring.RATE], 0),
         "within_1db": scored * (loss <= 1),
         "pilots": served[:, scoring.PILOTS],
     }

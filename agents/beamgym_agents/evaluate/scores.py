@@ -66,11 +66,12 @@ Result = dict[str, Any]  # docs/compare.md lists its fields
 
 
 class Score(NamedTuple):
-    """The mean of one of a tally's sums, over the blocks that are scored."""
+    """One of a tally's sums over another: by default, over the blocks that are scored."""
 
     sum: str
     most: float = 1.0  # that a block can have. A score of at most 1 is a rate
     higher_is_better: bool = False
+    over: str = "scored"
 
 
 SCORES = {
@@ -79,6 +80,7 @@ SCORES = {
     "atep": Score("error"),
     "gain": Score("gain", higher_is_better=True),
     "spectral_efficiency": Score("efficiency", 100.0, higher_is_better=True),
+    "throughput_loss": Score("lost_rate", over="best_rate"),
 }
 
 
@@ -105,7 +107,7 @@ def rank(result: Result) -> tuple[bool, float, bool]:
 
 def paired(tally: Tally, other: Tally, score: str) -> dict[str, Any]:
     """`tally` minus `other`, which was played on the same frames."""
-    name, blocks = SCORES[score].sum, tally.scored("scored")
+    name, blocks = SCORES[score].sum, tally.scored(SCORES[score].over)
     sums = tally.scored(name) - other.scored(name)
     interval = difference_interval(sums, blocks, SCORES[score].most)
     return {"difference": mean_and_error(sums, blocks)[0], "ci": interval}

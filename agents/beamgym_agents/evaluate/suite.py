@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.envs.registration import is_link
+from beamgym.envs.registration import is_link, keywords_of
 from beamgym.errors import AgentError, BeamGymError, ConfigError, unwarned
 from beamgym.support import files
 from beamgym.support.typing import Floats
+from beamgym.worlds.catalog import scenario_of
+from beamgym.worlds.network import NetworkScenario
 from beamgym_agents import tracking
 from beamgym_agents.evaluate.admission import declined
 from beamgym_agents.evaluate.planning import plan
@@ -36,6 +38,8 @@ def load_suite(path: files.PathLike | None = None) -> TaskFile:
     tasks = [replace(task, score="outage") for task in suite.tasks]
     name = suite.name
     if path:
+        if any(map(plays_a_network, tasks)):
+            raise ConfigError(f"{path}: a suite goes by the outage. Play a network with compare.")
         ours = load_suite()
         if name == ours.name and tasks != ours.tasks:
             name = f"{name}, changed"  # its scores are not the suite's
@@ -43,12 +47,17 @@ def load_suite(path: files.PathLike | None = None) -> TaskFile:
     return TaskFile(name, tasks, list(dict.fromkeys([STAND_IN.name, *suite.rivals])))
 
 
+def plays_a_network(task: Task) -> bool:
+    return isinstance(scenario_of(keywords_of(task.env, task.keywords)), NetworkScenario)
+
+
 def sole_run(task: Task) -> Run:
-    """That of `scan`, which plays on any link."""
+    """That of `scan`, which plays on any link; in a network, that of `procedure`."""
     try:
         if not is_link(task.env):
             raise ConfigError(f"it needs a link, and {task.env} is none. Give a BeamLink id.")
-        run, *_ = plan(task.played_by(STAND_IN))
+        name = "procedure" if plays_a_network(task) else STAND_IN.name
+        run, *_ = plan(task.played_by(Entry(name, name)))
         if "swept" in run.facts:
             raise ConfigError(f"{run.facts['swept'][0]} is a list. Give one value.")
     except BeamGymError as error:

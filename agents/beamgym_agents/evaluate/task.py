@@ -1,7 +1,7 @@
 """One description of an experiment, for `compare`, the suite, tuning, the boards and the paper."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
@@ -11,11 +11,13 @@ import numpy as np
 
 from beamgym import BeamGymError, load_recording
 from beamgym.config import KEYWORDS, Config
-from beamgym.envs.registration import is_link
+from beamgym.envs.registration import NETWORK, is_link
 from beamgym.errors import AgentError, unwarned
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.settings import is_number
+from beamgym.support import checks
+from beamgym.support.naming import swept_option, value_of
 from beamgym.worlds.catalog import MOTIONS, kind_of, scenario_of
 from beamgym_agents import registry, tracking
 from beamgym_agents.learned.wrapped import as_trained
@@ -30,6 +32,7 @@ class Entry:
     name: str
     source: Any  # from `registry.resolve`
     keywords: dict[str, Any] = field(default_factory=dict)  # of its receiver, not of the truth
+    facts: dict[str, Any] = field(default_factory=dict)  # for its results
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,25 @@ def load_entries(agents: Agents, env: str | None = None) -> list[Entry] | None:
         raise BeamGymError("No agents were given. Name at least one.")
     if env and not is_link(env) and tracking.names_a_tracker(agents.values()):
         raise AgentError(f"Trackers such as scan do not play on {env}. Use --env BeamLink-v0.")
-    return [load_entry(str(name), agent) for name, agent in agents.items()]
+    entries = [entry for name, agent in agents.items() for entry in _expanded(str(name), agent)]
+    if len({entry.name for entry in entries}) < len(entries):
+        raise AgentError("An agent is given the same value of an option twice. List each once.")
+    return entries
+
+
+def _expanded(name: str, agent: Any) -> Iterator[Entry]:
+    """An entry for each number of an option that is swept."""
+    if not isinstance(agent, str) or not (swept := swept_option(agent)):
+        yield load_entry(name, agent)
+        return
+    key, numbers = swept
+    whole = f"@{key}={','.join(numbers)}"
+    curve = name.replace(whole, "")
+    for number in numbers:
+        option = f"@{key}={number.strip()}"
+        checks.number(f"Each value of {key}", value := value_of(number), -1e300, 1e300)
+        entry = load_entry(curve + option, agent.replace(whole, option))
+        yield replace(entry, facts={"option": {"agent": curve, "name": key, "value": value}})
 
 
 def load_entry(name: str, agent: Any) -> Entry:
@@ -106,6 +127,10 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
 
     With `n_rx`, a table plays its best beams' numbers on BeamTrack-v0.
     """
+    agents = list(agents)
+    names = {agent.partition("@")[0] for agent in agents if isinstance(agent, str)}
+    if "agile" in names or "handover_ms" in keywords or keywords.get("motion") == "network":
+        return NETWORK
     if keywords.keys() & (set(LINK_KEYWORDS) - {*KEYWORDS, "block_symbols"}):
         return "BeamLink-v0"
     if tracking.names_a_tracker(agents):

@@ -11,24 +11,32 @@ from typing import Any
 
 import numpy as np
 
+from beamgym.envs.registration import keywords_of
 from beamgym.errors import AgentError, BeamGymError, ConfigError, FormatError, warn
 from beamgym.support import checks, files
 from beamgym.support.naming import import_named, split_options
+from beamgym.worlds.catalog import scenario_of
 from beamgym_agents import registry, tracking
 from beamgym_agents.evaluate import ranges as spans
 from beamgym_agents.evaluate.playing import play
 from beamgym_agents.evaluate.referee import raised_in_a_tracker
 from beamgym_agents.evaluate.results import stored_config
 from beamgym_agents.evaluate.run import Run
+from beamgym_agents.evaluate.scores import SCORES
 from beamgym_agents.evaluate.store import check_unchanged, digest_of, file_digests
-from beamgym_agents.evaluate.suite import STAND_IN, load_suite, plan_entry, sole_run
+from beamgym_agents.evaluate.suite import (
+    STAND_IN,
+    load_suite,
+    plan_entry,
+    plays_a_network,
+    sole_run,
+)
 from beamgym_agents.evaluate.task import Entry, Task, default_env, name_of
 from beamgym_agents.evaluate.task_file import with_frames
 from beamgym_agents.evaluate.workers import Workers
 from beamgym_agents.trackers.defaults import UNTUNED, takes, written_defaults
 
 FORMAT, VERSION = "beamgym-tuning", 1
-SCORES = ("outage", "loss_db")
 Trial = dict[str, Any]  # its options, its score, and that of each task; or else its fault
 
 
@@ -40,7 +48,7 @@ def tune(
     env: str | None = None,
     ranges: Mapping[str, Any] | None = None,
     start: Mapping[str, Any] | None = None,
-    score: str = "outage",
+    score: str | None = None,
     out: files.PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -56,7 +64,8 @@ def tune(
         env, keywords: one setting in place of the tasks, with `frames` and `seed` if you like.
         ranges: in place of the class's `RANGES`.
         start: options to begin from, in place of the defaults.
-        score: "outage" or "loss_db". Its geometric mean over the tasks is made small.
+        score: whose geometric mean over the tasks is made best. By default the outage, and in a
+            network "throughput_loss".
         out: a folder that keeps the trials.
         resume: go on from the trials that the same call kept there.
     """
@@ -85,7 +94,9 @@ def tasks_to_tune_on(
     env = env or default_env(setting, [STAND_IN.source])
     task = Task(env, setting, frames=frames, seed=seed, purpose="tuning", name=env)
     usual = sole_run(task).frames
-    return [task if frames else with_frames(task, usual).for_tuning()]
+    if frames or plays_a_network(task):  # whose frames are long, and so too few to spare any
+        return [replace(task, frames=usual)]
+    return [with_frames(task, usual).for_tuning()]
 
 
 def _require_other_steps(tasks: Sequence[Task]) -> None:
@@ -114,7 +125,7 @@ class Study:
         tasks: Sequence[Task],
         ranges: Mapping[str, Any] | None,
         start: Mapping[str, Any] | None,
-        score: str,
+        score: str | None,
         jobs: int,
         scheduler: str | None,
     ) -> None:
@@ -123,15 +134,19 @@ class Study:
                 'Tuning needs Optuna. Install beamgym[tune]: pip install ".[tune]" in the checkout.'
             )
         self.name = name_of(tracker)
-        self._tracker, self._tasks = tracker, tasks
+        in_network = plays_a_network(tasks[0])
+        score = score or scenario_of(keywords_of(tasks[0].env, tasks[0].keywords)).score
         self._score = checks.choice("score", score, SCORES)
-        self._ranges, defaults = _options(tracker, ranges)
+        self._sign = -1 if SCORES[score].higher_is_better else 1
+        self._tracker = tracker
+        self._tasks = [replace(task, score=score) for task in tasks]
+        self._ranges, defaults = _options(tracker, ranges, in_network)
         self._workers = Workers(jobs, scheduler)
         usual = defaults | checks.mapping("start", dict(start or {}), [*defaults, *self._ranges])
         self._start = {key: usual[key] for key in self._ranges if usual.get(key) is not None}
         for key, span in self._ranges.items():
             for value in span:
-                tracking.check_options_of(self._entry({key: value}).source)
+                tracking.check_options_of(self._entry({key: value}).source, in_network)
         self.trials: list[Trial] = []
         self.file: files.PathLike | None = None
         self._digests: dict[str, str] = {}  # of the files that the trials depend on
@@ -166,6 +181,10 @@ class Study:
                 files.write_atomic(self.file, json.dumps(stored))
             yield self.trials[-1]
 
+    def cost(self, trial: Trial) -> float:
+        """The lowest is the best."""
+        return np.inf if trial["score"] is None else self._sign * float(trial["score"])
+
     def _proposal(self) -> dict[str, Any]:
         import optuna
 
@@ -178,7 +197,7 @@ class Study:
         for trial in self.trials:
             options = trial["options"]
             if all(spans.holds(span, options.get(key)) for key, span in self._ranges.items()):
-                value = np.inf if trial["score"] is None else trial["score"]
+                value = self.cost(trial)
                 study.add_trial(
                     optuna.trial.create_trial(params=options, distributions=shapes, value=value)
                 )
@@ -232,7 +251,7 @@ class Study:
         """Of the first so many."""
         done = self.trials[:trials]
         failed = [trial for trial in done if trial["score"] is None]
-        best = min((trial for trial in done if trial not in failed), key=lambda t: t["score"])
+        best = min(done, key=self.cost)
         if failed:
             name, fault = self.named(failed[0]["options"]), failed[0]["fault"]
             warn(f"{len(failed)} of {len(done)} trials failed. The first was {name}, {fault}")
@@ -240,14 +259,18 @@ class Study:
         return {"agent": self.named(best["options"]), **best, **about}
 
 
-def _options(tracker: Any, ranges: Any) -> tuple[dict[str, spans.Range], dict[str, Any]]:
+def _options(
+    tracker: Any, ranges: Any, in_network: bool
+) -> tuple[dict[str, spans.Range], dict[str, Any]]:
     """The ranges of the options that are free, and the defaults."""
     kind: Any = tracker
     fixed, untuned = dict[str, Any](), dict[str, Any]()
     if isinstance(tracker, str):
         registry.resolve(tracker, tracking.NAMES)
         base, fixed = split_options(tracker)
-        kind = import_named(base) if ":" in base else tracking.TRACKERS.get(base)
+        kind = import_named(base) if ":" in base else tracking.built_ins(in_network).get(base)
+        if kind is None and base in tracking.TRACKERS | tracking.NETWORK_TRACKERS:
+            raise AgentError(f"{base} does not play there. Check --env.")
         untuned = UNTUNED.get(base, {}) if fixed.get("untuned") else {}
     while isinstance(kind, partial):
         kind, fixed = kind.func, kind.keywords | fixed

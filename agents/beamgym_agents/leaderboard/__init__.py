@@ -21,7 +21,7 @@ FILES = [Path(__file__).with_name(f"{name}.toml") for name in ("links", "frame")
 DATA = ("powers", "deepsense")  # as a trace's file, each stands for the file of that flag
 FITTED = "fitted"  # as a motion model: that of the board's training traces
 UNFINISHED = ".unfinished-boards"
-NOT_PUBLISHED = ("atep_by_block", "outage_by_block", "loss_cdf")  # long, and not shown
+NOT_PUBLISHED = ("atep_by_block", "outage_by_block", "loss_cdf", "snr_cdf")  # long, and not shown
 
 
 def load_boards(paths: Sequence[Path]) -> list[Task]:

@@ -59,7 +59,7 @@ def _board(rows: Sequence[Result]) -> list[str]:
     text = f"{first['about']} {tables.title(first)}.".strip()
     if floor := first["floor"]:
         text += f" The [floor](paper.md#the-floor) is {floor:.{decimals(floor)}f} (best found)."
-    score, *others = (key for key in tables.main_keys(rows) if key != "versus_kkt")
+    score, *others = (key for key in tables.main_keys(rows) if not key.startswith("versus"))
     parts = [text + "\n"]
     for track, in_track in itertools.groupby(rows, lambda row: row["track"]):
         if track != "link":

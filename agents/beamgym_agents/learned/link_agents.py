@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from beamgym import LinkConfig
 from beamgym.envs.link.belief import CONTEXT, FIELDS, TILTS, BeliefView, shares_of_tilts
 from beamgym.envs.link.map import WEIGHTS, MapView, WeighedMapView, map_size
+from beamgym.envs.link.network import NetworkView
 from beamgym.envs.link.simulator import make_view
 from beamgym.envs.link.view import View
 from beamgym.errors import AgentError
@@ -17,7 +18,7 @@ from beamgym_agents.agent import Agent, checked_observation
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.map_agent import MapAgent, interface_of
 from beamgym_agents.learned.policy import Policy, action_size, check_fit
-from beamgym_agents.learned.recurrent import lstm_step, reset_rows
+from beamgym_agents.learned.recurrent import reset_rows
 
 OBSERVATION_VERSION = 1
 
@@ -35,7 +36,7 @@ def link_interface(view: View, network: str = "") -> dict[str, Any]:
         return interface_of(view.radio) | weighed
     belief = isinstance(view, BeliefView)
     size = view.observation.shape[1]
-    return {
+    interface = {
         "observation": "belief" if belief else "samples",
         "observation_version": OBSERVATION_VERSION,
         "action": action_kind(view.action_space),
@@ -46,6 +47,10 @@ def link_interface(view: View, network: str = "") -> dict[str, Any]:
         "observation_size": size,
         "action_size": action_size(view.action_space),
     }
+    if isinstance(view, NetworkView):  # whose spaces go by the receive beams alone
+        interface |= {"observation": "network", "pilots": None, "beams": [len(view.radio.rx)]}
+        interface["action"] = "menu" if interface["action"] == "menu" else "choices"
+    return interface
 
 
 class LinkPolicyAgent:
@@ -75,7 +80,7 @@ class LinkPolicyAgent:
         if self.policy.metadata["network"] == "lstm":
             if episode_start is not None:
                 state = reset_rows(state, episode_start)
-            outputs, state = lstm_step(self.policy.weights, batch, state)
+            outputs, state = self.policy.recur(batch, state)
         else:
             outputs = self.policy.forward(batch)
         if isinstance(self._space, spaces.Box):
@@ -148,7 +153,9 @@ def agent_view(agent: Any, config: LinkConfig) -> LinkConfig:
         belief = config.action == action and size == FIELDS * (config.candidates or 0) + CONTEXT
         action = action if belief else "weights"
     observation = next(name for name, actions in ACTIONS.items() if action in actions)
-    if (observation, action) != (config.observation, config.action):
+    if config.in_network:
+        config = config.with_spaces("network", "menu" if action == "menu" else "choices", "rate")
+    elif (observation, action) != (config.observation, config.action):
         config = config.with_spaces(observation, action, "gain")
     view = make_view(config, 1)
     if size != view.observation.shape[1] or agent.action_space != view.action_space:

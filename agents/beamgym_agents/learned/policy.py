@@ -14,16 +14,17 @@ from numpy.typing import NDArray
 from beamgym import Config
 from beamgym.envs.frame.actions import action_space
 from beamgym.envs.frame.observations import OBSERVATION_VERSION, PER_PATH, SHARED, observation_space
+from beamgym.envs.link.network import COMMON, PER_BEAM
 from beamgym.errors import AgentError, FormatError
 from beamgym.support import files
 from beamgym.support.seen import Seen
 from beamgym.support.typing import Floats
 from beamgym_agents.agent import StatelessAgent
 from beamgym_agents.learned.map_agent import check_weights
-from beamgym_agents.learned.recurrent import lstm_step
+from beamgym_agents.learned.recurrent import LstmState, features, lstm_forward
 
 FORMAT, VERSION = "beamgym-policy", 3
-NETWORKS = ("shared", "mlp", "mlp-tanh", "mlp-choice", "context", "lstm")
+NETWORKS = ("shared", "mlp", "mlp-tanh", "mlp-choice", "context", "lstm", "beams")
 MAP_NETWORK = "reader"  # the encoder and the actor of `map_agent`, as files and recipes name them
 # A link's policy has these keys; None where it fits any value.
 LINK_INTERFACE = {
@@ -31,6 +32,7 @@ LINK_INTERFACE = {
     *("observation_size", "action_size"),
 }
 INPUT_GAIN = 3.0  # of the shared network: observations use only the middle of [-1, 1]
+NETWORK_GAIN = 2.0  # likewise, of the one on the beams
 
 
 def interface(config: Config) -> dict[str, Any]:
@@ -99,7 +101,7 @@ class Policy:
             raise ValueError("impossible observation size")
         zeros = np.zeros((1, fits["observation_size"]))
         recurrent = self.metadata["network"] == "lstm"
-        outputs = lstm_step(self.weights, zeros, None)[0] if recurrent else self.forward(zeros)
+        outputs = self.recur(zeros, None)[0] if recurrent else self.forward(zeros)
         if outputs.shape != (1, fits["action_size"]):
             raise ValueError("the weights do not match the spaces")
 
@@ -109,6 +111,8 @@ class Policy:
         network = self.metadata["network"]
         if network == "shared":
             return self._shared(observations).clip(-1, 1)
+        if network == "beams":
+            return self._beams(observations * NETWORK_GAIN)
         values = observations
         if network == "context":
             values = values[:, -self.weights["0.weight"].shape[1] :]
@@ -118,11 +122,30 @@ class Policy:
             return values
         return np.tanh(values) if network == "mlp-tanh" else values.clip(-1, 1)
 
+    def recur(self, observations: Floats, state: LstmState | None) -> tuple[Floats, LstmState]:
+        """Of an "lstm": the scores of all choices, and the next state."""
+        inputs = features(observations) if self.track == "samples" else observations
+        return lstm_forward(self.weights, inputs, state)
+
     def _linear(self, name: str, values: Floats) -> Floats:
         weight = self.weights[f"{name}.weight"].astype(float)
         result: Floats = values.reshape(-1, values.shape[-1]) @ weight.T
         result += self.weights[f"{name}.bias"]
         return result.reshape(*values.shape[:-1], -1)
+
+    def _beams(self, values: Floats) -> Floats:
+        """`networks.BeamActor`."""
+        split = PER_BEAM * self.metadata["interface"]["beams"][0]
+        fields, common, served = np.split(values, [split, split + COMMON], axis=1)
+        by_beam = fields.reshape(len(values), PER_BEAM, -1).swapaxes(1, 2)
+        features = self._linear("beams.fields", by_beam)
+        features += self._linear("beams.common", common)[:, None]
+        features += self._linear("beams.place", served).reshape(features.shape)
+        listen = self._linear("listen", _relu(self._linear("hidden", _relu(features))))[..., 0]
+        trunk = _relu(self._linear("trunk.2", _relu(self._linear("trunk.0", values))))
+        head = self._linear("head", trunk)
+        listen[:, 0] += head[:, 0]
+        return np.hstack([listen, head[:, 1:]])
 
     def _shared(self, observations: Floats) -> Floats:
         """`networks.SharedActor`."""

@@ -27,13 +27,6 @@ def features(observations: Floats) -> Floats:
     return np.hstack([observations, level, spelled])
 
 
-def lstm_step(
-    weights: dict[str, NDArray[Any]], observations: Floats, state: LstmState | None
-) -> tuple[Floats, LstmState]:
-    """For raw samples: the scores of all choices, and the next state."""
-    return lstm_forward(weights, features(observations), state)
-
-
 def reset_rows(state: LstmState | None, rows: Any) -> LstmState | None:
     """The state in which those rows are blank that the mask `rows` marks."""
     kept = ~np.reshape(rows, (-1, 1)).astype(bool)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from beamgym import Config, LinkConfig, make_config
+from beamgym.envs.registration import NETWORK
 from beamgym.errors import AgentError
 from beamgym.io import trace_file
 from beamgym_agents.learned.policy import Policy
@@ -35,6 +36,8 @@ def nearest_frame_id(config: Config) -> str:
 
 def _nearest_link(config: LinkConfig) -> tuple[str, str]:
     """The id and the track of the policy whose setting is most like this one."""
+    if config.in_network:
+        return NETWORK, "network"
     if config.rounds > 1:
         return "BeamLink-v0", "rounds"
     if config.scenario.policy_id and config.observation == "map":

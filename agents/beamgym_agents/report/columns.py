@@ -41,6 +41,14 @@ COLUMNS = {
     "spectral_efficiency": Heading(
         "bit/s/Hz", "Bit/s/Hz: higher is better.", axis="Spectral efficiency (bit/s/Hz)"
     ),
+    "throughput_loss": Heading(
+        "throughput lost",
+        "Throughput lost: the share of what the best pair would carry, with no costs.",
+        axis="Share of the throughput lost",
+    ),
+    "handovers_per_s": Heading("handovers", "Handovers, ping-pongs: in a second.", ".2f"),
+    "ping_pongs_per_s": Heading("ping-pongs", "Handovers, ping-pongs: in a second.", ".2f"),
+    "heard_away": Heading("away", "Away: the share of bursts heard off the served beam.", ".2f"),
     "top1": Heading("top 1", "Top 1: the share of blocks with the best pair."),
     **{
         f"top{n}": Heading(
@@ -75,6 +83,8 @@ def column(key: str) -> Heading:
         return COLUMNS[key]
     cause = key.removeprefix("outage_")
     meaning = "The rest: the outage by its cause. Start is the first search for the path."
+    if cause in ("cell", "beam"):
+        meaning = "Cell, beam: the outage by where the best pair was when it began."
     return Heading(CAUSE_TITLES.get(cause, cause), meaning)
 
 
@@ -113,7 +123,12 @@ def cell(result: Result, key: str) -> str:
         form = f".{decimals(value)}f"
     margin = max(interval[1] - value, value - interval[0]) if interval else 0
     negligible = margin <= 0.05 if key == "pilots_used" else not margin
-    aside = key in ("gain", "spectral_efficiency") and key != headline(result)
+    aside = key in (
+        "gain",
+        "spectral_efficiency",
+        "ping_pongs_per_s",
+        "heard_away",
+    ) and key != headline(result)
     if negligible or aside or not has_intervals(result):
         return f"{value:{form}}"
     if key.startswith("wait") and interval and not interval[0]:  # it rests on few outages

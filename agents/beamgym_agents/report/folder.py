@@ -30,12 +30,16 @@ class ResultsFolder:
         with suppress(BeamGymError):
             self._write(done)
 
-    def finish(self, done: Sequence[Result]) -> list[Path]:
+    def finish(self, done: Sequence[Result], along: str | None = None) -> list[Path]:
         self._write(done)
         if self.path is None:
             return []
         files.write_atomic(self.path.with_suffix(".csv"), tables.results_csv(done))
-        return [self.path, self.path.with_suffix(".csv"), *write_figures(done, self.path)]
+        return [
+            self.path,
+            self.path.with_suffix(".csv"),
+            *write_figures(done, self.path, None, along),
+        ]
 
     def _write(self, done: Sequence[Result]) -> None:
         if self._folder is None:
@@ -69,14 +73,16 @@ def _claim(folder: Path) -> Path:
 
 
 def write_figures(
-    done: Sequence[Result], stem: Path, kinds: Sequence[str] | None = None
+    done: Sequence[Result], stem: Path, kinds: Sequence[str] | None = None, along: str | None = None
 ) -> list[Path]:
     """Beside `stem`. By default as PNG, and for curves and links as PDF too."""
     link = all(result["track"] == "link" for result in done)
     swept = "swept" in done[0]
-    figures = {"": plots.results_figure(done)}
+    figures = {"": plots.results_figure(done, along)}
     if link and not swept and "board" not in done[0]:
         figures |= {"-loss": plots.distribution(done), "-time": plots.since_start(done)}
+        if all(result.get("snr_cdf") for result in done):
+            figures["-snr"] = plots.served_snr(done)
     if kinds is None:
         kinds = ["png", "pdf"] if link or swept else ["png"]
     written = []

@@ -19,6 +19,7 @@ from beamgym_agents.report.style import (
 )
 from beamgym_agents.report.tables import setting_name, setting_of
 
+OPTION = "@"  # in place of a keyword that is swept
 AXES = {key: column.axis for key, column in COLUMNS.items() if column.axis} | {
     "snr_db": "SNR before beamforming (dB)",
     "pilots": "Pilots a block",
@@ -44,11 +45,16 @@ def _interval(result: Result, score: str) -> list[float]:
     return list(interval) if interval and has_intervals(result) else [result[score]] * 2
 
 
-def results_figure(results: Sequence[Result]) -> Any:
-    """Curves for a sweep, and otherwise each agent's score."""
-    if swept := results[0].get("swept"):
-        return curves(results, *swept)
-    return _ranking(results)
+def results_figure(results: Sequence[Result], along: str | None = None) -> Any:
+    """Curves for a sweep of a keyword or an option, and otherwise each agent's score. `along` is a
+    field of the results, which takes the place of the first thing that is swept."""
+    swept = list(results[0].get("swept", ()))
+    if any("option" in result for result in results) and len(swept) < 2:
+        swept.insert(0, OPTION)
+    if not (along or swept):
+        return _ranking(results)
+    across = swept[1] if len(swept) > 1 else None
+    return curves(results, along or swept[0], across, OPTION in swept)
 
 
 def _ranking(results: Sequence[Result]) -> Any:
@@ -90,13 +96,32 @@ def _curve_name(result: Result) -> str:
     return f"{result['agent']} (reference)" if result.get("reference") else str(result["agent"])
 
 
-def curves(results: Sequence[Result], along: str, across: str | None = None) -> Any:
-    """The headline score against a setting, with a panel for each value of a second one."""
+def curves(
+    results: Sequence[Result], along: str, across: str | None = None, by_option: bool = False
+) -> Any:
+    """The headline score against a setting, with a panel for each value of a second one. With
+    `by_option`, the values of a tracker's option make one curve."""
     score = headline(results[0])
     one_track = len({result["track"] for result in results}) == 1
 
     def curve_of(result: Result) -> str:
-        return _curve_name(result) if one_track else f"{_curve_name(result)} ({result['track']})"
+        name = _curve_name(result)
+        if by_option and "option" in result:
+            name = result["option"]["agent"]
+        return name if one_track else f"{name} ({result['track']})"
+
+    options = [result["option"] for result in results if "option" in result]
+
+    def places_of(result: Result) -> list[float]:
+        """A tracker with no such option is a level line."""
+        if along != OPTION:
+            return [result[along] if along in COLUMNS else setting_of(result, along)]
+        values = [option["value"] for option in options]
+        return [result["option"]["value"]] if "option" in result else [min(values), max(values)]
+
+    x_label = AXES.get(along, along)
+    if along == OPTION:
+        x_label = ", ".join(dict.fromkeys(option["name"] for option in options))
 
     def panel_of(result: Result) -> str:
         return f"{across} = {setting_of(result, across):g}" if across else setting_name(result)
@@ -112,12 +137,12 @@ def curves(results: Sequence[Result], along: str, across: str | None = None) -> 
     least = min(values) / 3 if logarithmic else 0
     for axes, (title, in_panel) in zip(grid, panels.items(), strict=False):
         for name, points in _grouped(in_panel, curve_of).items():
-            table = [(setting_of(p, along), p[score], *_interval(p, score)) for p in points]
+            table = [(x, p[score], *_interval(p, score)) for p in points for x in places_of(p)]
             x, y, low, high = np.transpose(sorted(table))
             axes.plot(x, y, label=label(name), **styles[name])
             shade = {"color": styles[name]["color"], "alpha": 0.15, "linewidth": 0}
             axes.fill_between(x, np.maximum(low, least), high, **shade)
-        axes.set(xlabel=AXES.get(along, along), yscale="log" if logarithmic else "linear")
+        axes.set(xlabel=x_label, yscale="log" if logarithmic else "linear")
         axes.set_title(label(title), fontsize=10)
         axes.locator_params(axis="x", integer=along in ("pilots", "rounds", "delay", "paths"))
         axes.grid(True, alpha=0.25, linewidth=0.5)
@@ -145,6 +170,19 @@ def distribution(results: Sequence[Result]) -> Any:
         xlim=(0, 40),
         ylim=(0, 1.02),
     )
+    _legend(figure, [axes], 3)
+    return figure
+
+
+def served_snr(results: Sequence[Result]) -> Any:
+    """Its distribution on a link. A block in which nothing is served lies left of the picture."""
+    figure, axes, styles = _one_panel(results)
+    for result in results:
+        snrs_db, shares = np.transpose(result["snr_cdf"])
+        axes.plot(snrs_db, shares, label=label(_curve_name(result)), **styles[_curve_name(result)])
+    axes.set(xlabel="Served SNR (dB)", ylabel="Share of blocks with at most that", ylim=(0, 1))
+    low, high = axes.get_xlim()
+    axes.set_xlim(max(low, high - 60), high)
     _legend(figure, [axes], 3)
     return figure
 

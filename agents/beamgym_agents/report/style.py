@@ -36,6 +36,7 @@ _STYLES = {
     "hiepm": ("#AA4499", ">"),
     "compressive": ("#44AA99", "h"),
     "procedure": ("#332288", "d"),
+    "agile": ("#009E73", "s"),
     "flow": ("#CC3311", "o"),
     "fixed": ("#999933", "+"),
     "mlp": ("#D55E00", "P"),

@@ -19,6 +19,8 @@ CSV = (  # the first columns of results.csv, which keep their places
 )
 LINK_CSV = ("top1", "within_1db", "pilots_used", "pilots_saved", "recovery_blocks")
 
+HANDOVERS = ("handovers_per_s", "ping_pongs_per_s", "heard_away")
+
 
 class Grid(NamedTuple):
     heads: list[str]  # the first column holds marks
@@ -31,7 +33,11 @@ def main_keys(results: Sequence[Result]) -> list[str]:
     first = results[0]
     config, swept = first["config"], "swept" in first
     keys = [headline(first)]
-    if first["track"] == "link":
+    if HANDOVERS[0] in first:
+        keys += HANDOVERS[:1] if swept else ["versus_best", *HANDOVERS]
+    elif first["track"] == "link" and keys[0] != ("loss_db" if first["measured"] else "outage"):
+        keys += ["versus_best", "loss_db" if keys[0] == "outage" else "outage", "pilots_used"]
+    elif first["track"] == "link":
         keys += ["outage", "loss_db"]
         timed = "wait_ms" in first
         if not swept and (config["rounds"] > 1 or not timed):
@@ -56,7 +62,8 @@ def further_keys(results: Sequence[Result], details: bool) -> list[list[str]]:
     ranks = any(result.get("top2") is not None for result in results)
     tables = []
     if scenario_of(first["config"]).knows_causes:
-        tables.append(cause_keys(first))
+        beside = ["outage", "loss_db"] if HANDOVERS[0] in first else []
+        tables.append([*beside, *cause_keys(first)])
         ranks = ranks and details
     else:
         details = details or first["measured"] or first["config"]["measurement"] == "rsrp"
@@ -131,7 +138,13 @@ def title(result: Result) -> str:
     parts["n_tx"] = f"{config['n_rx']} x {config['n_tx']} antennas"
     if result.get("measured"):
         parts["n_tx"] = f"{config['grid_rx']} x {config['grid_tx']} beams".removeprefix("1 x ")
+    if config.get("handover_ms") is not None:  # the network's other rules are fixed
+        config = config | {"delay": 0, "start": None}
+        parts["pilots"] = f"{config['pilots'] // config['grid_tx']} cells".replace(
+            "1 cells", "1 cell"
+        )
     unusual = (
+        ("handover_ms", None, "handovers of {:g} ms"),
         ("rounds", 1, "{} rounds"),
         ("delay", 0, "delay {}"),
         ("measurement", "complex", "{} samples"),
@@ -187,14 +200,26 @@ def results_csv(results: Sequence[Result]) -> str:
             further += cause_keys(first)
         if any(result.get("top2") is not None for result in results):
             further += ["top2", "top4"]
+        further += [key for key in HANDOVERS if key in first]
     rows = []
     for result in results:
         row = {key: result[key] for key in fields}
         for key in bounded:
             row[f"{key}_low"], row[f"{key}_high"] = result[f"{key}_ci"] or (None, None)
         row |= {name: setting_of(result, name) for name in first.get("swept", ())}
-        rows.append(row | {key: value_of(result, key) for key in further})
+        row |= {key: value_of(result, key) for key in further}
+        rows.append(row | _later_columns(result))
     return to_csv(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _later_columns(result: Result) -> dict[str, Any]:
+    versus = result["versus_best"] or {}
+    columns = {"throughput_loss": result["throughput_loss"]}
+    columns |= {"score": headline(result), "minus_best": versus.get("difference")}
+    intervals = {key: result[f"{key}_ci"] for key in ("spectral_efficiency", "throughput_loss")}
+    for key, interval in (intervals | {"minus_best": versus.get("ci")}).items():
+        columns[f"{key}_low"], columns[f"{key}_high"] = interval or (None, None)
+    return columns
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

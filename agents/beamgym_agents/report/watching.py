@@ -90,7 +90,8 @@ def _draw_map(axes: Any, channel: Channel, blocks: Sequence[Block], radio: Radio
     """At the last of these blocks that had service."""
     now = next((block for block in blocks[::-1] if block.loss_db >= 0), blocks[-1])
     outages = np.array([block.number for block in blocks if block.loss_db > OUTAGE_DB], np.int64)
-    channel.draw_map(axes, 0, radio, now.served, outages, now.number)
+    served = np.array([block.served for block in blocks[: now.number]])
+    channel.draw_map(axes, 0, radio, served, outages)
 
 
 def _gif(pictures: Sequence[np.ndarray], colours: int, milliseconds: int) -> bytes:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from beamgym import Config, LinkConfig, Radio
 from beamgym.envs.frame.actions import spend
 from beamgym.envs.frame.observations import Observer
+from beamgym.envs.link.network import NetworkView
 from beamgym.envs.link.view import Direct, View
 from beamgym.errors import ActionError, AgentError
 from beamgym.receiver.frame.beliefs import Beliefs
@@ -147,3 +148,27 @@ class GymAgent:
             view.choose(_ROW, action)
         self._chosen = self._raw
         return pair
+
+
+class NetworkAgent(GymAgent):
+    """An agent of BeamLinkNetwork-v0. One action serves a block's end, and probes the next."""
+
+    _view: NetworkView
+
+    def attach(self, readings: Floats) -> None:
+        self._view.attach(_ROW, readings[None])
+        self.serve()
+
+    def probe(self) -> Ints:
+        return np.column_stack(np.divmod(self._view.pilots[0], len(self._view.radio.tx)))
+
+    def observe(self, pairs: Ints, samples: NDArray[Any]) -> None:
+        self._view.observe(_ROW, samples[None])
+
+    def serve(self) -> Ints:
+        self._view.choose(_ROW, self._act())
+        return np.array(self._view.served[0])
+
+
+def as_tracker(view: View, agent: Agent) -> GymAgent:
+    return NetworkAgent(view, agent) if isinstance(view, NetworkView) else GymAgent(view, agent)

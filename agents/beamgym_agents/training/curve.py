@@ -29,7 +29,9 @@ class Validation(NamedTuple):
     purpose: str
 
     def play(self, agents: Any, frames: int, **changes: Any) -> list[Result]:
-        keywords = self.config.to_dict() | {"reward": "success"} | changes
+        keywords = (
+            self.config.to_dict() | {"reward": "success"} | self.config.scenario.rules | changes
+        )
         seed = 0 if self.purpose == "tuning" else UNUSED_SEED
         with unwarned():  # the environment has given them
             return compare(

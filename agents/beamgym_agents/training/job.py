@@ -18,7 +18,13 @@ from beamgym_agents.learned.policy import MAP_NETWORK, Policy
 from beamgym_agents.training.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
 
 Job = dict[str, Any]  # env, config, recipe, seed and the parent, as plain values
-ACTIONS = {"shared": "shares", "context": "tilts", "lstm": "pairs", MAP_NETWORK: "scores"}
+ACTIONS = {
+    "beams": "choices",
+    "shared": "shares",
+    "context": "tilts",
+    "lstm": "pairs",
+    MAP_NETWORK: "scores",
+}
 
 
 def make_job(
@@ -187,6 +193,10 @@ def _check_fit(recipe: Recipe, config: Config | LinkConfig) -> None:
             )
     elif recipe.algo in ON_POLICY:
         allowed.append("menu")
+    if config.observation == "network" and recipe.network in ("mlp", "lstm"):
+        allowed = ["choices", "menu"] if recipe.algo in ON_POLICY else ["menu"]
+    if recipe.signal == "trend" and config.observation != "network":
+        raise BeamGymError("This recipe is for the network. Add --env BeamLinkNetwork-v0.")
     if recipe.network == MAP_NETWORK and getattr(config, "rounds", 1) > 1:
         raise BeamGymError("This recipe plays one round a block. Drop rounds, or change it.")
     if config.action not in allowed:

@@ -18,12 +18,16 @@ from beamgym import LinkConfig
 from beamgym.errors import ConfigError, FormatError
 from beamgym.support import files
 from beamgym_agents.learned.encoder_weights import Weights
-from beamgym_agents.learned.map_agent import FEATURES
 from beamgym_agents.learned.policy import MAP_NETWORK
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
-from beamgym_agents.training.networks import ContextFeatures, SampleFeatures, SharedPolicy
+from beamgym_agents.training.networks import (
+    BeamPolicy,
+    ContextFeatures,
+    SampleFeatures,
+    SharedPolicy,
+)
 from beamgym_agents.training.recipe import ON_POLICY, Recipe
-from beamgym_agents.training.wrappers import EncodedLinks, HindsightReward, LeadReward
+from beamgym_agents.training.wrappers import EncodedLinks, HindsightReward, LeadReward, TrendReward
 
 CHECKPOINT, FORMAT, VERSION = "checkpoint.pt", "beamgym-checkpoint", 2
 ACTOR_WIDTH = 32  # behind the map's encoder
@@ -35,11 +39,14 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
     network: dict[str, Any] = {"net_arch": [recipe.width] * 2, "activation_fn": nn.ReLU}
     if recipe.network == "shared":
         network = {"paths": env.config.paths, "width": recipe.width}
+    if recipe.network == "beams":
+        network = {"width": recipe.width}
     if recipe.network == "context":
         network["features_extractor_class"] = ContextFeatures
     if recipe.network == "lstm":
-        network |= {"net_arch": [recipe.width], "features_extractor_class": SampleFeatures}
-        network |= {"lstm_hidden_size": recipe.width, "ortho_init": False}
+        network |= {"net_arch": [recipe.width], "lstm_hidden_size": recipe.width}
+    if recipe.network == "lstm" and env.config.observation == "samples":
+        network |= {"features_extractor_class": SampleFeatures, "ortho_init": False}
     if recipe.network == MAP_NETWORK:
         network |= {"net_arch": [ACTOR_WIDTH], "lstm_hidden_size": ACTOR_WIDTH, "ortho_init": False}
     if recipe.algo == "td3":
@@ -48,7 +55,7 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
             np.zeros(size), np.full(size, np.exp(recipe.log_std[0]))
         )
     network |= options.pop("policy_kwargs", {})
-    policy: Any = SharedPolicy if recipe.network == "shared" else "MlpPolicy"
+    policy: Any = {"shared": SharedPolicy, "beams": BeamPolicy}.get(recipe.network, "MlpPolicy")
     kind = getattr(sb3, recipe.algo.upper())
     if recipe.network in ("lstm", MAP_NETWORK):
         kind, policy = RecurrentPPO, "MlpLstmPolicy"
@@ -74,6 +81,10 @@ def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
     """The recipe's signal where it applies, and else the environment's reward."""
     if recipe.network == MAP_NETWORK:
         return EncodedLinks(env)
+    if recipe.signal == "trend":
+        return TrendReward(
+            env, recipe.hyperparameters.get("gamma", 0.99), recipe.network == "beams"
+        )
     if isinstance(env.config, LinkConfig) or env.config.action != "shares":
         return env
     if (
@@ -118,7 +129,8 @@ def export(policy: Any) -> tuple[str, Weights]:
     squashed = bool(policy.squash_output)
     if isinstance(policy, SharedPolicy):
         _require(not squashed, "the shared network cannot squash its output")
-        return "shared", _arrays(policy.mlp_extractor.forward_actor)
+        kind = "beams" if isinstance(policy, BeamPolicy) else "shared"
+        return kind, _arrays(policy.mlp_extractor.forward_actor)
     if isinstance(policy, ActorCriticPolicy):
         features = policy.pi_features_extractor
         parts = [policy.mlp_extractor.policy_net, policy.action_net]
@@ -131,8 +143,7 @@ def export(policy: Any) -> tuple[str, Weights]:
         parts = [head[:-1]] if trunk is None else [trunk, head]
     weights = _layers([module for part in parts for module in part.modules()])
     if lstm := getattr(policy, "lstm_actor", None):
-        plain = type(features) is FlattenExtractor and policy.observation_space.shape == (FEATURES,)
-        known = plain or isinstance(features, SampleFeatures)
+        known = type(features) in (FlattenExtractor, SampleFeatures)
         _require(known and lstm.num_layers == 1, "it has another LSTM")
         return "lstm", weights | {f"lstm.{name}": weight for name, weight in _arrays(lstm).items()}
     if isinstance(features, ContextFeatures):

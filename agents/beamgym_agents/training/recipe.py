@@ -12,7 +12,7 @@ from beamgym_agents.learned.shipped import nearest_frame_id
 
 ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn")
 ON_POLICY = ("ppo", "a2c")
-ON_POLICY_NETWORKS = "mlp", "shared", "context"
+ON_POLICY_NETWORKS = "mlp", "shared", "context", "beams"
 NETWORKS = {"ppo": (*ON_POLICY_NETWORKS, "lstm", MAP_NETWORK), "a2c": ON_POLICY_NETWORKS}
 
 
@@ -21,12 +21,13 @@ class Recipe:
     algo: str
     steps: int
     envs: int
-    network: str  # "shared" or "mlp"; on a link also "context", "lstm" or "reader"
+    network: str  # "shared" or "mlp"; on a link also "context", "beams", "lstm" or "reader"
     width: int
     learning_rate: list[float]  # at the start and at the end; linear between
     log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
-    signal: str = "reward"  # or "lead" or "hindsight": see wrappers.py
+    signal: str = "reward"  # or "lead", "hindsight" or "trend": see wrappers.py
     emphasis: float = 0.0
+    entropy: float = 0.0  # the first weight of the bonus for it, which falls to 0
     orthogonal: bool = False  # train with as many antennas as beams, unless they are given
     supervised: int = 0  # updates of a supervised start, for "reader"
     keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
@@ -39,8 +40,10 @@ class Recipe:
         checks.whole("supervised", self.supervised, 0, 10**9)
         for name, most in (("steps", 10**12), ("envs", 2**16), ("width", 4096)):
             checks.whole(name, getattr(self, name), 1, most)
-        checks.choice("signal", self.signal, ("reward", "lead", "hindsight"))
+        checks.choice("signal", self.signal, ("reward", "lead", "hindsight", "trend"))
         checks.number("emphasis", self.emphasis, 0, 1)
+        if checks.number("entropy", self.entropy, 0, 1) and self.algo not in ON_POLICY:
+            raise ConfigError(f"{self.algo} has no bonus for entropy. Drop it.")
         for name in ("learning_rate", "log_std"):
             if checks.reals(name, getattr(self, name)).shape != (2,):
                 raise ConfigError(f"A recipe's {name} must be [first, last].")
@@ -96,6 +99,10 @@ def default_recipe(algo: str, config: Config | LinkConfig, observation: str | No
     """
     checks.choice("algo", algo, ALGORITHMS)
     if isinstance(config, LinkConfig):
+        if config.in_network:
+            if algo not in ("ppo", "dqn"):
+                raise ConfigError("The network's recipes are for ppo and dqn. Give one of those.")
+            return f"{algo}-network"
         on_map = config.observation == "map" or (config.measured and observation is None)
         if on_map and algo == "ppo" and config.rounds == 1:
             return config.scenario.recipe

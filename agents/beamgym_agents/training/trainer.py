@@ -26,6 +26,7 @@ from beamgym_agents.training.recipe import ON_POLICY, Recipe
 
 LIBRARIES = ("beamgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 LONGEST_UNSAVED = 300  # seconds
+NETWORK_FRAMES = 40  # for a point of the curve
 FRAME_REFERENCES = {
     "belief": ["pomdp", "kkt", "bayes"],
     "estimate": ["uniform", "kkt", "kkt-fallback"],
@@ -101,7 +102,9 @@ class Trainer(BaseCallback):
         """What comes before the first step."""
 
     def _plot(self, validation: curve.Validation) -> None:
-        if self._on_link:
+        if self._env.config.observation == "network":
+            references = validation.play(["procedure", "agile"], self._frames())
+        elif self._on_link:
             references = validation.play(self.LINK_REFERENCES, self._frames())
         else:
             agents = FRAME_REFERENCES[self._env.config.observation]
@@ -115,6 +118,8 @@ class Trainer(BaseCallback):
     def _on_rollout_start(self) -> None:
         if hasattr(self._learner.policy, "log_std"):
             self._learner.policy.log_std.data.fill_(self._between(self._recipe.log_std))
+        if self._recipe.entropy:
+            self._learner.ent_coef = self._between([self._recipe.entropy, 0.0])
         part = self._recipe.steps / self.CHECKPOINTS
         due = self._learner.num_timesteps // part > self._state["steps"] // part
         if due or time.monotonic() - self._saved > LONGEST_UNSAVED:
@@ -133,6 +138,8 @@ class Trainer(BaseCallback):
         """For a point of the curve."""
         config = self._env.config
         steps = self._recipe.steps
+        if config.observation == "network":
+            return NETWORK_FRAMES
         if self._on_link:
             return max(min(steps // 30, 4800) // frame_blocks(config), 8)
         return int(min(max(steps // (30 * config.blocks), 64), 2048))
@@ -163,6 +170,8 @@ class Trainer(BaseCallback):
             (result,) = self._validation.play({"policy": self._policy()}, self._frames())
             point = position | {"seconds": state["seconds"]}
             scores = ["outage", "loss_db"] if self._on_link else ["atep"]
+            if self._env.config.observation == "network":
+                scores.append("throughput_loss")
             for key in scores:
                 point |= {key: result[key], f"{key}_ci": result[f"{key}_ci"]}
                 self._learner.logger.record(f"tuning/{key}", result[key])

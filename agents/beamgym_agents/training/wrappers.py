@@ -17,9 +17,11 @@ from beamgym_agents.learned.encoder import Encoder
 from beamgym_agents.learned.encoder_weights import Weights
 from beamgym_agents.learned.map_agent import ACTIONS, FEATURES, ActorSpaces
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
+from beamgym_agents.training.networks import HISTORY
 
 TYPICAL = 4.0  # the "expected" reward at which a lead is weighed by 1
 REPLAYS = 6
+LASTING = 4.0  # about so many further blocks repeat a block's reward in a network
 
 
 class LeadReward(VecEnvWrapper):
@@ -107,6 +109,42 @@ class HindsightReward(VecEnvWrapper):
         found = np.take_along_axis(self._pairs, scores.argmax(axis=1), 1)
         rx, tx = frames.true_pairs[:, 0].T
         return np.asarray((found == (rx * len(links.radio.tx) + tx)[:, None]).mean(axis=1))
+
+
+class TrendReward(VecEnvWrapper):
+    """The network's reward, shaped by a potential (Ng, Harada and Russell): a multiple of the last
+    reward outside a handover. That changes no policy's rank.
+
+    A better pair that the phone has not heard lowers the reward for many blocks, and no observation
+    shows it. Past rewards do, so this takes most of that noise out of the gradient. With `history`,
+    their running means also follow the observation, for the critic alone.
+    """
+
+    def __init__(self, env: BeamTrackVecEnv, gamma: float, history: bool) -> None:
+        self._size = env.core.observation.shape[1] + (len(HISTORY) if history else 0)
+        super().__init__(env, spaces.Box(-6, 6, (self._size,), np.float32))
+        self._gamma = gamma
+        self._view = env.core.view
+        self._silence = np.ceil(env.config.handover_ms / env.config.block_ms)  # blocks
+
+    def reset(self) -> Any:
+        self._means = np.zeros((self.num_envs, len(HISTORY)), np.float32)
+        return self._extended(self.venv.reset(), self._means)
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        before = self._means[:, 0].copy()
+        carrying = self._view.attached > self._silence
+        self._means += HISTORY * (rewards[:, None] - self._means) * carrying[:, None]
+        shaped = rewards / LASTING + self._gamma * self._means[:, 0] - before
+        for row in np.flatnonzero(ended):
+            last = infos[row]["terminal_observation"]
+            infos[row]["terminal_observation"] = self._extended(last, self._means[row])
+        self._means[ended] = 0
+        return self._extended(observations, self._means), shaped, ended, infos
+
+    def _extended(self, observations: Any, means: Floats32) -> Any:
+        return np.hstack([observations, means])[..., : self._size]
 
 
 class EncodedLinks(VecEnvWrapper):

@@ -154,3 +154,59 @@ class BeamLinkVectorEnv(BatchedEnv[LinkConfig]):
     """`num_envs` copies of `BeamLinkEnv`. `BatchedEnv` explains the other arguments."""
 
     _family = BeamLinkEnv._family
+
+
+class BeamLinkNetworkEnv(BeamLinkEnv):
+    """Be the phone in a 5G network: choose the receive beam to listen with, and the cell.
+
+    ## Description
+    A step is a block of 20 ms, in which every cell sends a burst on all its beams. The phone hears
+    it with one of its 8 receive beams. If that is not the served one, the burst takes 5.7% of the
+    block's data. A change of cell carries no data for `handover_ms`.
+
+    A cell's *level* is its strongest reading, less 0.25 dB for each block of that reading's age.
+    The receive beam of that reading is served, with the transmit beam that has been strongest on
+    it: in a running mean, in which the newest burst counts for two thirds.
+
+    ## Action
+    `MultiDiscrete([8, 3])`, for 8 receive beams:
+
+    | entry | meaning                                                                             |
+    |-------|-------------------------------------------------------------------------------------|
+    | 0     | the beam to listen with, counted round from the one that is served. 0 costs nothing |
+    | 1     | the cell: 0 stays, 1 goes to the other one of the highest level, 2 to the next      |
+
+    With `action="menu"` it is `Discrete(24)`: 3 times entry 0, plus entry 1. The spaces are the
+    same for any number of cells: a missing one is silent, and to choose it is to stay.
+
+    ## Observation
+    A flat float32 Box(-1, 1). Receive beams and cells are in the action's order. squash(x, s) is
+    x / (|x| + s), and age(n) is sqrt(n) / 5 - 1, up to 1. A *running mean* is given three
+    times: with the weights 1, 0.25 and 0.05 on the newest block. No reading counts as -3 dB.
+
+    | entries  | meaning                                                                         |
+    |----------|---------------------------------------------------------------------------------|
+    | 0 to 23  | for each cell and receive beam, squash(the best reading - the served level, 8)  |
+    | 24 to 31 | age(blocks since each beam was listened with)                                   |
+    | 32 to 39 | age(a quarter of the sum of the served level's squared changes since then)      |
+    | 40 to 48 | for each cell, squash(the running mean of its level - the served level, 8)      |
+    | 49 to 51 | squash(the running mean of the size of the next entry's change - 1, 1)          |
+    | 52       | squash(the served level's last change, 4)                                       |
+    | 53       | squash(the served level - 18, 10)                                               |
+    | 54       | age(blocks since the last handover); 1 before the first                         |
+    | 55 to 62 | 1 for the receive beam that is served if the phone stays                        |
+
+    ## Reward
+    The block's rate in bit/s/Hz, less that of the best pair of any cell with no costs.
+
+    ## Start
+    The phone has heard one sweep of its receive beams, and is attached to the best pair. That pair
+    serves the first block, whatever cell the action names.
+
+    ## End
+    `truncated` after `blocks` blocks.
+
+    ## Arguments
+    As for `BeamLinkEnv`. A step's `info` also has `rate` and `best_rate`, and says whether the
+    burst was heard `away`, and whether a `handover` or a `ping_pong` began.
+    """

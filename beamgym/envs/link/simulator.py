@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from beamgym.envs.base import check_rows
 from beamgym.envs.link.belief import BeliefView
 from beamgym.envs.link.map import MapView, WeighedMapView
+from beamgym.envs.link.network import NetworkView
 from beamgym.envs.link.samples import SamplesView
 from beamgym.envs.link.view import Direct, View
 from beamgym.link import scoring
+from beamgym.link.handover import NetworkScorer
 from beamgym.link_config import LinkConfig
 from beamgym.radio.tracker import Radio
 from beamgym.receiver import plan
@@ -25,8 +27,12 @@ DIRECT: dict[str, Callable[[Radio, int], Direct]] = {  # by the action
     "weights": WeighedMapView,
 }
 
+EVENTS = {"away": scoring.AWAY, "handover": scoring.HANDOVER, "ping_pong": scoring.PING_PONG}
 
-def make_view(config: LinkConfig, size: int) -> BeliefView | Direct:
+
+def make_view(config: LinkConfig, size: int) -> View:
+    if config.in_network:
+        return NetworkView(config.radio, size, config.action == "menu")
     if config.action in DIRECT:
         return DIRECT[config.action](config.radio, size)
     assert config.candidates and config.action
@@ -42,11 +48,11 @@ def make_simulator(config: LinkConfig, size: int) -> "LinkSimulator":
     )
     check_rows(size, cells + cells_of(config.world, config.blocks))
     view = make_view(config, size)
-    return (
-        BeliefSimulator(config, view)
-        if isinstance(view, BeliefView)
-        else DirectSimulator(config, view)
-    )
+    if isinstance(view, NetworkView):
+        return NetworkSimulator(config, view)
+    if isinstance(view, BeliefView):
+        return BeliefSimulator(config, view)
+    return DirectSimulator(config, view)
 
 
 class LinkSimulator(ABC):
@@ -103,7 +109,7 @@ class LinkSimulator(ABC):
     def _reward(self, rows: Ints) -> Floats:
         scores = self.scorer.scores[rows].T
         if self.config.reward == "rate":
-            return np.asarray(scores[scoring.RATE] - np.log2(1 + scores[scoring.BEST_SNR]))
+            return np.asarray(scores[scoring.RATE] - scores[scoring.BEST_RATE])
         if self.config.reward == "success":
             return np.asarray(
                 scores[scoring.SCORED] * (scores[scoring.LOSS_DB] <= scoring.OUTAGE_DB)
@@ -122,6 +128,10 @@ class LinkSimulator(ABC):
                 "outage": loss > scoring.OUTAGE_DB,
                 "pilots_used": scores[scoring.PILOTS].astype(np.int64) * ended,
             }
+            if self.config.in_network:
+                values |= {name: scores[column] > 0 for name, column in EVENTS.items()}
+                values |= {"rate": scores[scoring.RATE].copy()}
+                values |= {"best_rate": scores[scoring.BEST_RATE].copy()}
             info["pilots"] = self.sent[at].copy()
             info |= {
                 key: column[at].item() if type(at) is int else column[at]
@@ -177,3 +187,23 @@ class DirectSimulator(LinkSimulator):
         if self.config.sensors:
             for row in rows.tolist():
                 self.view.sense(row, self.links.channel.readings(row))
+
+
+class NetworkSimulator(LinkSimulator):
+    """An action chooses the pair that a tracker would have served at the end of the last block."""
+
+    view: NetworkView
+    scorer: NetworkScorer
+
+    def reset(
+        self, rows: Ints, start: Ints | None = None, numbers: Ints | int | None = None
+    ) -> None:
+        super().reset(rows, start, numbers)
+        self.view.attach(rows, self.links.sweep(rows))
+
+    def step(self, rows: Ints, actions: NDArray[Any]) -> Floats:
+        self.view.choose(rows, actions)
+        self.scorer.replace_next(rows, self.view.served)
+        self.links.advance(rows)
+        self._send(rows)
+        return self._serve(rows)[1]

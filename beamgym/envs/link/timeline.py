@@ -29,6 +29,8 @@ class Block(NamedTuple):
     served: Ints  # that carried the data; -1 if none did
     best: Ints
     loss_db: float  # NaN if there was no path
+    snr_db: float  # of the served pair; NaN likewise, and where there is no noise
+    rate: float  # in bit/s/Hz, after all costs; NaN where there is no noise
 
     @classmethod
     def of(
@@ -37,7 +39,13 @@ class Block(NamedTuple):
         scores = scorer.scores[row]
         loss = float(scores[scoring.LOSS_DB]) if scores[scoring.SCORED] else np.nan
         pairs = np.column_stack(np.divmod(pilots, len(links.radio.tx)))
-        return cls(number, pairs, scorer.in_use[row].copy(), scorer.best[row].copy(), loss)
+        snr_db = rate = np.nan
+        if links.noisy:
+            rate = float(scores[scoring.RATE])
+        if links.noisy and scores[scoring.SCORED]:
+            snr_db = float(10 * np.log10(max(scores[scoring.SERVED_SNR], 1e-30)))
+        served, best = scorer.in_use[row].copy(), scorer.best[row].copy()
+        return cls(number, pairs, served, best, loss, snr_db, rate)
 
 
 def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str) -> None:
@@ -59,7 +67,11 @@ def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str
             outage = end.narrow * (losses > scoring.OUTAGE_DB) - 0.5
             axes.stairs(outage, edges, baseline=-0.5, fill=True, color=OUTAGE, label="outage")
         probed = pilots[:, side] % end.narrow
-        axes.plot(numbers[sent], probed, ",", color="#777777", alpha=0.6, rasterized=True)
+        if radio.in_network and side:  # where every beam is heard, and lines part the cells
+            for first in np.flatnonzero(np.diff(end.cells)):
+                axes.axhline(first + 0.5, color="#777777", linewidth=0.6)
+        else:
+            axes.plot(numbers[sent], probed, ",", color="#777777", alpha=0.6, rasterized=True)
         best = np.where(np.isnan(losses), np.nan, best)
         axes.plot(
             numbers, best, "o", color=TRUTH, markersize=3, markeredgewidth=0, label="best pair"
@@ -69,17 +81,12 @@ def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str
             numbers, served, "o", color=SERVED, markersize=1.5, markeredgewidth=0, label="served"
         )
         axes.set(ylim=(-0.5, end.narrow - 0.5), ylabel=f"{('receive', 'transmit')[side]} beam")
-    widths = np.maximum(radio.rx.widths[pilots[:, 0]], radio.tx.widths[pilots[:, 1]])
-    below = np.zeros(len(blocks))
-    if blocks:
-        for n, width in enumerate(np.union1d(radio.rx.widths, radio.tx.widths)):
-            above = below + np.bincount(sent[widths == width], minlength=len(blocks))
-            colour = WIDTHS[min(n, len(WIDTHS) - 1)]
-            panels[-1].stairs(
-                above, edges, baseline=below, fill=True, color=colour, label=f"width {width}"
-            )
-            below = above
-    panels[-1].set(xlabel="block", ylabel="pilots", ylim=(0, radio.pilots))
+    if blocks and radio.in_network:
+        rates = [block.rate for block in blocks]
+        panels[-1].stairs(rates, edges, fill=True, color=WIDTHS[1])
+    elif blocks:
+        _draw_pilots(panels[-1], pilots, sent, edges, radio)
+    panels[-1].set(xlabel="block", ylabel="bit/s/Hz" if radio.in_network else "pilots")
     panels[-1].margins(x=0)
     panels[-1].locator_params(axis="x", integer=True)
     scored = losses[~np.isnan(losses)]
@@ -90,6 +97,18 @@ def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str
     entries |= dict(zip(*panels[-1].get_legend_handles_labels()[::-1], strict=True))
     look = {"ncols": 7, "fontsize": 8, "frameon": False, "markerscale": 2, "columnspacing": 1}
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", **look)
+
+
+def _draw_pilots(axes: Any, pilots: Ints, sent: Ints, edges: Any, radio: Radio) -> None:
+    """How many of each width every block has. `sent` is the place of each pilot's block."""
+    widths = np.maximum(radio.rx.widths[pilots[:, 0]], radio.tx.widths[pilots[:, 1]])
+    below = np.zeros(len(edges) - 1)
+    for n, width in enumerate(np.union1d(radio.rx.widths, radio.tx.widths)):
+        above = below + np.bincount(sent[widths == width], minlength=len(below))
+        colour = WIDTHS[min(n, len(WIDTHS) - 1)]
+        axes.stairs(above, edges, baseline=below, fill=True, color=colour, label=f"width {width}")
+        below = above
+    axes.set_ylim(0, radio.pilots)
 
 
 class LinkRenderer(Renderer):

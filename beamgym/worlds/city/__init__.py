@@ -14,8 +14,8 @@ from beamgym.support import checks, files
 from beamgym.support.seen import Seen
 from beamgym.support.typing import Floats, Ints
 from beamgym.worlds.band import BandSounder, likeness
-from beamgym.worlds.channel import Channel, FrameState
-from beamgym.worlds.city.drawing import draw_site
+from beamgym.worlds.channel import Channel
+from beamgym.worlds.city.frames import ROOM, WalkChannel
 from beamgym.worlds.city.movement import Routes, sway
 from beamgym.worlds.city.site import load_site
 from beamgym.worlds.city.walk import NOMINAL_METRES, Walk
@@ -27,9 +27,7 @@ SPLITS = ("train", "tuning", "test")
 MOST_SITES = 1024
 MOST_BLOCKS = 10**6
 MOST_SECONDS = 3600
-FEWEST_SITES = 5  # for intervals over sites
-PIECE = 64  # the most blocks that are worked out at a time
-ROOM = 2**16  # and the most responses in them
+MIXED_SPEEDS = (1.4, 3.0, 8.0)  # metres a second
 THERMAL_DBM = -174.0  # in a hertz
 
 
@@ -39,10 +37,10 @@ class CityScenario(Scenario):
     not_in_brief = (*Scenario.not_in_brief, "ekf", "particles")
     defaults: ClassVar[Keywords] = {"blocks": 250, "block_ms": 40.0, "bandwidth_mhz": 100.0}
     rsrp_error_db = 1.0
-    has_link_budget = True
+    power_dbm = 20.0
     has_sensors = True
     knows_causes = True
-    policy_id = "BeamLinkCity-v0"
+    policy_id: str | None = "BeamLinkCity-v0"
 
     def __init__(self, name: str, keys: Keywords) -> None:
         super().__init__(name, keys)
@@ -87,6 +85,7 @@ class City(BatchedWorld):
     """A device that is carried along random routes."""
 
     scenario = CityScenario
+    folder = FOLDER  # of the shipped sites
 
     def __init__(
         self,
@@ -97,13 +96,13 @@ class City(BatchedWorld):
         body_db: float = 15.0,
         tilt: float = 8.0,
     ) -> None:
-        self.speed = checks.number("The city's speed", speed, 0, 1e6)
+        self.speed: float | None = checks.number("The city's speed", speed, 0, 1e6)
         self.rotation = checks.number("The city's rotation", rotation, 0, 2000)
         self.blockage = checks.number("The city's blockage", blockage, 0, 20)
         self.body_db = checks.number("The city's body_db", body_db, 0, 100)
         self.tilt = checks.number("The city's tilt", tilt, -90, 90)
         self.given = _names(sites)
-        found = [named for name in self.given for named in _files(name)]
+        found = [named for name in self.given for named in _files(name, self.folder)]
         self.names = [name for name, _ in found]
         self.sites = [load_site(path) for _, path in found]
         if len(set(self.sites)) < len(self.sites) or len(self.sites) > MOST_SITES:
@@ -112,6 +111,8 @@ class City(BatchedWorld):
             raise ConfigError("These sites were traced at different frequencies. Play them apart.")
 
     def make_channel(self, radio: Radio, size: int, blocks: int) -> Channel:
+        if any(len(site.bases) > 1 for site in self.sites):
+            raise ConfigError("A district has several base stations. Use BeamLinkNetwork-v0.")
         return CityChannel(self, radio, size, blocks)
 
     def seen(self) -> Seen:
@@ -120,7 +121,8 @@ class City(BatchedWorld):
     def settings(self) -> Keywords:
         sites = self.given[0] if len(self.given) == 1 and self.given[0] in SPLITS else self.given
         numbers = ("speed", "rotation", "blockage", "body_db", "tilt")
-        return {"kind": "city", "sites": sites} | {name: getattr(self, name) for name in numbers}
+        options = {name: getattr(self, name) for name in numbers}
+        return {"kind": type(self).__name__.lower(), "sites": sites} | options
 
     def cells(self, blocks: int) -> int:
         return ROOM + 24 * blocks
@@ -131,7 +133,12 @@ class City(BatchedWorld):
         path_db = 20 * np.log10(self.sites[0].wavelength / (4 * np.pi * NOMINAL_METRES))
         return float(power_dbm + path_db - noise_dbm)
 
-    def routes(self, number: int, radio: Radio, blocks: int) -> Routes:
+    @property
+    def speeds(self) -> tuple[float, ...]:
+        """Those that a frame draws from."""
+        return MIXED_SPEEDS if self.speed is None else (self.speed,)
+
+    def routes(self, number: int, speed: float, radio: Radio, blocks: int) -> Routes:
         """Those of a site."""
         seconds = blocks * _block_seconds(radio)
         if blocks > MOST_BLOCKS or seconds > MOST_SECONDS:
@@ -139,10 +146,10 @@ class City(BatchedWorld):
                 f"A frame in the city has at most {MOST_BLOCKS:,} blocks and {MOST_SECONDS:,} s. "
                 "Play more frames, and shorter ones."
             )
-        routes = Routes(self.sites[number], self.speed, seconds)
+        routes = Routes(self.sites[number], speed, seconds)
         if not routes.fits:
             raise ConfigError(
-                f"No route fits the site {self.names[number]} at a speed of {self.speed:g} m/s: "
+                f"No route fits the site {self.names[number]} at a speed of {speed:g} m/s: "
                 f"it needs {routes.leg:.0f} m of straight, open ground that is covered. "
                 "Lower the speed, shorten the frames, or choose other sites."
             )
@@ -152,11 +159,7 @@ class City(BatchedWorld):
         self, number: int, routes: Routes, radio: Radio, rng: np.random.Generator, blocks: int
     ) -> Walk:
         """Each part has its own random numbers, so that changing one option moves no other."""
-        (
-            route,
-            turning,
-            passing,
-        ) = rng.spawn(3)
+        route, turning, passing = rng.spawn(3)
         times = _block_seconds(radio) * np.arange(blocks + 1, dtype=np.float64)
         positions, headings = routes.draw(route, times)
         angles = sway(turning, times, self.rotation)
@@ -170,50 +173,17 @@ class City(BatchedWorld):
         return walk
 
 
-class CityChannel(Channel):
-    """A row's successive frames take the sites in turn. Each is worked out in pieces."""
-
+class CityChannel(WalkChannel):
     sounder: BandSounder
     least_snr = 1.0
     unscored = "no service (the best pair is under 0 dB)"
     causes = ("acquisition", "rotation", "blockage", "path_end", "other")
-    has_map = True
 
     def __init__(self, city: City, radio: Radio, size: int, blocks: int) -> None:
-        self.frames = FrameState(size)
-        self.walks: dict[int, Walk] = {}  # each row's frame
-        self.cycle = len(city.sites)
-        self._city = city
-        self._radio = radio
-        self._blocks = blocks
-        self._routes = [city.routes(number, radio, blocks) for number in range(self.cycle)]
         paths = max(site.chains.shape[1] for site in city.sites)
-        self._piece = min(max(ROOM // (paths * (len(radio.rx) + len(radio.tx))), 1), PIECE)
+        super().__init__(city, radio, size, blocks, paths * (len(radio.rx) + len(radio.tx)))
         gains = np.zeros((size * self._piece, paths), complex)
         self.sounder = BandSounder(self.frames.snr, radio, gains, np.complex64)
-        if self.cycle >= FEWEST_SITES:
-            self.groups = self.cycle
-        else:
-            self.notes = (
-                "With so few sites the intervals are over routes, and hold for these sites.",
-            )
-
-    def site_of(self, row: int) -> int:
-        return (int(self.frames.seeds[row]) + int(self.frames.numbers[row])) % self.cycle
-
-    def start(self, rows: Ints, pairs: Ints | None) -> None:
-        for row in rows.tolist():
-            number = self.site_of(row)
-            rng = np.random.default_rng(int(self.frames.keys[row]))
-            routes = self._routes[number]
-            self.walks[row] = self._city.walk(number, routes, self._radio, rng, self._blocks)
-        self.advance(rows)
-
-    def advance(self, rows: Ints) -> None:
-        places = self.frames.block[rows] % self._piece
-        for row in rows[places == 0].tolist():
-            self._work_out(row)
-        self.sounder.slots[rows] = rows * self._piece + places
 
     def readings(self, row: int) -> dict[str, Floats]:
         block = self.frames.block[row]
@@ -226,22 +196,7 @@ class CityChannel(Channel):
         causes = self.walks[row].blame(radio, blocks, served, best) if len(blocks) else []
         return list(np.where(served[:, 0] < 0, "acquisition", causes))
 
-    def labels(self, row: int) -> dict[str, Any]:
-        walk = self.walks[row]
-        sensed = {f"sensed_{sensor}": values for sensor, values in walk.readings.items()}
-        by_block = {name: values[1:] for name, values in (walk.pose() | sensed).items()}
-        source = {"source": self._city.names[self.site_of(row)]}
-        return source | {name: values.astype(np.float32) for name, values in by_block.items()}
-
-    def draw_map(
-        self, axes: Any, row: int, radio: Radio, served: Ints, outages: Ints, block: int
-    ) -> None:
-        draw_site(axes, self.walks[row], radio, served, outages, block)
-
-    def _work_out(self, row: int) -> None:
-        """Fill the row's slots, from its current block on."""
-        first = self.frames.block[row]
-        blocks = np.arange(first, min(first + self._piece, self._blocks + 1))
+    def _work_out(self, row: int, blocks: Ints) -> None:
         gains, rx, tx, delays = map(np.asarray, self.walks[row].paths(self._radio, blocks))
         slots = slice(row * self._piece, row * self._piece + len(blocks))
         paths = slice(gains.shape[1])  # a site may have fewer than another
@@ -251,10 +206,13 @@ class CityChannel(Channel):
         self.sounder.tx[slots, paths] = tx
         self.sounder.alike[slots, paths, paths] = likeness(delays, self._radio.bandwidth_mhz or 0)
 
+    def _show(self, rows: Ints, places: Ints) -> None:
+        self.sounder.slots[rows] = rows * self._piece + places
 
-def shipped_sites() -> dict[str, Path]:
+
+def shipped_sites(folder: Path = FOLDER) -> dict[str, Path]:
     """Each by its name. The folder that it lies in is its split."""
-    return {path.stem: path for split in SPLITS for path in sorted(FOLDER.glob(f"{split}/*.npz"))}
+    return {path.stem: path for split in SPLITS for path in sorted(folder.glob(f"{split}/*.npz"))}
 
 
 def _block_seconds(radio: Radio) -> float:
@@ -267,15 +225,15 @@ def _names(sites: Any) -> list[str]:
     listed = sites if isinstance(sites, list | tuple) else [sites]
     if not listed or not all(isinstance(name, str | os.PathLike) for name in listed):
         raise ConfigError(
-            f"The city's sites must be {', '.join(SPLITS)}, a shipped site's name or a site file, "
+            f"The sites must be {', '.join(SPLITS)}, a shipped site's name or a site file, "
             f"or a list of those; not {sites!r:.80}."
         )
     return [os.fspath(name) for name in listed]
 
 
-def _files(name: str) -> list[tuple[str, Path]]:
+def _files(name: str, folder: Path) -> list[tuple[str, Path]]:
     """The sites that a name stands for."""
-    shipped = shipped_sites()
+    shipped = shipped_sites(folder)
     if found := [(n, path) for n, path in shipped.items() if name in (n, path.parent.name)]:
         return found
     if not os.path.exists(name):  # noqa: PTH110 (Path refuses long names)

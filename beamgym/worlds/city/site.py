@@ -1,4 +1,5 @@
-"""A site: one base station, the open ground before it, and the paths to a grid on that ground.
+"""A site: one base station, the open ground before it, and the paths to a grid on that ground. A
+*district* is a site with several base stations, each with an equal share of a point's paths.
 
 Coordinates are the scene's, in metres, with z up. A path is known by its *chain*: the planes that
 reflect it, in order. Seen from the device, it comes straight from the chain's *image*, which is
@@ -7,6 +8,7 @@ the base station mirrored in each of them. So a path can be moved to a position 
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from io import BytesIO
@@ -20,6 +22,7 @@ from beamgym.support import checks, files
 from beamgym.support.typing import Bools, Complexes, Floats, Ints
 
 FORMAT, VERSION = "beamgym site", 1
+DISTRICT, DISTRICT_VERSION = "beamgym district", 1
 LIGHT = 299_792_458.0  # metres a second
 CELL = 0.5  # metres in a cell of the map
 GRID = 4  # cells from one point of the grid to the next
@@ -27,7 +30,7 @@ CLEARANCE = 1.0  # metres from a route to the nearest wall, at least
 COVERAGE_DB = 15.0  # a point is covered if some path is within this of a direct one to it
 OUTSIDE, OPEN, BUILT = range(3)  # the kinds of cell: OUTSIDE is open, but was not traced
 LEVEL_STEPS, PHASE_STEPS = 20, 256  # as stored: in a dB, and in a turn
-MOST_PATHS, MOST_BOUNCES = 64, 8
+MOST_PATHS, MOST_BOUNCES, MOST_BASES = 64, 8, 7
 
 
 class Rays(NamedTuple):
@@ -44,7 +47,7 @@ class Rays(NamedTuple):
 class Site:
     """docs/make-a-world.md describes the fields, which are also the arrays of its file."""
 
-    header: dict[str, Any]  # base, facing, corner, height and frequency_ghz; and notes
+    header: dict[str, Any]  # base and facing, or lists of them; corner, height, frequency_ghz
     ground: NDArray[np.uint8]  # (x, y): the kind of each cell. Cell (0, 0) is at the corner
     points: NDArray[np.int16]  # (points, 2): the cell of each
     mirrors: NDArray[np.float32]  # (chains, bounces, 4): n and d of the plane n.x = d; or zeros
@@ -62,7 +65,8 @@ class Site:
     @cached_property
     def _file(self) -> bytes:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        header = json.dumps({"format": FORMAT, "version": VERSION} | self.header).encode()
+        kind, version = (DISTRICT, DISTRICT_VERSION) if len(self.bases) > 1 else (FORMAT, VERSION)
+        header = json.dumps({"format": kind, "version": version} | self.header).encode()
         arrays["header"] = np.bytes_(header)
         out = BytesIO()
         np.savez_compressed(out, **arrays)
@@ -70,13 +74,23 @@ class Site:
 
     @cached_property
     def digest(self) -> str:
-        """Of its ground and its mast, by which a policy knows it under any name."""
-        place = np.append(self.base, self.header["facing"]).astype("<f8")
+        """Of its ground and its masts, by which a policy knows it under any name."""
+        place = np.append(self.bases, self.facings).astype("<f8")
         return hashlib.sha256(place.tobytes() + self.ground.tobytes()).hexdigest()[:16]
 
     @cached_property
-    def base(self) -> Floats:
-        return np.array(self.header["base"], np.float64)
+    def bases(self) -> Floats:
+        """(base stations, 3)."""
+        return np.array(self.header["base"], np.float64, ndmin=2)
+
+    @cached_property
+    def facings(self) -> Floats:
+        return np.array(self.header["facing"], np.float64, ndmin=1)
+
+    @cached_property
+    def senders(self) -> Ints:
+        """The base station of each column of paths."""
+        return np.arange(len(self.bases)).repeat(self.chains.shape[1] // len(self.bases))
 
     @property
     def wavelength(self) -> float:
@@ -102,8 +116,9 @@ class Site:
     @property
     def above_direct_db(self) -> Floats:
         """Each path's level against that of a direct path to its point."""
-        direct = self.wavelength / (4 * np.pi * _lengths(self.positions - self.base))
-        return np.asarray(self.levels / LEVEL_STEPS - 20 * np.log10(direct)[:, None])
+        lengths = _lengths(self.positions[:, None] - self.bases)[:, self.senders]
+        direct = self.wavelength / (4 * np.pi * lengths)
+        return np.asarray(self.levels / LEVEL_STEPS - 20 * np.log10(direct))
 
     def at(self, cells: NDArray[Any]) -> Floats:
         """A device's position in each of these cells, (n, 3)."""
@@ -165,7 +180,7 @@ class Site:
             way = image - corners[-1]
             corners.append(corners[-1] + way * (plane[3] - normal @ corners[-1]) / (normal @ way))
             image = image - 2 * (normal @ image - plane[3]) * normal
-        return np.array([*corners, self.base])
+        return np.array([*corners, self._origins[chain]])
 
     @cached_property
     def _squares(self) -> Ints:
@@ -174,13 +189,41 @@ class Site:
         return squares
 
     @cached_property
+    def _origins(self) -> Floats:
+        """The base station of each chain, (chains, 3)."""
+        origins = np.zeros((len(self.mirrors) + 1, 3))  # the last takes those of no path
+        origins[self.chains] = self.bases[self.senders]
+        return origins[:-1]
+
+    @cached_property
     def _images(self) -> tuple[Floats, Floats]:
-        return images_of(self.base, self.mirrors)
+        return images_of(self._origins, self.mirrors)
+
+
+def joined(sites: Sequence[Site]) -> Site:
+    """The district of sites that were traced over the same ground."""
+    first = sites[0]
+    header = first.header | {
+        key: [site.header[key] for site in sites] for key in ("base", "facing")
+    }
+    before = np.cumsum([0, *(len(site.mirrors) for site in sites)])
+    chains = [
+        np.where(site.chains < 0, -1, site.chains + before[n]) for n, site in enumerate(sites)
+    ]
+    return Site(
+        header,
+        first.ground,
+        first.points,
+        np.vstack([site.mirrors for site in sites]),
+        np.hstack(chains).astype(np.int32),
+        np.hstack([site.levels for site in sites]),
+        np.hstack([site.phases for site in sites]),
+    )
 
 
 def images_of(base: Floats, mirrors: NDArray[Any]) -> tuple[Floats, Floats]:
     """Each chain's image; and the matrix that turns a ray's first direction into its last."""
-    images = np.tile(base, (len(mirrors), 1))
+    images = base + np.zeros((len(mirrors), 3))
     turns = np.tile(np.eye(3), (len(mirrors), 1, 1))
     for planes in mirrors.astype(np.float64).swapaxes(0, 1):
         normals = planes[:, :3]
@@ -209,7 +252,10 @@ def _parse(data: bytes, path: str) -> Site:
     arrays = files.parse_npz(data, path)
     text = arrays.pop("header", np.array(b"null"))
     header = files.parse_json(text.tobytes().decode(errors="replace"), path)
-    header = files.check_format(header, FORMAT, VERSION, path)
+    if isinstance(header, dict) and header.get("format") == DISTRICT:
+        files.check_version(header.get("version"), DISTRICT_VERSION, path)
+    else:
+        header = files.check_format(header, FORMAT, VERSION, path)
     try:
         site = Site(header, **{field.name: arrays[field.name] for field in fields(Site)[1:]})
         _check(site)
@@ -221,7 +267,11 @@ def _parse(data: bytes, path: str) -> Site:
 
 
 def _check(site: Site) -> None:
-    for name, shape in (("base", (3,)), ("corner", (2,)), ("facing", ()), ("height", ())):
+    count = checks.reals("facing", site.header["facing"]).size
+    each: tuple[int, ...] = ()
+    if site.header["format"] == DISTRICT:
+        each = (checks.whole("The number of base stations", count, 1, MOST_BASES),)
+    for name, shape in (("base", (*each, 3)), ("corner", (2,)), ("facing", each), ("height", ())):
         if checks.reals(name, site.header[name]).shape != shape:
             raise FormatError(f"its {name} is {site.header[name]!r}")
     checks.number("frequency_ghz", site.header["frequency_ghz"], 0.1, 1000)
@@ -232,7 +282,8 @@ def _check(site: Site) -> None:
         all(array.ndim == 2 and array.size and array.dtype.kind in "iu" for array in wholes)
         and site.levels.shape == site.phases.shape == table
         and site.points.shape == (table[0], 2)
-        and table[1] <= MOST_PATHS
+        and table[1] <= MOST_PATHS * count
+        and table[1] % count == 0
         and mirrors.shape[2:] == (4,)
         and mirrors.size
         and mirrors.shape[1] <= MOST_BOUNCES
@@ -246,5 +297,7 @@ def _check(site: Site) -> None:
     sizes = np.linalg.norm(mirrors[..., :3], axis=-1)
     if (np.minimum(sizes, np.abs(sizes - 1)) > 1e-4).any():
         raise FormatError("a plane has no unit normal")
+    if (site._origins[site.chains] != site.bases[site.senders])[site.chains >= 0].any():
+        raise FormatError("two base stations share a chain")
     if (site.above_direct_db[site.chains >= 0] > 1).any():
         raise FormatError("a path is stronger than a direct one could be")

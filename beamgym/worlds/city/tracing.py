@@ -13,6 +13,7 @@ from beamgym.support.typing import Bools, Floats
 from beamgym.worlds.city import site as sites
 from beamgym.worlds.city.site import BUILT, CELL, GRID, LIGHT, OPEN, OUTSIDE, Rays, Site
 
+Progress = Callable[[float, int], object]  # done, total
 RECEIVERS = 300  # in one call of the solver
 KERB = 0.5  # metres: ground that is higher than the lowest by more than this counts as built on
 # Two paths are one if their images, as seen from either end, are no further apart than this:
@@ -28,8 +29,8 @@ CREDIT = (
 class Plan(NamedTuple):
     """How a site is traced."""
 
-    radius: float = 90.0  # metres from the base station
-    sector: float = 120.0  # degrees around its facing
+    radius: float = 90.0  # metres from the base station, or from the middle of several
+    sector: float = 120.0  # degrees around the facing of a single one
     height: float = 1.5  # of the device above the ground, in metres
     frequency_ghz: float = 28.0
     rays: int = 20_000
@@ -45,6 +46,12 @@ class Plan(NamedTuple):
         checks.whole("bounces", self.bounces, 1, sites.MOST_BOUNCES)
         checks.whole("paths", self.paths, 1, sites.MOST_PATHS)
         return self
+
+
+class Survey(NamedTuple):
+    ground: NDArray[np.uint8]  # as in a `Site`
+    corner: Floats
+    floor: float  # the z of the open ground
 
 
 class Tracer:
@@ -89,15 +96,18 @@ class Tracer:
         depths = np.array(self._scene.mi_scene.ray_intersect(rays).t)
         return np.where(np.isfinite(depths), top - depths, np.nan).reshape(places.shape[:-1])
 
-    def survey(self, base: Floats, facing: float) -> tuple[NDArray[np.uint8], Floats, float]:
-        """A site's `ground`, its corner, and the z of its open ground."""
+    def survey(self, bases: Floats, facings: Floats) -> Survey:
+        """The sector before one base station, or the disc around the middle of several."""
         plan = self.plan
         pitch = CELL * GRID
-        corner = np.floor((base[:2] - plan.radius) / pitch - 2) * pitch
+        middle = bases[:, :2].mean(axis=0)
+        corner = np.floor((middle - plan.radius) / pitch - 2) * pitch
         size = GRID * int(2 * plan.radius / pitch + 5) + 1
         places = corner + CELL * np.moveaxis(np.indices((size, size)), 0, -1)
-        ways = (places - base[:2]) @ [1, 1j] * np.exp(-1j * np.radians(facing))
-        inside = (np.abs(ways) <= plan.radius) & (np.abs(np.angle(ways, True)) <= plan.sector / 2)
+        ways = (places - middle) @ [1, 1j] * np.exp(-1j * np.radians(facings[0]))
+        inside = np.abs(ways) <= plan.radius
+        if len(bases) == 1:
+            inside &= np.abs(np.angle(ways, True)) <= plan.sector / 2
         heights = self.heights(places)
         if np.isnan(heights[inside]).all():
             low, high = self.bounds.round().tolist()
@@ -108,16 +118,29 @@ class Tracer:
         floor = float(np.nanmin(heights[inside]))
         ground = np.where(heights > floor + KERB, BUILT, OUTSIDE).astype(np.uint8)
         ground[inside & (heights <= floor + KERB)] = OPEN
-        return ground, corner, floor
+        return Survey(ground, corner, floor)
 
-    def site(
-        self, base: ArrayLike, facing: float, progress: Callable[[float, int], object] | None = None
-    ) -> Site:
-        """`facing` is in degrees from the x axis towards the y axis."""
-        place = checks.reals("base", base)
-        if place.shape != (3,) or np.abs(place).max() > 1e5:
+    def site(self, base: ArrayLike, facing: ArrayLike, progress: Progress | None = None) -> Site:
+        """`facing` is in degrees from the x axis towards the y axis. Lists give a district."""
+        bases = np.atleast_2d(checks.reals("base", base))
+        facings = checks.reals("facing", facing).ravel()
+        if bases.shape[1:] != (3,) or np.abs(bases).max() > 1e5:
             raise ConfigError(f"base must be X,Y,Z in the scene's metres, not {base!r}.")
-        ground, corner, floor = self.survey(place, checks.number("facing", facing, -360, 360))
+        checks.whole("The number of base stations", len(bases), 1, sites.MOST_BASES)
+        if len(facings) != len(bases):
+            raise ConfigError(f"Give one facing for each base: {len(bases)}, not {len(facings)}.")
+        for degrees in facings:
+            checks.number("facing", degrees, -360, 360)
+        survey = self.survey(bases, facings)
+        traced = [
+            self._traced(*mast, survey, progress) for mast in zip(bases, facings, strict=True)
+        ]
+        return sites.joined(traced) if len(traced) > 1 else traced[0]
+
+    def _traced(
+        self, place: Floats, facing: float, survey: Survey, progress: Progress | None
+    ) -> Site:
+        ground, corner, floor = survey
         points = GRID * np.argwhere(ground[::GRID, ::GRID] == OPEN)
         header = {"base": place.tolist(), "facing": float(facing), "corner": corner.tolist()}
         header |= {"height": floor + self.plan.height, "frequency_ghz": self.plan.frequency_ghz}
@@ -130,8 +153,9 @@ class Tracer:
                 progress(min(first + RECEIVERS, len(points)), len(points))
         if not any(rays.gains.any() for rays, _ in parts):
             raise ConfigError(
-                "No path reaches open ground. The base station may be inside a building, under "
-                f"the ground (at z = {floor:.1f}), or facing a wall; check base and facing."
+                f"No path reaches open ground. The base station at {place.tolist()} may be inside "
+                f"a building, under the ground (at z = {floor:.1f}), or facing a wall; check base "
+                "and facing."
             )
         rays = Rays(*map(np.concatenate, zip(*(rays for rays, _ in parts), strict=True)))
         planes = np.concatenate([planes for _, planes in parts])

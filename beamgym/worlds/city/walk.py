@@ -56,7 +56,7 @@ class Walk:
         positions: in the scene's metres.
         headings: of the route, in radians from the x axis.
         angles: the device's yaw (from the x axis), pitch and roll, in radians.
-        mast: as `device`, for the base station; it has no entry for each block.
+        masts: as `device`, with an entry for each base station in place of each block.
     """
 
     def __init__(
@@ -78,7 +78,7 @@ class Walk:
         self.points = site.nearest(positions)
         self.fades = Fades(*np.zeros((4, 0)))
         self.readings: dict[str, Floats] = {}
-        self.mast = axes_of(site.header["facing"], tilt)[:, [2, 0, 1]].T
+        self.masts = np.array([axes_of(facing, tilt)[:, [2, 0, 1]].T for facing in site.facings])
 
     def meet_passers_by(self, rng: np.random.Generator, rate: float) -> None:
         """A Poisson process, which begins early enough that a frame may open in a fade. The
@@ -101,14 +101,15 @@ class Walk:
         self.readings[sensor] = readings if sensor == "position" else (readings + 180) % 360 - 180
 
     def pose(self) -> dict[str, Floats]:
-        """In metres and degrees, from the base station, with x along its facing."""
-        facing = self.site.header["facing"]
-        x, y, z = (self.positions - self.site.base).T
+        """In metres and degrees, from the first base station, with x along its facing."""
+        facing = self.site.facings[0]
+        x, y, z = (self.positions - self.site.bases[0]).T
         flat = (x + 1j * y) * np.exp(-1j * np.radians(facing))
         angles = (np.degrees(self.angles) - [facing, 0, 0] + 180) % 360 - 180
         return {"position": np.column_stack([flat.real, flat.imag, z]), "orientation": angles}
 
     def paths(self, radio: Radio, blocks: Ints) -> Paths:
+        """`tx` has the beams of each path's own base station."""
         return self._paths(radio, blocks, blocks, blocks, blocks)
 
     def loss_db(self, blocks: Ints, arrivals: Floats) -> Floats:
@@ -159,7 +160,8 @@ class Walk:
         nominal = self.site.wavelength / (4 * np.pi * NOMINAL_METRES)
         left = np.exp(self.loss_db(blocked, rays.arrivals) * (-np.log(10) / 20))
         rx = radio.rx.along((rays.arrivals @ self.device[turned]).astype(np.float32))
-        tx = radio.tx.along((rays.departures @ self.mast).astype(np.float32))
+        by_mast = rays.departures.reshape(len(moved), len(self.masts), -1, 3) @ self.masts
+        tx = radio.tx.one_cell.along(by_mast.reshape(rays.departures.shape).astype(np.float32))
         return Paths(rays.gains * (left / nominal), rx, tx, rays.lengths / LIGHT)
 
 
