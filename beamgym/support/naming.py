@@ -31,7 +31,9 @@ def split_options(name: str) -> tuple[str, dict[str, Any]]:
 
 def swept_option(name: str) -> tuple[str, list[str]] | None:
     """The option that is given several numbers, as in "climb@looks=2,4", and those as text."""
-    swept = re.findall(r"@(\w+)=((?:\s*-?[\d.]+(?:e-?\d+)?\s*,)+[^@]*)", name)
+    swept = re.findall(r"@(\w+)=((?:\s*-?[\d.]+(?:e[-+]?\d+)?\s*,)+[^@]*)", name)
+    if re.search(r"@\w+=-?[\d.]+(:-?[\d.]+){1,2}(@|$)", name):
+        raise AgentError(f"{name} gives an option a range. List its values, as in @looks=2,4,6.")
     if len(swept) > 1:
         raise AgentError(f"{name} has several numbers for two options. Sweep one at a time.")
     return (swept[0][0], swept[0][1].split(",")) if swept else None

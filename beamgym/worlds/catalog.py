@@ -70,7 +70,7 @@ def motion_settings(motion: Any, grid: tuple[int, int]) -> Any:
     if not isinstance(motion, Mapping):
         return motion
     if "sites" in motion:
-        raise ConfigError("Only the city and the network have sites. Use the id BeamLinkCity-v0.")
+        raise ConfigError("Sites need the id BeamLinkCity-v0, and districts BeamLinkNetwork-v0.")
     kind = MOTIONS[kind_of(motion)]
     settings = checks.mapping("motion", motion, ("kind", *kind.KEYS))
     for key, setting in settings.items():

@@ -2,7 +2,7 @@
 
     python examples/making/network_board.py --runs runs [rules constants plain ppo lstm dqn]
 
-It takes about three core-hours. What docs/leaderboard-network.json holds already is not done again,
+It takes about seven core-hours. What docs/leaderboard-network.json holds already is not done again,
 so it goes on after an interrupt; delete an entry to renew it. Then run show_network.py. Of `ppo`'s
 longest runs, the best on tuning frames ships. Write `agile`'s tuned options into its class.
 """
@@ -31,7 +31,8 @@ from beamgym_agents.training.trainer import NETWORK_FRAMES
 ID = "BeamLinkNetwork-v0"
 FILE = Path(__file__).parents[2] / "docs" / "leaderboard-network.json"
 FRAMES = {"test": 400, "tuning": 200}
-TRIALS, SEEDS, MILLIONS, MINUTES = 60, (0, 1, 2), (1, 16), 10
+TRIALS, SEEDS, MINUTES = 60, (0, 1, 2), 10
+MILLIONS = {"ppo": (1, 16, 56), "lstm": (1, 16), "dqn": (1, 16)}  # of steps; the longest ships
 CAUSES = ("cell", "receive beam", "transmit beam", "listening", "handovers")
 LEVELS_DB = np.arange(0, 36, 5)  # the edges of the bins of the served SNR
 # Where `agile`'s tuning begins. These were set by hand, on the training districts.
@@ -172,7 +173,7 @@ def jobs(group, runs):
         for seed in SEEDS:
             yield f"plain/seed-{seed}", lambda seed=seed: plain_ppo(seed)
     else:
-        for millions, seed in product(MILLIONS, SEEDS):
+        for millions, seed in product(MILLIONS[group], SEEDS):
             name = f"{group}-network-{millions}M/seed-{seed}"
             job = runs / name, f"{group}-network", millions, seed
             yield name, lambda job=job: trained(*job)
@@ -198,7 +199,7 @@ def main():
                 board = (json.loads(FILE.read_text()) if FILE.exists() else {}) | {name: record}
                 lines = (f"{json.dumps(key)}: {json.dumps(board[key])}" for key in sorted(board))
                 FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    longest = [f"ppo-network-{MILLIONS[-1]}M/seed-{seed}" for seed in SEEDS]
+    longest = [f"ppo-network-{MILLIONS['ppo'][-1]}M/seed-{seed}" for seed in SEEDS]
     if "ppo" in given.groups and board.keys() >= set(longest):
         best = given.runs / min(longest, key=lambda name: board[name]["tuning"]) / "policy.npz"
         if best.exists():

@@ -72,7 +72,7 @@ def table():
     rows = {name: [record] for name, record in BOARD.items() if "/" not in name}
     rows = {(f"`{n}`" if "agent" in r[0] else n): r for n, r in rows.items()}
     for group, learner in LEARNERS.items():
-        for millions in 1, 16:
+        for millions in 1, 16, 56:
             rows[f"{learner}, {millions} million steps"] = seeds_of(f"{group}-network-{millions}M")
     plain = [record | {"minutes": 10} for record in seeds_of("plain")]
     if plain:

@@ -25,7 +25,7 @@ def test_agiles_defaults_are_its_tuned_options():
 
 def test_the_shipped_policy_is_the_best_seed_on_tuning_frames_of_todays_recipe():
     stored = shipped.link_policy_for(beamgym.make_config(NETWORK)).metadata
-    seeds = {name: row for name, row in BOARD.items() if name.startswith("ppo-network-16M")}
+    seeds = {name: row for name, row in BOARD.items() if name.startswith("ppo-network-56M")}
     best = min(seeds, key=lambda name: seeds[name]["tuning"])
     assert best.endswith(f"seed-{stored['seed']}")
     assert [point["throughput_loss"] for point in stored["curve"]] == [

@@ -66,9 +66,28 @@ class TwoBeams:
         return 0, 0
 
 
+class Repeats(TwoBeams):
+    def probe(self):
+        return [(0, 5), (0, 5)]
+
+
+def test_the_first_observation_is_turned_about_the_pair_that_is_served():
+    envs = gymnasium.make_vec(NETWORK, 100, blocks=2)
+    observations, info = envs.reset(seed=0)
+    assert (observations[:, -8:].argmax(axis=1) == info["served"][:, 0]).all()
+
+
+def test_a_table_by_another_score_still_has_the_throughput(beamgym):
+    line = f"compare --env {NETWORK} --agents agile --frames 1 --blocks 9"
+    lost = json.loads(beamgym(f"{line} --json").out)["results"][0]["throughput_loss"]
+    assert f"{lost:.3f}" in beamgym(f"{line} --score loss_db").out
+
+
 @pytest.mark.parametrize(
     ("agent", "env", "message"),
     [
+        (Repeats, NETWORK, "a transmit beam twice"),
+        ("agile@price=2:8:2", NETWORK, "List its values"),
         (TwoBeams, NETWORK, r"receive beams \[0, 1\].*must share one"),
         *((name, NETWORK, "knows no cells") for name in ("flow", "scan", "kkt", "limit")),
         ("agile", "BeamLinkCity-v0", "only in a network"),

@@ -65,7 +65,7 @@ def compare(
 
     With no agents and no settings it shows the paper's comparison. With no agents, --json and
     --out add those that the table leaves out. Up to two numbers may be lists (-25,-20,-15) or
-    ranges (8:40:8), which gives curves. So may one option of a tracker: climb@looks=2,4,8.
+    ranges (8:40:8), which gives curves. One option of a tracker may be a list: climb@looks=2,4.
     """
     if resume and not out:
         raise BeamGymError("--resume needs the --out of the run that was interrupted.")

@@ -176,5 +176,5 @@ def mapping_or_text(name: str, value: Any) -> Any:
 
 def agent_list(text: str) -> list[str]:
     """A comma before a number, or inside brackets, belongs to an option."""
-    names = re.split(r",(?![^\[]*\])(?!\s*-?[\d.]+(?:e-?\d+)?\s*(?:$|[,@]))", text)
+    names = re.split(r",(?![^\[]*\])(?!\s*-?[\d.]+(?:e[-+]?\d+)?\s*(?:$|[,@]))", text)
     return [name.strip() for name in names if name.strip()]

@@ -141,6 +141,10 @@ class Referee:
                     f"probe() named the receive beams {np.unique(pairs[:, 0]).tolist()}. In a "
                     "network all the pairs of a block must share one."
                 )
+            if self.radio.in_network and np.bincount(pairs[:, 1]).max() > 1:
+                raise self._fault(
+                    "probe() named a transmit beam twice. A burst has one pilot on each."
+                )
             links.pilots[0, used : used + count] = pairs @ self._strides
             self._counts[0] = count
             links.probe(links.rows, self._counts)

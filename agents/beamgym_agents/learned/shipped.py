@@ -97,6 +97,8 @@ def provenance(source: object, config: Config | LinkConfig) -> dict[str, Any]:
     for name, (low, high) in (trained["vary"] or {}).items():
         if name in other and low <= here[name] <= high:
             other.remove(name)
+    if "pilots" in other and here["observation"] == "network":  # where they follow from the beams
+        other[other.index("pilots")] = "number of cells or beams"
     policy = {"file": path.name, "trained_on": metadata["env"], "differs_in": other}
     note = f"{source} is the shipped policy {path.stem}, which was trained with another "
     return {"policy": policy, "notes": [f"{note}{', '.join(other)}."] if other else []}

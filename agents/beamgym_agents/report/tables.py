@@ -35,6 +35,8 @@ def main_keys(results: Sequence[Result]) -> list[str]:
     keys = [headline(first)]
     if HANDOVERS[0] in first:
         keys += HANDOVERS[:1] if swept else ["versus_best", *HANDOVERS]
+        if keys[0] != "throughput_loss":  # which alone has all the costs
+            keys = [*keys[:3], "throughput_loss"]
     elif first["track"] == "link" and keys[0] != ("loss_db" if first["measured"] else "outage"):
         keys += ["versus_best", "loss_db" if keys[0] == "outage" else "outage", "pilots_used"]
     elif first["track"] == "link":

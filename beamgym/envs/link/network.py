@@ -108,6 +108,7 @@ class NetworkView(View):
         standing[each[:, 0], self._cells(rows)] = -np.inf
         cells = np.argsort(standing, axis=1, kind="stable")[:, :CELLS]  # the served one first
         rx = fresh.argmax(axis=1)[each, cells]
+        rx[:, 0] = np.where(self.block[rows] == 0, self.served[rows, 0], rx[:, 0])  # as attached
         tx = self._profiles[column, rx, cells].argmax(axis=2) + cells * self._profiles.shape[3]
         offers = np.stack([rx, tx], axis=2)
         offers[:, self.radio.tx.cell_count :] = offers[:, :1]

@@ -31,6 +31,7 @@ class Block(NamedTuple):
     loss_db: float  # NaN if there was no path
     snr_db: float  # of the served pair; NaN likewise, and where there is no noise
     rate: float  # in bit/s/Hz, after all costs; NaN where there is no noise
+    best_rate: float  # of the best pair, with no costs
 
     @classmethod
     def of(
@@ -45,7 +46,9 @@ class Block(NamedTuple):
         if links.noisy and scores[scoring.SCORED]:
             snr_db = float(10 * np.log10(max(scores[scoring.SERVED_SNR], 1e-30)))
         served, best = scorer.in_use[row].copy(), scorer.best[row].copy()
-        return cls(number, pairs, served, best, loss, snr_db, rate)
+        return cls(
+            number, pairs, served, best, loss, snr_db, rate, float(scores[scoring.BEST_RATE])
+        )
 
 
 def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str) -> None:
@@ -91,6 +94,8 @@ def draw_timeline(figure: Any, blocks: Sequence[Block], radio: Radio, title: str
     panels[-1].locator_params(axis="x", integer=True)
     scored = losses[~np.isnan(losses)]
     share = f"outage {np.mean(scored > scoring.OUTAGE_DB):.3f}" if scored.size else ""
+    if radio.in_network and (best_rate := sum(block.best_rate for block in blocks)):
+        share = f"throughput lost {1 - sum(block.rate for block in blocks) / best_rate:.3f}"
     heading = ": ".join(filter(None, (title, share)))
     panels[0].set_title(heading, loc="left", fontsize=10, fontweight="bold", parse_math=False)
     entries = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
