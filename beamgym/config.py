@@ -114,6 +114,7 @@ class Config(RadioSettings, WorldSettings, SpaceSettings):
         self._set("motion", motion_settings(self.motion, self.grid))
         if self.trace is not None and self.motion != "markov":
             raise ConfigError("trace and motion both give the true channel; drop one of them.")
+        self._check_varied()
 
 
 KEYWORDS = tuple(Config.__annotations__)

@@ -147,7 +147,7 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
     def make_links(self, size: int) -> tuple[Links, Scorer]:
         world = self.motion if self.world is None else self.world
         world = world if self.recording is None else on_grid_of(self.recording, self.grid)
-        channel = make_channel(world, self.radio, size, self.blocks, self.paths)
+        channel = make_channel(world, self.radio, size, self.blocks, self.paths, motion=self.motion)
         links = Links(self.radio, channel, (self.beta_aoa, self.beta_aod), self.vary)
         if self.in_network:
             return links, NetworkScorer(links)
@@ -290,7 +290,6 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             **dict.fromkeys(("element_rx", "element_tx"), (None,)),
             "measurement": ("power", "rsrp"),
             "widths": ((1,), LinkConfig.widths),
-            "vary": (None,),
         }
         for name, values in allowed.items():
             if getattr(self, name) not in values:
@@ -311,6 +310,9 @@ class LinkConfig(RadioSettings, WorldSettings, SpaceSettings):
             self._set("motion", dict(self.motion))
         for axis in ("aoa", "aod"):
             self._fill_beta(axis)
+        self._check_varied()
+        if "snr_db" in (self.vary or {}) and self.measured:
+            raise ConfigError("A table of powers plays at one snr_db. Drop vary['snr_db'].")
 
     def _fill_beta(self, axis: str) -> None:
         """Off the chain, only the paper's receivers use it, and they need plain linear arrays."""

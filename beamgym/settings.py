@@ -14,7 +14,7 @@ from beamgym.radio.limits import MAX_BEAMS, MAX_BLOCKS, MAX_PATHS, MAX_PILOTS
 from beamgym.radio.tracker import MEASUREMENTS, SENSORS
 from beamgym.receiver.motion_model import model_setting
 from beamgym.support import checks
-from beamgym.worlds.catalog import MOTIONS, kind_of, scenario_of
+from beamgym.worlds.catalog import MOTIONS, check_ranges, kind_of, scenario_of
 from beamgym.worlds.scenario import Scenario
 
 RANGES = {"snr_db": (-100.0, 100.0), "beta_aoa": (0.0, 1.0), "beta_aod": (0.0, 1.0)}
@@ -27,13 +27,13 @@ class Keys(NamedTuple):
     """Of a keyword that may be a mapping."""
 
     head: str  # the key that a plain value stands for
-    listed: tuple[str, ...]  # those whose own value is a list, which therefore draws no curve
+    listed: tuple[str, ...] | None  # those whose value is a list, and draws no curve; None is all
 
 
 MAPPINGS = {
     "motion": Keys("kind", ("sites",)),
     "trace": Keys("file", ("names", "part", "link", "missing", "beams", "axes")),
-    "vary": Keys("", ("snr_db", "beta_aoa", "beta_aod")),
+    "vary": Keys("", None),
 }
 
 
@@ -150,17 +150,23 @@ def is_number(name: str) -> bool:
     """Whether this keyword, or a key such as "motion.jump", may be a single number."""
     keyword, _, key = name.partition(".")
     if key:
-        return keyword in MAPPINGS and key not in MAPPINGS[keyword].listed
+        listed = MAPPINGS[keyword].listed if keyword in MAPPINGS else None
+        return listed is not None and key not in listed
     return name in DECLARED and DECLARED[name].kind is not str
 
 
 def _ranges(name: str, vary: object) -> dict[str, list[float]] | None:
+    """The world checks its own numbers. Their keys lose the prefix "motion."."""
+    if not isinstance(vary, Mapping):
+        raise ConfigError(f'{name} must be a mapping, such as {{"snr_db": [-25, 0]}}.')
     ranges = {}
-    for key, ends in checks.mapping(name, vary, RANGES).items():
+    for key, ends in vary.items():
         array = checks.reals(f"{name}[{key!r}]", ends)
         if array.shape != (2,) or array[0] > array[1]:
             raise ConfigError(f"{name}[{key!r}] must be a range (low, high), not {ends!r}.")
-        ranges[key] = [checks.number(f"{name}[{key!r}]", end, *RANGES[key]) for end in array]
+        limits = RANGES.get(key, (-1e300, 1e300))
+        checked = [checks.number(f"{name}[{key!r}]", end, *limits) for end in array]
+        ranges[str(key).removeprefix("motion.")] = checked
     return ranges or None
 
 
@@ -266,11 +272,14 @@ class WorldSettings(Settings):
     beta_aod: float = declare(RANGES["beta_aod"], "How far it moves the AoD.", frame=0.1, link=None)
     paths: int = declare((1, MAX_PATHS), "To simulate and, on the paper's frame, to track.", both=1)
     vary: Any = declare(
-        _ranges, 'Ranges that each frame draws from: {"snr_db": [-25, 0]}.', both=None
+        _ranges,
+        'Ranges that each frame draws from: snr_db, a beta, or a number of motion, as in {"speed": '
+        "[1, 10]}.",
+        both=None,
     )
     motion: Any = declare(
         None,
-        "markov, drift (a link's default), city, network, module:Class, or a mapping of a kind.",
+        "markov, drift (a link's default), city, testbed, network, module:Class, or a mapping.",
         frame="markov",
         link=None,
     )
@@ -281,6 +290,10 @@ class WorldSettings(Settings):
     @property
     def scenario(self) -> Scenario:
         return scenario_of({"motion": self.motion, "trace": self.trace})
+
+    def _check_varied(self) -> None:
+        ranges = {key: ends for key, ends in (self.vary or {}).items() if key not in RANGES}
+        check_ranges(None if self.trace is not None else self.motion, ranges, list(RANGES))
 
     @property
     def channel_kind(self) -> str:

@@ -155,7 +155,7 @@ def read_qd_text(text: Iterable[str], reading: Reading) -> Traces:
         if not re.fullmatch(r"[0-9]{1,9}", count):
             reading.refuse("expected a step's number of paths. Mend it.", place=f"line {place}")
         fields = np.zeros((len(FIELDS), min(int(count), 10**4)))
-        for row, field in enumerate(FIELDS[: fields.size]):  # a step with no path has no lines
+        for row, field in enumerate(FIELDS if fields.size else ()):  # no path, so no lines
             place, line = next(lines, (place, ""))
             values = np.array([number(cell.strip()) for cell in line.split(",")], float)
             if len(values) != fields.shape[1] or not np.isfinite(values).all():

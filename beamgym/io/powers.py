@@ -79,9 +79,10 @@ def _unit(values: Floats, label: str, reading: Reading) -> str:
     offers: Offers = {f"the unit is {unit}": {"unit": unit} for unit in UNITS}
     offers["they are losses in dB"] = {"unit": "dB", "loss": True}
     lowest, highest = known.min(), known.max()
+    later_rows = values[1:] if len(values) > 1 else values  # the first may hold angles
     if lowest % 1 == 0 and lowest < 0 < highest and (known[known < 0] == lowest).all():
         offers[f"{lowest:g} means not measured"] = {"missing": [lowest]}
-    elif not units and (values[-len(values) + 1 :] < 0).any() and max(-lowest, highest) > 1:
+    elif not units and (later_rows < 0).any() and max(-lowest, highest) > 1:
         units = {"dB"}
     elif not units and label == "power" and lowest >= 0 and "variable" in reading.notes:
         units = {"linear"}

@@ -4,6 +4,7 @@ Nothing else adds noise. It belongs to the frame, the block and the pilot's plac
 not to its pair.
 """
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +16,7 @@ from beamgym.support.typing import Complexes, Ints, Keys
 from beamgym.worlds.channel import Channel
 from beamgym.worlds.streams import NOISE, bits, draw_setting, gaussians, seed_key, skip, stream
 
-VARIED = ("snr_db", "beta_aoa", "beta_aod")  # the settings that a frame may draw anew
+VARIED = ("snr_db", "beta_aoa", "beta_aod")  # what a frame may draw, besides a world's numbers
 ERRORS, OTHER_ELEMENTS = 2**32, 2**33  # places far down the noise's stream
 
 
@@ -40,6 +41,9 @@ class Links:
         self.frames.snr[:] = radio.aligned_snr if self.noisy else 1.0
         self.frames.betas[:] = betas
         self._vary = vary or {}
+        for name, ends in self._vary.items():
+            if name not in VARIED:
+                channel.will_vary(name, *ends)
         size = len(self.frames.snr)
         self.rows = np.arange(size, dtype=np.int64)
         self.spans = np.zeros((size, 2), np.int64)  # the last round's first pilot, and its end
@@ -60,8 +64,11 @@ class Links:
             frames.numbers[rows] = numbers - 1
         _next_frame(rows, frames.seeds, frames.numbers, frames.keys, frames.block)
         for name, ends in self._vary.items():
-            values = draw_setting(rows, frames.keys, VARIED.index(name), *ends)
-            if name == "snr_db":
+            place = VARIED.index(name) if name in VARIED else zlib.crc32(name.encode())
+            values = draw_setting(rows, frames.keys, place, *ends)
+            if name not in VARIED:
+                frames.drawn[name][rows] = values
+            elif name == "snr_db":
                 frames.snr[rows] = self.radio.rx.gain * self.radio.tx.gain * 10 ** (values / 10)
             else:
                 frames.betas[rows, int(name == "beta_aod")] = values

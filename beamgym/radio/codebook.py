@@ -295,7 +295,7 @@ def dft_codebook(
     )
 
 
-def own_codebook(
+def codebook_from_weights(
     weights: Complexes, widths: Ints, elements: Floats, panelled: Codebook | None = None
 ) -> Codebook:
     """The user's weights, scaled to unit norm. Each beam's direction is found at its peak.

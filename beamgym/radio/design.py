@@ -11,9 +11,9 @@ import numpy as np
 from beamgym.errors import ConfigError, warn
 from beamgym.radio.codebook import (
     Codebook,
+    codebook_from_weights,
     dft_codebook,
     element_of,
-    own_codebook,
     planar_elements,
     resolution,
 )
@@ -244,4 +244,4 @@ def _from_weights(
         widths = checks.indices(f"{name}: widths", given.widths, MAX_BEAMS + 1)
     if widths.shape != (beams,) or widths[0] != 1 or (np.diff(widths) < 0).any():
         raise ConfigError(f"{name}: give a width for each beam, from 1 upwards, in rising order.")
-    return own_codebook(weights, widths, elements, panelled)
+    return codebook_from_weights(weights, widths, elements, panelled)

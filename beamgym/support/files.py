@@ -76,11 +76,6 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     return table
 
 
-def check_unpacked(archive: zipfile.ZipFile, limit: int) -> None:
-    if sum(member.file_size for member in archive.infolist()) > limit:
-        raise ValueError(f"it unpacks to more than {limit >> 20:,} MiB")
-
-
 def parse_npy(file: IO[bytes], path: PathLike, limit: int) -> NDArray[Any]:
     """Nothing is unpickled, and a damaged shape claims no memory."""
     npy = np.lib.format
@@ -106,7 +101,8 @@ def parse_npz(
     arrays, limit = {}, limit or MAX_BYTES
     try:
         with zipfile.ZipFile(BytesIO(data) if isinstance(data, bytes) else data) as archive:
-            check_unpacked(archive, limit)
+            if sum(member.file_size for member in archive.infolist()) > limit:
+                raise ValueError(f"it unpacks to more than {limit >> 20:,} MiB")
             for name in archive.namelist():
                 with archive.open(name) as member:
                     arrays[name.removesuffix(".npy")] = parse_npy(member, path, limit)

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from beamgym.radio.tracker import Radio
 from beamgym.support.compiled import kernel, power
 from beamgym.support.typing import Complexes, Floats, Floats32, Ints
-from beamgym.worlds.sounding import PathSounder
+from beamgym.worlds.sounding import EQUAL, PathSounder, beats
 
 Band = tuple[Complexes, Complexes, Complexes, Floats32]  # gains, rx, tx and alike
 
@@ -124,9 +124,9 @@ def _strongest(
                 winner = pair
         best = _power(band, slot, winner // narrow_tx, winner % narrow_tx, fields)
         for pair in range(ceilings.size):
-            if ceilings[pair] * ceilings[pair] > best:
+            if ceilings[pair] * ceilings[pair] > best * (1 - EQUAL):
                 heard = _power(band, slot, pair // narrow_tx, pair % narrow_tx, fields)
-                if heard > best:
+                if beats(heard, best, pair < winner):
                     best = heard
                     winner = pair
         pairs[row, 0], pairs[row, 1] = winner // narrow_tx, winner % narrow_tx

@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ from beamgym.worlds.motion import Drift, Markov
 from beamgym.worlds.network import Network
 from beamgym.worlds.replay import MatrixReplay, PathReplay, TableReplay
 from beamgym.worlds.scenario import ImportedWorld, Scenario, recorded_scenario
+from beamgym.worlds.testbed import Testbed
 from beamgym.worlds.world import BatchedWorld, World, WorldChannel
 
 # Compiled channels, which also play the paper's frame. Each has its `KEYS`, and `checked` for them.
 MOTIONS: dict[str, Any] = {"markov": Markov, "drift": Drift}
 # To build in a `World` or a `BatchedWorld`, name it here. Its class may have a `scenario`.
-KINDS: dict[str, Any] = MOTIONS | {"city": City, "network": Network}
+KINDS: dict[str, Any] = MOTIONS | {"city": City, "network": Network, "testbed": Testbed}
 
 
 def built_in_names() -> set[str]:
@@ -107,6 +109,30 @@ def load_world(motion: Any) -> World | BatchedWorld | None:
     return world(**options) if isinstance(world, type) else world  # type: ignore[no-any-return]
 
 
+def with_numbers(motion: Any, numbers: Mapping[str, float]) -> dict[str, Any]:
+    return (dict(motion) if isinstance(motion, Mapping) else {"kind": motion}) | dict(numbers)
+
+
+def _remade(motion: Any, numbers: Mapping[str, float]) -> Any:
+    return load_world(with_numbers(motion, numbers))
+
+
+def check_ranges(motion: Any, ranges: Mapping[str, list[float]], others: list[str]) -> None:
+    """Those of `vary` that are the world's. It must take both ends of each, and what lies between.
+    `motion` is None for a recording."""
+    for name, (low, high) in ranges.items():
+        if motion is None or kind_of(motion) == "markov" or name in ("kind", "beams"):
+            remedy = checks.suggestion(name, others)
+            raise ConfigError(f"vary has {name!r}, which this world cannot draw. {remedy}")
+        for value in low, high, low + (high - low) / np.pi:
+            changed = with_numbers(motion, {name: value})
+            try:
+                if load_world(changed) is None:
+                    motion_settings(changed, (1, 1))
+            except ConfigError as error:
+                raise ConfigError(f"vary[{name!r}] is no range of this world's. {error}") from None
+
+
 def cells_of(world: Any, blocks: int) -> int:
     """About how many numbers a frame holds, if the world is one that keeps many."""
     return world.cells(blocks) if isinstance(world, BatchedWorld) else 0
@@ -120,11 +146,18 @@ def seen_in(world: Any) -> Seen:
 
 
 def make_channel(
-    world: Any, radio: Radio, size: int, steps: int | None, paths: int, lead: bool = True
+    world: Any,
+    radio: Radio,
+    size: int,
+    steps: int | None,
+    paths: int,
+    lead: bool = True,
+    motion: Any = None,
 ) -> Channel:
     """`world` is from `load_world` or `motion_settings`, or is `Traces` on the radio's grid.
 
     A frame has `steps` blocks after block 0; None plays whole traces. See `TraceWindows` on `lead`.
+    `motion` is the keyword that made a `World`, from which `vary` makes others.
     """
     channel: Channel
     if isinstance(world, Traces) and world.matrices:
@@ -140,6 +173,6 @@ def make_channel(
     elif isinstance(world, BatchedWorld):
         channel = world.make_channel(radio, size, steps or 1)
     else:
-        channel = WorldChannel(world, radio, size, steps or 1)
+        channel = WorldChannel(world, radio, size, steps or 1, partial(_remade, motion))
     channel.frames.steps[:] = steps or 0
     return channel

@@ -26,6 +26,10 @@ class FrameState:
         self.steps = np.zeros(rows, np.int64)  # the last block
         self.snr = np.zeros(rows)  # aligned (r0), as a ratio; 1 where there is no noise
         self.betas = np.zeros((rows, 2))  # aoa, aod
+        self.drawn: dict[str, Floats] = {}  # each row's value of the world's numbers that vary
+
+    def drawn_for(self, row: int) -> dict[str, float]:
+        return {name: float(values[row]) for name, values in self.drawn.items()}
 
 
 class Channel(ABC):
@@ -52,6 +56,10 @@ class Channel(ABC):
     def advance(self, rows: Ints) -> None:
         """Move on to `frames.block`."""
 
+    def will_vary(self, name: str, low: float, high: float) -> None:
+        """Make room for a number that each frame draws, or refuse its range now."""
+        self.frames.drawn[name] = np.zeros(len(self.frames.snr))
+
     def groups_of(self, row: int, blocks: Ints) -> Ints:
         """For these blocks, from 1, of the row's frame."""
         return np.full(blocks.size, self.frames.numbers[row] % self.groups)
@@ -73,7 +81,7 @@ class Channel(ABC):
         """
         _, best, before = pairs
         faded = (best_snr < FADE * radio.aligned_snr) & np.isfinite(radio.aligned_snr)
-        return list(np.select([_jumped(radio, before, best), faded], ["jump", "fade"], "other"))
+        return list(np.select([has_jumped(radio, before, best), faded], ["jump", "fade"], "other"))
 
     def labels(self, row: int) -> dict[str, Any]:
         """What a data set holds of the row's frame beside the powers: single values, or arrays with
@@ -86,7 +94,7 @@ class Channel(ABC):
         raise NotImplementedError
 
 
-def _jumped(radio: Radio, before: Ints, after: Ints) -> Bools:
+def has_jumped(radio: Radio, before: Ints, after: Ints) -> Bools:
     """For best pairs of shape (..., 2)."""
     moves = [
         np.abs(end.places[after[..., n]] - end.places[before[..., n]]).max(axis=-1)

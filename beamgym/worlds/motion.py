@@ -247,17 +247,22 @@ class Drift(GeometricChannel):
 
     def __init__(self, radio: Radio, size: int, paths: int, **law: float) -> None:
         super().__init__(radio, size, paths, paths)
-        self._law = np.array(list((DRIFT | law).values()), np.float64)
+        self._laws = np.tile(np.array(list((DRIFT | law).values()), np.float64), (size, 1))
         self._velocities = np.zeros((size, paths, 2))
 
     @staticmethod
     def checked(key: str, number: object, grid: tuple[int, int]) -> object:
         return checks.number(f"motion[{key!r}]", number, 0, MOST.get(key, 1))
 
+    def start(self, rows: Ints, pairs: Ints | None) -> None:
+        for name, values in self.frames.drawn.items():
+            self._laws[rows, self.KEYS.index(name)] = values[rows]
+        super().start(rows, pairs)
+
     def move(self, rows: Ints) -> None:
         frames = self.frames
         paths = self._velocities, frames.positions, frames.gains
-        _drift(rows, frames.keys, frames.block, frames.grid, self._law, *paths)
+        _drift(rows, frames.keys, frames.block, frames.grid, self._laws, *paths)
 
 
 @kernel
@@ -266,15 +271,16 @@ def _drift(
     keys: Keys,
     block: Ints,
     grid: Ints,
-    law: Floats,
+    laws: Floats,  # (rows, the keys of `DRIFT`)
     velocities: Floats,
     positions: Floats,
     gains: Complexes,
 ) -> None:
-    persistence, jump, coherence, weaker_db = law[2], law[3], law[4], law[5]
     kicks = np.empty(positions.shape[1], np.complex128)
     fresh = np.empty(positions.shape[1], np.complex128)
     for row in rows:
+        law = laws[row]
+        persistence, jump, coherence, weaker_db = law[2], law[3], law[4], law[5]
         key = stream(keys[row], block[row], MOTION)
         gaussians(bits(key, 0), kicks)
         gaussians(stream(keys[row], block[row], GAINS), fresh)

@@ -30,7 +30,7 @@ class Scenario:
     independent = "frames"  # what its intervals are taken over
     trackers: tuple[str, ...] = (  # that a comparison plays, unless others are named
         *("search", "ppo", "scan", "climb", "hierarchy", "ekf", "particles", "bandit"),
-        *("kkt", "bayes", "oracle", "flow"),
+        *("kkt", "bayes", "oracle", "flow", "neural"),
     )
     not_in_brief: tuple[str, ...] = ("kkt", "bayes", "oracle")  # they teach little, or are slow
     defaults: ClassVar[Keywords] = {}  # of a link's keywords that have no default of their own
@@ -78,7 +78,7 @@ class Scenario:
 
     def hold_outs(self, traces: Traces | None) -> list[HoldOut]:
         """The best first. `traces` is the recording that the keywords give, if there is one."""
-        return [HoldOut({}, {}, "The scores are from tuning frames.")]
+        return [HoldOut(self.split("training"), {}, "The scores are from tuning frames.")]
 
     def check(self, block_ms: float | None) -> None:
         """Refuse a keyword that would change nothing."""
@@ -185,6 +185,7 @@ class MacroCell(Drives):
     BLOCK_MS = 80.0
     trackers = (
         *("fixed", "mlp", "scan", "climb", "hierarchy", "bandit", "map", "search", "flow", "ppo"),
+        "neural",
     )
     tuning_split = "tuning"
     policy_id = "BeamLinkMacro-v0"

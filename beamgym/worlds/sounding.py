@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from beamgym.radio.tracker import Radio
-from beamgym.support.compiled import kernel, power
+from beamgym.support.compiled import inline, kernel, power
 from beamgym.support.typing import Complexes, Floats, Ints
 
+EQUAL = 1e-10  # powers that differ by a smaller share are equal
 Heard = tuple[Ints, Complexes, Complexes, Complexes]  # slots, gains, rx and tx
 
 
@@ -149,7 +150,8 @@ class MatrixSounder(Sounder):
 
     def strongest(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
         for row in rows.tolist():
-            pairs[row] = divmod(int(self._powers[row].argmax()), self._narrow[1])
+            best = self._powers[row] >= self._powers[row].max() * (1 - EQUAL)
+            pairs[row] = divmod(int(best.argmax()), self._narrow[1])
         self.snr_of(rows, pairs, snrs)
 
     def snr_of(self, rows: Ints, pairs: Ints, snrs: Floats) -> None:
@@ -171,6 +173,12 @@ class MatrixSounder(Sounder):
 
 def _mean_power(fields: Complexes) -> Floats:
     return np.asarray((fields.real**2 + fields.imag**2).sum(axis=0) / len(fields))
+
+
+@inline
+def beats(heard: float, best: float, earlier: bool) -> bool:
+    """Of two pairs whose powers differ only by rounding, the earlier one is the best."""
+    return heard > best * (1 - EQUAL if earlier else 1 + EQUAL)
 
 
 @kernel
@@ -217,7 +225,7 @@ def _strongest(
             r = 0
             for other in range(narrow_rx):
                 r = other if ceilings[other] > ceilings[r] else r
-            if not ceilings[r] ** 2 > best:
+            if not ceilings[r] ** 2 > best * (1 - EQUAL):
                 break
             ceilings[r] = 0.0
             fields[:] = 0.0
@@ -226,7 +234,8 @@ def _strongest(
                 for t in range(narrow_tx):
                     fields[t] += weight * tx[slot, path, t].conjugate()
             for t in range(narrow_tx):
-                if power(fields[t]) > best:
+                earlier = r * narrow_tx + t < pairs[row, 0] * narrow_tx + pairs[row, 1]
+                if beats(power(fields[t]), best, earlier):
                     best = power(fields[t])
                     pairs[row, 0], pairs[row, 1] = r, t
         snrs[row] = snr[row] * best

@@ -2,6 +2,7 @@
 
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -62,10 +63,14 @@ class BatchedWorld(ABC):
 
 
 class WorldChannel(Channel):
-    """A frame's first block stands in for the one before it."""
+    """A frame's first block stands in for the one before it. `remake` gives the world with other
+    values of some options."""
 
-    def __init__(self, world: World, radio: Radio, size: int, blocks: int) -> None:
+    def __init__(
+        self, world: World, radio: Radio, size: int, blocks: int, remake: Callable[..., Any]
+    ) -> None:
         self._world = world
+        self._remake = remake
         self._radio = radio
         self._blocks = blocks
         self._made: dict[int, Arrays] = {}  # each row's frame
@@ -84,6 +89,8 @@ class WorldChannel(Channel):
     def start(self, rows: Ints, pairs: Ints | None) -> None:
         for row in rows.tolist():
             self._made[row] = {}  # so that two frames are never held
+            if self.frames.drawn:
+                self._world = self._remake(self.frames.drawn_for(row))
             self._made[row] = self._frame(int(self.frames.keys[row]))
             if isinstance(self.sounder, PathSounder):
                 self.sounder.make_room(self._made[row]["gains"].shape[1])

@@ -228,7 +228,7 @@ def test_the_context_tells_the_story_of_the_frame():
         ({"layout": "grid", "action": "shares"}, "action='pairs'"),
         ({"false_alarm": 0.1}, "observation='detection'"),
         ({"candidates": 5000}, "from 1 to 4,096"),
-        ({"vary": {"pilots": (1, 2)}}, "Unknown key of vary"),
+        ({"vary": {"pilots": (1, 2)}}, "vary has 'pilots'"),
         ({"vary": {"snr_db": (0, -9)}}, "low, high"),
         ({"motion": {"kind": "markov", "aoa": np.ones((64, 64))}}, "sum to 1"),
         ({"motion": "drift", "trace": "street"}, "drop one"),
@@ -304,3 +304,8 @@ def test_bad_calls_leave_the_environment_as_it_was(action, rows):
 def test_an_unknown_keyword_is_the_type_error_that_torchrl_probes_for():
     with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
         gymnasium.make("BeamTrack-v0", frameskip=1)
+
+
+def test_decode_refuses_the_config_of_a_link():
+    with pytest.raises(BeamGymError, match="BeamTrack id"):
+        beamgym.decode(np.zeros(3), beamgym.make_config("BeamLink-v0"))

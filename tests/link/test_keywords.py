@@ -70,7 +70,7 @@ def played(env_id="BeamLink-v0", **keywords):
         seen.append([config.beta_aoa, config.beta_aod])
     for _ in range(8):
         links.advance(links.rows)
-        links.pilots[0] = np.arange(config.pilots) % len(ends[1])
+        links.pilots[0] = 7 * np.arange(config.pilots) % (len(ends[0]) * len(ends[1]))
         links.probe(links.rows, np.array([config.pilots]))
         scorer.serve(links.rows, scorer.best.copy())
         rates = scorer.scores.copy() if config.noisy else scorer.in_use.copy()

@@ -246,3 +246,10 @@ def test_every_trace_is_played_equally_often_and_whole():
     )
     frames = "".join(entry[0][0] for entry in log).split("r")[1:]
     assert sorted(map(len, frames)) == sorted(lengths * (result["frames"] // 4))
+
+
+def test_of_two_rows_of_beams_that_tie_the_first_is_the_best():
+    """With no elevation, the beams above and below the horizon hear alike."""
+    links, scorer = beamgym.make_config("BeamLink-v0", array_rx=(2, 2), paths=3).make_links(300)
+    scorer.start(links.rows, numbers=links.rows)
+    assert set(scorer.best[:, 0]) == {0, 1}

@@ -69,6 +69,11 @@ def observation_space(config: Config) -> Any:
 
 def decode(observation: ArrayLike, config: Config) -> Observation:
     """Name the fields of one observation or of a batch. `config` is `env.unwrapped.config`."""
+    if not isinstance(config, Config):
+        raise BeamGymError(
+            "decode needs the config of a BeamTrack id. For a link's entries, see "
+            "help(beamgym.BeamLinkEnv)."
+        )
     values = checks.reals("The observation", observation, BeamGymError)
     paths, grid = config.paths, np.array(config.link[2:])
     split = paths * (config.link.pairs if config.layout == "grid" else 3 * config.candidates)

@@ -21,6 +21,7 @@ from beamgym.theory.posterior import map_error
 from beamgym.worlds.motion import GeometricChannel, PathState
 
 LEAST_ERROR = 1e-6  # the floor under the logarithm of the "expected" reward
+RULES = {"map": MAP, "power": POWER, "omp": OMP, "ml": ML}
 DETECTION = -1
 MOST_RIVALS = 64
 
@@ -61,13 +62,13 @@ class Reward:
     """The expected rewards need a posterior, so on the estimate track one is kept out of sight."""
 
     def __init__(self, config: Config, channel: GeometricChannel, observer: Observer) -> None:
-        self._kind = config.reward
+        self._config = config
         self._channel = channel
         self._frames = channel.frames
         self._receiver = observer.receiver
-        self._error = ExpectedError(config) if config.reward.startswith("expected") else None
+        self._expects = config.reward.startswith("expected")
         self._hidden = None
-        if self._error and isinstance(self._receiver, Memoryless):
+        if self._expects and isinstance(self._receiver, Memoryless):
             link, rows, top = config.link, len(channel.frames.snr), min(64, config.link.pairs)
             self._hidden = Beliefs(
                 link, rows, config.paths, top, observer.assumed, observer.off_grid
@@ -82,12 +83,10 @@ class Reward:
         """An expected reward, from the pairs probed and not their samples. Call it before the
         receiver updates. None for the other kinds."""
         beliefs = self._hidden or self._receiver
-        if self._error is None or isinstance(beliefs, Memoryless):
+        if not self._expects or isinstance(beliefs, Memoryless):
             return None
-        error = self._error(
-            rows, probes, self._frames.snr, beliefs.weights, beliefs.candidates
-        ).clip(0, 1)
-        if self._kind == "expected":
+        error = _expected_error(self._config, rows, probes, self._frames.snr, beliefs).clip(0, 1)
+        if self._config.reward == "expected":
             return np.asarray(-np.log(np.maximum(error, LEAST_ERROR)))
         return np.asarray(1 - error)
 
@@ -98,27 +97,22 @@ class Reward:
         if self._hidden:
             self._hidden.update(rows, probes, self._frames.snr)
             self._hidden.predict(rows, self._frames.betas)
-        if self._kind == "gain":
+        if self._config.reward == "gain":
             return beam_gain(self._channel, self._receiver.estimates)[rows]
         return success if expected is None else expected
 
 
-class ExpectedError:
-    def __init__(self, config: Config) -> None:
-        link = config.link
-        self._false_alarm = config.false_alarm or 0.0
-        rules = {"map": MAP, "power": POWER, "omp": OMP, "ml": ML}
-        self._rule = DETECTION if self._false_alarm else rules[config.estimator]
-        self._exact = link.orthogonal or self._rule == DETECTION
-        self._patterns = pattern(link.n_rx, link.grid_rx), pattern(link.n_tx, link.grid_tx)
-
-    def __call__(
-        self, rows: Ints, probes: Probes, snr: Floats, priors: Floats, candidates: Candidates
-    ) -> Floats:
-        """The mean over the paths, for each of `rows`. `candidates` is the top of `priors`."""
-        if self._exact:
-            return _orthogonal(rows, self._rule, self._false_alarm, probes, snr, priors, candidates)
-        return _overlapped(rows, self._rule, *self._patterns, probes, snr, priors, candidates)
+def _expected_error(
+    config: Config, rows: Ints, probes: Probes, snr: Floats, beliefs: Beliefs
+) -> Floats:
+    """The mean over the paths, for each of `rows`."""
+    link, false_alarm = config.link, config.false_alarm or 0.0
+    priors, candidates = beliefs.weights, beliefs.candidates
+    rule = DETECTION if false_alarm else RULES[config.estimator]
+    if link.orthogonal or rule == DETECTION:
+        return _orthogonal(rows, rule, false_alarm, probes, snr, priors, candidates)
+    rx, tx = pattern(link.n_rx, link.grid_rx), pattern(link.n_tx, link.grid_tx)
+    return _overlapped(rows, rule, rx, tx, probes, snr, priors, candidates)
 
 
 @kernel

@@ -34,9 +34,10 @@ class BeliefView(View):
         self.served = self.receiver.served
         self._action = action
         if action == "menu":  # with one round, neither the price nor the allowance matters
-            self.action_space = spaces.Discrete(len(MENU) - 4 * (radio.rounds == 1))
+            self.action_space = spaces.Discrete(len(MENU) if radio.rounds > 1 else len(MENU) - 4)
         else:
-            entries = TILTS if action == "tilts" else candidates + (radio.rounds > 1)
+            shares = candidates + 1 if radio.rounds > 1 else candidates
+            entries = TILTS if action == "tilts" else shares
             self.action_space = spaces.Box(-1.0, 1.0, (entries,), np.float32)
         self._snr = float(np.clip(10 * np.log10(radio.aligned_snr), -200, 200))
 
@@ -124,7 +125,8 @@ def shares_of_tilts(tilts: Floats, observations: Floats, rounds: int) -> Floats3
     real, wide, repeated = entries[..., 2], entries[..., 3] > 0, entries[..., 4] > 0
     search, doubt, repeat, width, everything, pace = tilts.T[..., None]
     tilt = np.where(real == 0, search, doubt * (real < DOUBTFUL) + repeat * repeated + width * wide)
-    return np.hstack([(tilt + everything).clip(-1, 1), pace[:, : rounds > 1]]).astype(np.float32)
+    shares = (tilt + everything).clip(-1, 1)
+    return np.asarray(np.hstack([shares, pace]) if rounds > 1 else shares, np.float32)
 
 
 @kernel

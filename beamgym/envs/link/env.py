@@ -23,7 +23,8 @@ class BeamLinkEnv(SingleEnv[LinkConfig]):
     With the belief, each candidate has a value: the outage that a pilot on it is expected to save.
     The action multiplies the values by `exp(3 a)`. The heaviest candidates then get a pilot each,
     as far as the round's allowance goes; with several rounds, only those that outweigh a pilot's
-    price. A pair that deserves several pilots is listed several times. Zeros play as `search` does.
+    price. A pair that deserves several pilots is listed several times. Zeros play as
+    `search@untuned=1` does.
 
     | `action`   | space              | meaning                                                  |
     |------------|--------------------|----------------------------------------------------------|

@@ -146,9 +146,9 @@ class WeighedMapView(MapView):
         return levels.reshape(shape), fresh.reshape(shape)
 
 
-def bell(end: Codebook, deviation: float = 1.0) -> Floats32:
-    """How near each two narrow beams are, from 0 to 1. The deviation is in beam widths."""
-    exponents = (end.apart**2).sum(axis=2) / (2 * deviation**2)
+def bell(end: Codebook) -> Floats32:
+    """How near each two narrow beams are, from 0 to 1. The deviation is one beam's width."""
+    exponents = (end.apart**2).sum(axis=2) / 2
     return np.asarray(np.exp(-exponents) * (exponents < 20), np.float32)  # tiny numbers are slow
 
 

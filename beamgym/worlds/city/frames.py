@@ -1,5 +1,6 @@
 """What the city and the network share: a batch of walks, each worked out a piece at a time."""
 
+import copy
 from abc import abstractmethod
 from typing import Any
 
@@ -44,12 +45,22 @@ class WalkChannel(Channel):
     def site_of(self, row: int) -> int:
         return (int(self.frames.seeds[row]) + int(self.frames.numbers[row])) % self.cycle
 
+    def will_vary(self, name: str, low: float, high: float) -> None:
+        super().will_vary(name, low, high)
+        if name == "speed":  # the fastest routes need the most room
+            for number in range(self.cycle):
+                self._city.routes(number, high, self._radio, self._blocks)
+
     def start(self, rows: Ints, pairs: Ints | None) -> None:
         for row in rows.tolist():
             number = self.site_of(row)
             rng = np.random.default_rng(int(self.frames.keys[row]))
             routes = self._routes[number][rng.integers(len(self._city.speeds))]
-            self.walks[row] = self._city.walk(number, routes, self._radio, rng, self._blocks)
+            city, drawn = copy.copy(self._city), self.frames.drawn_for(row)
+            vars(city).update(drawn)
+            if "speed" in drawn:
+                routes = city.routes(number, city.speed, self._radio, self._blocks)
+            self.walks[row] = city.walk(number, routes, self._radio, rng, self._blocks)
         self.advance(rows)
 
     def advance(self, rows: Ints) -> None:
