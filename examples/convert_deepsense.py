@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 import beamgym
-from beamgym.support import files
 
 out, *scenarios = map(Path, sys.argv[1:])
 names, steps, powers = [], [], []
@@ -29,11 +28,11 @@ try:
             steps += range(length)
         powers += list(traces.powers)  # a beam that was not measured has 0
     if out.suffix == ".npz":
-        files.write_npz(out, {"trace": names, "step": steps, "power": powers})
+        np.savez_compressed(out, trace=names, step=steps, power=powers)
     else:
         rows = zip(names, steps, np.argmax(powers, axis=1), strict=True)
         lines = [f"{name},{step},{beam}\n" for name, step, beam in rows]
-        files.write_atomic(out, "trace,step,aod_beam\n" + "".join(lines))
+        Path(out).write_text("trace,step,aod_beam\n" + "".join(lines))
 except beamgym.BeamGymError as error:
     print(f"Error: {error}", file=sys.stderr)
     sys.exit(2)

@@ -20,7 +20,7 @@ base = "{}"
 steps = 64
 envs = 4
 supervised = 4
-hyperparameters = {{ n_steps = 16, batch_size = 32 }}
+hyperparameters = {{ n_steps = 8 }}
 teaching = {{ links = 2 }}
 """
 

@@ -83,8 +83,8 @@ def _single(env_id: str) -> Play:
     return play
 
 
-def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> Play:
-    env: Any = gymnasium.make_vec(env_id, rows, **keywords)
+def _vector(env_id: str = "BeamTrack-v0", **keywords: Any) -> Play:
+    env: Any = gymnasium.make_vec(env_id, ROWS, **keywords)
     actions = _actions(env, 23)
     env.reset(seed=0)
     # With the map or a network a whole frame, since a world may do its work in bursts.
@@ -95,7 +95,7 @@ def _vector(env_id: str = "BeamTrack-v0", rows: int = ROWS, **keywords: Any) -> 
         for action in itertools.islice(actions, calls):
             _, _, terminated, truncated, _ = env.step(action)
             resets += int((terminated | truncated).sum())
-        return calls * rows - resets
+        return calls * ROWS - resets
 
     if env_id in beamgym.LINK_IDS and env.config.observation == "belief":
         for _ in range(3):  # past the first search

@@ -15,7 +15,9 @@ from beamgym.support import checks
 from beamgym.support.naming import check_options, split_options
 from beamgym_agents import registry
 from beamgym_agents.learned import shipped
-from beamgym_agents.learned.link_agents import agent_view, policy_agent
+from beamgym_agents.learned.link_agents import agent_view, check_sensors, policy_agent
+from beamgym_agents.learned.neural.playing import NeuralTracker, split_weights
+from beamgym_agents.learned.neural.weights import is_complete
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.a3 import A3Procedure
 from beamgym_agents.trackers.adapters import FrameAgent, as_tracker, frame_config
@@ -61,7 +63,7 @@ NETWORK_TRACKERS: dict[str, Callable[..., Tracker]] = {
     "agile": Agile,
     "oracle": Foresight,
 }
-NAMES = (*TRACKERS | NETWORK_TRACKERS, *registry.NAMES)
+NAMES = (*TRACKERS | NETWORK_TRACKERS, "neural", *registry.NAMES)
 # The options that have an upper limit.
 MOST = (
     dict.fromkeys(("blur", "ends"), 0.5)
@@ -80,7 +82,7 @@ def built_ins(in_network: bool) -> dict[str, Callable[..., Tracker]]:
 
 def names_a_tracker(agents: Iterable[Any]) -> bool:
     names = {name.partition("@")[0] for name in agents if isinstance(name, str)}
-    return not names.isdisjoint(TRACKERS | NETWORK_TRACKERS)
+    return not names.isdisjoint([*TRACKERS, *NETWORK_TRACKERS, "neural"])
 
 
 def is_reference(source: Any) -> bool:
@@ -92,6 +94,9 @@ def factory(source: Any, config: LinkConfig) -> Factory:
     """What makes the tracker from a radio. Only built-in ones get the motion model as well."""
     if source == "ppo":
         source = shipped.link_policy_for(config)
+    if isinstance(source, str) and source.partition("@")[0] == "neural":
+        check_options("neural", split_options(source)[1], [])
+        source = Policy.load(shipped.NEURAL)
     if registry.is_ready(source):
         view = agent_view(source, config)
         return lambda radio: as_tracker(make_view(view, 1), source)
@@ -108,7 +113,7 @@ def factory(source: Any, config: LinkConfig) -> Factory:
     if name in NETWORK_TRACKERS and name not in kinds:
         raise AgentError("it plays only in a network. Use --env BeamLinkNetwork-v0.")
     if name == "limit" and (config.channel_kind in ("trace", "world") or config.paths > 1):
-        raise AgentError("it is a limit only for one simulated path.")
+        raise AgentError("it is a limit only for one path of the drift or the chain.")
     if name in kinds:
         check_options_of(source, config.in_network)
         if "motion_model" in written_defaults(kinds[name]):
@@ -162,6 +167,9 @@ def _link_policy(policy: Policy, config: LinkConfig, radio: Radio) -> Tracker:
         view = SamplesView(radio, 1)
     elif fits["observation"] == "map":
         view = MapView(radio, 1)
+        if is_complete(split_weights(policy.weights)[0]):
+            check_sensors(fits, radio)
+            return NeuralTracker(policy.weights, policy.metadata, radio)
     else:
         candidates = max(fits["candidates"] or config.candidates or 0, config.pilots)
         view = BeliefView(radio, 1, candidates, fits["action"], config.model())

@@ -84,7 +84,7 @@ def table():
 
 def curves():
     figure = new_figure(7.5, 3.4)
-    budgets = [millions for millions in (1, 16) if seeds_of(f"ppo-network-{millions}M")]
+    budgets = [millions for millions in (1, 16, 56) if seeds_of(f"ppo-network-{millions}M")]
     panels = figure.subplots(1, len(budgets), sharey=True, squeeze=False)[0]
     for axes, millions in zip(panels, budgets, strict=True):
         for group, learner in LEARNERS.items():
@@ -108,7 +108,7 @@ def habits():
     figure = new_figure(7.5, 3.2)
     causes, listening = figure.subplots(1, 2)
     agents = {"procedure": [BOARD["procedure"]], "agile": [BOARD["agile"]]}
-    agents["ppo"] = seeds_of("ppo-network-16M")
+    agents["ppo"] = seeds_of("ppo-network-56M")
     for n, (name, records) in enumerate(agents.items()):
         shares = np.mean([list(record["causes"].values()) for record in records], axis=0)
         causes.barh(np.arange(5) + 0.27 * (n - 1), shares, 0.27, color=COLOURS[name], label=name)

@@ -2,7 +2,8 @@
 
     python examples/making/train_policies.py --runs runs [--only BeamLinkCity-v0]
 
-It prints each recipe's test score over the seeds, with its 95% t-interval.
+`neural` comes first, by `beamgym train --recipe neural`. This script prints each recipe's test
+score over the seeds, with its 95% t-interval.
 """
 
 import argparse
@@ -18,10 +19,11 @@ from beamgym_agents.learned import shipped
 from beamgym_agents.training.run import train_many
 
 BELIEF, ESTIMATE = {"observation": "belief"}, {"observation": "estimate"}
+FROM_NEURAL = {"from_policy": "neural"}
 ROUNDS = {"rounds": 4, "block_symbols": 1000}
 POLICIES = [  # id, recipe, keywords, score, seeds, tuning frames, test frames
-    ("BeamLinkCity-v0", "ppo-city", {}, "outage", 3, 72, 480),
-    ("BeamLinkMacro-v0", "ppo-macro", {"pilots": 4}, "loss_db", 3, 150, 250),
+    ("BeamLinkCity-v0", "ppo-city", FROM_NEURAL, "outage", 3, 72, 480),
+    ("BeamLinkMacro-v0", "ppo-macro", FROM_NEURAL | {"pilots": 4}, "loss_db", 3, 150, 250),
     ("BeamLink-v0", "ppo-link", {}, "outage", 3, 48, 192),
     ("BeamLink-v0", "ppo-link-rounds", ROUNDS, "spectral_efficiency", 3, 48, 160),
     ("BeamLinkStreet-v0", "ppo-link", {}, "outage", 3, 168, 448),
@@ -39,6 +41,7 @@ POLICIES = [  # id, recipe, keywords, score, seeds, tuning frames, test frames
 
 def ship(runs, jobs, env, recipe, keywords, score, seeds, tuning_frames, test_frames):
     options = {"env": env, "recipe": recipe} | keywords
+    keywords = {name: value for name, value in keywords.items() if name not in FROM_NEURAL}
     folders = {runs / f"seed-{seed}": options | {"seed": seed} for seed in range(1, seeds + 1)}
     train_many(folders, runs.exists(), Workers(jobs), lambda done, total: None)
     policies = {folder.name: Policy.load(folder / "policy.npz") for folder in folders}

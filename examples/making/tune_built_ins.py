@@ -29,6 +29,7 @@ for name in given.trackers or [name for name, kind in TRACKERS.items() if hasatt
     untuned = defaults.written_defaults(TRACKERS[name]) | defaults.UNTUNED.get(name, {})
     start = {option: untuned[option] for option in TRACKERS[name].RANGES}
     how = {"tasks": given.tasks, "start": start, "out": given.keep, "jobs": given.jobs}
+    print(f"Tuning {name}", flush=True)
     best = tune(name + HELD.get(name, ""), given.trials, **how)
     scores = {key: round(best[key], 4) for key in ("start_score", "score")}
     stored = json.loads(given.out.read_bytes()) if given.out.exists() else {}

@@ -177,7 +177,8 @@ def test_those_that_cannot_play_say_why():
 
 def test_the_default_table_has_the_quick_trackers_and_each_site_equally_often():
     runs = plan(None, CITY, {}, brief=True)
-    assert " ".join(run.agent for run in runs) == "search ppo scan climb hierarchy bandit flow map"
+    names = " ".join(run.agent for run in runs)
+    assert names == "search ppo scan climb hierarchy bandit flow neural map"
     assert (runs[0].frames, plan(["scan"], CITY, {})[0].frames) == (96, 168)
 
 

@@ -99,7 +99,7 @@ def test_the_suites_row_says_who_knows_a_site(beamgym):
     keywords = 'keywords = { blocks = 5, motion = { kind = "city", sites = "munich-00" } }'
     Path("tasks.toml").write_text(task + keywords)
     table = beamgym("suite ppo --tasks tasks.toml --jobs 1").out
-    assert "ppo (knows this site)" in table and "scan (knows" not in table
+    assert "ppo (t) (knows this site)" in table and "scan (knows" not in table
 
 
 def test_an_agent_that_was_made_from_a_policy_has_seen_its_steps():

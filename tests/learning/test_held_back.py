@@ -11,14 +11,14 @@ from beamgym.support.seen import Seen
 from beamgym_agents import Policy
 from beamgym_agents.evaluate import playing
 from beamgym_agents.learned import shipped, train
-from beamgym_agents.training import curve, models
+from beamgym_agents.training import checkpoints, curve
 from beamgym_agents.training.job import make_job
 from beamgym_agents.training.recipe import load_recipe
 from helpers import on_link, passes, path_columns
 
 LINK, CITY, MACRO = "BeamLink-v0", "BeamLinkCity-v0", "BeamLinkMacro-v0"
 SIZES = {"steps": 16, "envs": 2, "hyperparameters": {"n_steps": 8, "batch_size": 16}}
-ON_THE_MAP = replace(load_recipe("ppo-site"), supervised=1, **SIZES)
+ON_THE_MAP = replace(load_recipe("ppo-site"), supervised=1, **SIZES | {"hyperparameters": {}})
 ON_THE_BELIEF = replace(load_recipe("ppo-link"), **SIZES)
 
 
@@ -91,16 +91,16 @@ def test_a_run_learns_only_what_it_records_and_scores_only_the_rest(monkeypatch)
 
     monkeypatch.setattr(curve, "compare", compare)
     policy = train("run", recipe=ON_THE_MAP, from_policy="ppo", trace="few.npz", pilots=2)
-    parent = shipped.map_policy_for(make_config(MACRO)).seen
-    assert policy.seen == parent | steps_of("few.npz", part=[0, 0.8]) and count(parent) == 60_000
+    parent = Policy.load(shipped.NEURAL).seen
+    assert policy.seen == parent | steps_of("few.npz", part=[0, 0.8]) and count(parent) > 60_000
     assert set(scored) == {steps_of("few.npz", part=[0.8, 1])} and len(scored) == 3 + 2
     assert Policy.load("run/supervised.npz").seen == policy.seen
-    assert Seen.from_dict(models.load_checkpoint("run/checkpoint.pt")["seen"]) == policy.seen
+    assert Seen.from_dict(checkpoints.load("run/checkpoint.pt")["seen"]) == policy.seen
     with pytest.raises(SeenError, match=r"--trace\.part 0\.8,1"):
         on_link([policy], trace="few.npz", pilots=2)
 
     child = train("child", recipe=ON_THE_MAP, from_policy="run", trace="many.npz")
-    assert child.seen | policy.seen == child.seen and count(child.seen) == 60_000 + 48 + 160
+    assert child.seen | policy.seen == child.seen and count(child.seen) == count(parent) + 48 + 160
     inner = train("inner", recipe=ON_THE_MAP, from_policy="run", **{"trace.part": [0, 0.5]})
     assert not inner.metadata["curve"] and "has learnt the steps" in inner.metadata["scored_on"]
 

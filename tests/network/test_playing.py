@@ -141,7 +141,7 @@ def test_the_commands(beamgym, tmp_path):
 @pytest.mark.parametrize("recipe", ["ppo-network", "dqn-network", "lstm-network"])
 def test_a_trained_policy_plays_as_its_model_does(recipe, tmp_path):
     from beamgym_agents.learned.vec_env import BeamLinkVecEnv
-    from beamgym_agents.training import models
+    from beamgym_agents.training import checkpoints, models
     from beamgym_agents.training.recipe import load_recipe
 
     file = tmp_path / "tiny.toml"
@@ -150,7 +150,7 @@ def test_a_trained_policy_plays_as_its_model_does(recipe, tmp_path):
     assert "throughput_loss" in policy.metadata["curve"][-1]
     envs = BeamLinkVecEnv(NETWORK, 2, **policy.metadata["config"])
     model = models.build_model(load_recipe(str(file)), envs, 0)
-    models.restore(model, models.load_checkpoint(tmp_path / "run/checkpoint.pt"))
+    models.restore(model, checkpoints.load(tmp_path / "run/checkpoint.pt"))
     agent, seen = beamgym_agents.make(tmp_path / "run/policy.npz", envs), model.env.reset()
     states, starts = [None, None], np.ones(2, bool)
     for _ in range(30):

@@ -165,7 +165,8 @@ def published():
 def test_every_shipped_link_policy_has_a_published_figure():
     names = {row["policy"]["file"] for row in published()}
     names.add("ppo-BeamLinkNetwork-v0-network.npz")  # which tests/network holds to its board
-    assert names == {path.name for path in shipped.LINK_FOLDER.iterdir()} and len(names) == 7
+    names.add("neural.npz")  # and tests/learning this one to its figures
+    assert names == {path.name for path in shipped.LINK_FOLDER.iterdir()} and len(names) == 8
 
 
 @pytest.mark.parametrize("row", published(), ids=lambda row: row["board"])

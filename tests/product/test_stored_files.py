@@ -1,7 +1,10 @@
 """tests/stored holds a small file of each format, as a release wrote it. Never remake them."""
 
 import json
+import lzma
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +13,7 @@ from beamgym import MotionModel, make_config
 from beamgym_agents import Policy
 from beamgym_agents.evaluate import results
 from beamgym_agents.learned import train
+from beamgym_agents.training.recipe import load_recipe
 from helpers import ROOT, passes
 
 STORED = ROOT / "tests/stored"
@@ -91,7 +95,7 @@ def test_a_recurrent_policy_of_a_table_plays_and_its_checkpoint_resumes(tmp_path
     policy = train(".", resume=True, steps=128)
     assert (policy.metadata["steps"], policy.metadata["curve"]) == (128, [])
     assert policy.seen == make_config(old["env"], **old["config"]).seen()
-    assert Policy.load("policy.npz").metadata["version"] == 3
+    assert Policy.load("policy.npz").metadata["version"] == 4
 
 
 def test_tuning_goes_on_from_stored_tasks_and_trials(tmp_path):
@@ -103,3 +107,18 @@ def test_tuning_goes_on_from_stored_tasks_and_trials(tmp_path):
         json.loads(path.read_text()) for path in (THIRD / "trials.json", *tmp_path.glob("*.json"))
     )
     assert new["trials"][:-1] == old["trials"]
+
+
+def test_scores_of_the_first_suite_open_and_name_it(beamgym):
+    Path("suite.json").write_bytes(text := lzma.decompress((THIRD / "suite.json.xz").read_bytes()))
+    said, stored = beamgym("suite --from suite.json").out, json.loads(text)["scores"]
+    assert said.startswith("The suite beamgym-1, on few frames")
+    assert all(f"{score['score']:.3f}".lstrip("0") in said for score in stored)
+
+
+def test_an_earlier_run_of_the_map_keeps_its_actor_when_it_goes_on(tmp_path):
+    policy = Policy.load(THIRD / "policy.npz")
+    how = {"recipe": replace(load_recipe("ppo-site"), supervised=2, steps=1), "blocks": 12}
+    further = train(tmp_path, from_policy=THIRD / "policy.npz", **how)
+    lstm = [name for name in policy.weights if not name.startswith("reader.")]
+    assert lstm and all((further.weights[name] == policy.weights[name]).all() for name in lstm)

@@ -36,8 +36,8 @@ def test_the_page_shows_everything_with_no_network_and_names_stay_text(small):
         (score["agent"], *(f"{task['outage']:.3f}" for task in score["tasks"].values()))
         for score in scores
     ]
-    assert rows[-1][0] == NAME and float(rows[-1][4].replace(",", "")) > 0
+    assert rows[-1][0] == NAME and float(rows[-1][5].replace(",", "")) > 0
     assert len(widths) == losses == 2 and min(widths) > 500
     assert "<script>alert(2)</script>" in text
     assert r"\textgreater{} \& 50\%\_\textbackslash{}end &" in latex
-    assert {line.count(" & ") for line in latex.splitlines()[1:-2]} == {3}
+    assert {line.count(" & ") for line in latex.splitlines()[1:-2]} == {4}

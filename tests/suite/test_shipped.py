@@ -28,7 +28,7 @@ def test_the_standings_are_printed_with_nothing_played(beamgym, monkeypatch):
         stored = json.loads(beamgym(f"suite --json --jobs 1 {flag}").out)
         assert {score["agent"] for score in stored["scores"]} == set(SUITE.rivals) >= set(TUNABLE)
         assert " ".join(stored["scores"][0]["tasks"]) == (
-            "drift faint slow street walk drive spin macro"
+            "drift faint slow street walk drive spin macro testbed"
         )
     assert max(map(len, beamgym("suite").out.splitlines())) <= 80
 
@@ -69,7 +69,9 @@ def test_every_tracker_was_tuned_with_one_budget_within_its_ranges():
 
 
 def test_the_champion_is_near_the_best_hand_made_tracker_on_every_task():
-    first, *others = (score for score in beamgym_agents.suite() if score["agent"] != "ppo")
+    first, *others = (
+        score for score in beamgym_agents.suite() if score["agent"] not in ("ppo", "neural")
+    )
     assert first["agent"] == "flow"
     for task, result in first["tasks"].items():
         assert result["outage"] <= 1.25 * min(other["tasks"][task]["outage"] for other in others)

@@ -15,7 +15,8 @@ import beamgym_agents
 from beamgym_agents.evaluate import playing
 from beamgym_agents.evaluate.run import Tally
 from beamgym_agents.evaluate.scores import Outcome
-from beamgym_agents.evaluate.suite import scores_of
+from beamgym_agents.evaluate.suite import load_suite
+from beamgym_agents.evaluate.suite_scores import scores_of
 from beamgym_agents.report import suite_tables
 from helpers import Z, interrupt_after, on_link, passes
 from suite_helpers import TASKS
@@ -67,7 +68,7 @@ def test_the_interval_covers_the_true_score_95_times_in_100():
         shared, apart = rng.beta(2, 6, 24), rng.beta(2, 2, 60)
         rates = {"a": shared, "b": shared / 2, "c": apart}
         tasks = {name: entry(rng.binomial(100, rate)) for name, rate in rates.items()}
-        low, high = scores_of({"one": tasks}, [])[0]["score_ci"]
+        low, high = scores_of({"one": tasks}, [], [], 0)[0]["score_ci"]
         covered.append(low < (0.25 * 0.125 * 0.5) ** (1 / 3) < high)
     assert abs(np.mean(covered) - 0.95) < Z * (0.95 * 0.05 / 400) ** 0.5
 
@@ -76,10 +77,57 @@ def test_the_ratio_is_paired_and_no_outage_counts_as_one_block():
     outages = 2 * np.random.default_rng(0).integers(1, 50, 30)
     each = {"whole": outages, "half": outages // 2, "none": 0 * outages}
     none, half, whole = scores_of(
-        {name: {"a": entry(counts)} for name, counts in each.items()}, ["half"]
+        {name: {"a": entry(counts)} for name, counts in each.items()}, ["half"], [], 0
     )
     assert whole["versus_rival"]["ci"] == pytest.approx([2, 2])
     assert half["score_ci"][1] > 1.1 * half["score"] and none["score"] == pytest.approx(1 / 3000)
+
+
+def test_one_perfect_task_cannot_carry_a_score():
+    poor, fair = entry(np.full(30, 90)), entry(np.full(30, 8))
+    standings = {"one trick": {"a": entry(np.zeros(30)), "b": poor}, "fair": {"a": fair, "b": fair}}
+    best, trick = scores_of(standings, [], [], load_suite().tasks[0].floor)
+    assert best["agent"] == "fair" and trick["score"] == pytest.approx((0.01 * 0.9) ** 0.5)
+
+
+def test_an_entry_for_each_task_plays_each_and_is_ranked_apart(small):
+    Path("mine.toml").write_text('table = "neural"\nothers = "climb@explore=0.3"')
+    played = scores(small(f"{SMALL} mine.toml neural climb@explore=0.3 --json"))
+    mine = played["mine.toml"]
+    for task, same in ("table", "neural"), ("near", "climb@explore=0.3"):
+        assert mine["tasks"][task]["loss_db"] == played[same]["tasks"][task]["loss_db"]
+    assert (
+        [name for name in played if played[name]["per_task"]] == list(played)[-1:] == ["mine.toml"]
+    )
+    assert mine["versus_best"]["agent"] == "mine.toml"
+    assert all(played[name]["versus_best"]["agent"] != "mine.toml" for name in list(played)[:-1])
+    assert "mine.toml (t)" in small(f"{SMALL} mine.toml").out
+    called = beamgym_agents.suite(
+        {"m": {"table": "neural", "near": "climb@explore=0.3"}}, tasks="tasks.toml"
+    )
+    assert called[-1]["score"] == mine["score"]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('near = "climb"', "no tracker for table"),
+        ('naer = "climb"\nothers = "scan"', "naer"),
+        ('near = "oracle"\nothers = "scan"', "told the truth"),
+        ("others = 3", "no agent"),
+    ],
+)
+def test_a_bad_entry_for_each_task_is_refused(small, text, words):
+    Path("mine.toml").write_text(text)
+    assert words in small(f"{SMALL} mine.toml", 2).err
+
+
+def test_the_tables_show_the_pilots_used(small):
+    said = " ".join(small(f"{SMALL} entered:Best@share=0.5 --out report").out.split())
+    assert "50% by entered:Best@share=0.5" in said
+    rows = csv.DictReader(Path("report/suite.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert [row["pilots_used"] for row in rows if "Best" in row["agent"]] == ["3.0", "2.0"]
+    assert "<td>50%" in Path("report/suite.html").read_text(encoding="utf-8")
 
 
 def test_a_tracker_that_cannot_play_a_task_has_the_result_of_scan_and_is_marked(small):
@@ -208,8 +256,8 @@ def test_a_bad_file_of_tasks_is_refused(small, old, new, words):
 
 
 def test_a_changed_suite_does_not_pass_for_the_built_in_one(small):
-    Path("tasks.toml").write_text(TASKS.replace("small", "beamgym-1"))
-    assert "beamgym-1, changed" in small(SMALL).out
+    Path("tasks.toml").write_text(TASKS.replace("small", "beamgym-2"))
+    assert "beamgym-2, changed" in small(SMALL).out
 
 
 def test_a_tracker_that_exits_does_not_end_the_run_silently(small):

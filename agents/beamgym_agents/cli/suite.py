@@ -7,10 +7,12 @@ from typing import Any
 
 import click
 
+from beamgym.errors import FormatError
 from beamgym_agents.cli import flags, output
-from beamgym_agents.evaluate import tuning
+from beamgym_agents.evaluate import suite_scores, tuning
 from beamgym_agents.evaluate.ranges import from_text
 from beamgym_agents.report import suite_tables as tables
+from beamgym_agents.report.style import plain
 from beamgym_agents.report.suite_run import SuiteRun
 
 
@@ -18,6 +20,7 @@ from beamgym_agents.report.suite_run import SuiteRun
 @click.argument("trackers", nargs=-1)
 @click.option("--quick", is_flag=True, help="Play few frames, for a first look.")
 @click.option("--tasks", type=flags.FILE, help="Your own tasks, in TOML or JSON.")
+@click.option("--from", "stored", type=flags.FILE, help="Print the scores of a suite.json.")
 @flags.json_option
 @click.option("--out", type=flags.FOLDER, help="Write a report here.")
 @flags.resume_option
@@ -26,16 +29,23 @@ def suite(
     trackers: tuple[str, ...],
     quick: bool,
     tasks: Path | None,
+    stored: Path | None,
     as_json: bool,
     out: Path | None,
     resume: bool,
     jobs: int,
     scheduler: str | None,
 ) -> None:
-    """Score TRACKERS in eight worlds, beside the built-in ones. With none, show the standings.
+    """Score TRACKERS in nine worlds, beside the built-in ones. With none, show the standings.
 
-    A tracker is module:Class, a policy file, or a built-in name; options follow as @key=value.
+    A tracker is module:Class, a policy file, or a built-in name; options follow as @key=value. A
+    .toml file names a tracker for each task.
     """
+    if stored:
+        if trackers or quick or tasks or as_json or out or resume:
+            raise click.UsageError("--from only prints stored scores. Drop the rest.")
+        _print_stored(stored)
+        return
     names = flags.agent_list(",".join(trackers)) if trackers else None
     with output.stdout_kept_clear():
         run = SuiteRun(names, tasks, quick, out, jobs, scheduler, resume)
@@ -54,6 +64,16 @@ def suite(
             output.say(f"Warning: {reason}")
     if written:
         output.say(f"Wrote {', '.join(map(str, written))}")
+
+
+def _print_stored(path: Path) -> None:
+    try:
+        stored = suite_scores.load(path)
+        entered = [score["agent"] for score in stored["scores"] if not score["built_in"]]
+        title = tables.title(plain(stored["suite"]), stored["quick"])
+        click.echo(tables.text(stored["scores"], title, entered))
+    except (AttributeError, LookupError, TypeError) as error:
+        raise FormatError(f"{path} is damaged ({error!r}).") from None
 
 
 @flags.command()

@@ -30,8 +30,9 @@ from beamgym_agents.training.recipe import ALGORITHMS
     "--steps", type=int, help="In all, a resumed run's included.  [default: the recipe's]"
 )
 @click.option(
-    "--from", "from_policy", metavar="POLICY", help="Go on from ppo, or from a map's policy.npz."
+    "--from", "from_policy", metavar="POLICY", help="Go on from neural, ppo or a map's policy."
 )
+@click.option("--mix", metavar="FILE", help="Train the learned tracker on these random settings.")
 @click.option("--seed", type=int, help="[default: 0]")
 @click.option(
     "--seeds", type=click.IntRange(1, 1000), help="Train this many seeds, into OUT/seed-N."
@@ -48,7 +49,7 @@ def train(
     scheduler: str | None,
     **given: Any,
 ) -> None:
-    """Train a policy with stable-baselines3. Ctrl-C stops it and keeps the work."""
+    """Train a policy. Ctrl-C stops it and keeps the work."""
     require_extra()
     from beamgym_agents.training.run import train_many, train_one
 
@@ -60,7 +61,8 @@ def train(
         runs = {out / f"seed-{n}": options | {"seed": n} for n in range(first, first + seeds)}
     if not resume:
         job = make_job({}, **options)
-        say_what_was_read(make_config(job["env"], **job["config"]))
+        if "env" in job:
+            say_what_was_read(make_config(job["env"], **job["config"]))
     with output.resumable(out), output.progress_bar("Training") as progress:
         if seeds is None and scheduler is None:
             train_one(out, resume, progress, **options)
@@ -70,14 +72,18 @@ def train(
         metadata = Policy.load(folder / "policy.npz").metadata
         output.say(f"Wrote {folder / 'policy.npz'}. {metadata['scored_on']}")
         if "updates" in metadata:
-            _say_stages(metadata["curve"], metadata["updates"])
+            _say_stages(metadata["curve"], metadata["updates"], metadata["recipe"])
 
 
-def _say_stages(curve: list[dict[str, Any]], updates: int) -> None:
+def _say_stages(curve: list[dict[str, Any]], updates: int, recipe: dict[str, Any]) -> None:
     """The scores before and after each stage, with 95% intervals unless the frames are too few."""
     points = {(point["updates"], point["steps"]): point for point in curve}
     stages = {"at the start": (0, 0), "after supervision": (updates, 0)}
-    stages["after PPO"] = max(points, default=(0, 0))
+    alone = min(recipe["teaching"]["alone"], recipe["steps"])
+    if alone:
+        stages["after PPO"] = updates, alone
+    if alone < recipe["steps"]:
+        stages["after both at once"] = updates, recipe["steps"]
     for stage, position in stages.items():
         if point := points.get(position):
             outage, loss = f"{point['outage']:.3f}", f"{point['loss_db']:.2f} dB"

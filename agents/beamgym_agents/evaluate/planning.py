@@ -32,12 +32,13 @@ MOST_REPEATS = 8  # of a recording's window: other noise on the same one soon sa
 TRACKS = ("estimate", "belief", "detection", "link")
 LEAST_SNR = 4.0  # aligned; under it a warning says that nothing can track
 MOST_POINTS = 1000
+MANY_PAIRS, MOST_PAIRS = 1024, 8192  # beyond them `neural` plays briefly, and only if it is named
 RATES: tuple[str, ...] = ("spectral_efficiency", "sweep_spectral_efficiency", "throughput_loss")
 
 
 def plan(task: Task, brief: bool = False) -> list[Run]:
     """The runs, by setting and track. `brief` is for a person who waits for a link's usual
-    trackers: it leaves some out, and plays half the blocks."""
+    trackers: it leaves some out, and plays fewer blocks."""
     brief = brief and task.entries is None
     given = dict(task.keywords)
     for name, value in ("frames", task.frames), ("seed", task.seed):
@@ -95,6 +96,8 @@ def _runs_of(task: Task, brief: bool) -> list[Run]:
         for track in _tracks(entry, entries, list(blanks[key]), asked):
             run = replace(blanks[key][track], agent=entry.name, source=entry.source)
             try:
+                if not asked and entry.name == "neural" and _pairs(run.config) > MOST_PAIRS:
+                    raise AgentError("it is slow on so many pairs. Name it in --agents.")
                 admitted.append(
                     replace(run, setting=setting, facts=run.facts | entry.facts | admit(run))
                 )
@@ -161,7 +164,9 @@ def _link_defaults(config: LinkConfig, brief: bool) -> tuple[int, str, dict[str,
     """The usual frames and score, and facts of the world. Each site or window is played equally
     often."""
     channel = config.make_links(1)[0].channel
-    blocks = LINK_BLOCKS // 2 if brief and config.scenario.not_in_brief else LINK_BLOCKS
+    blocks = LINK_BLOCKS
+    if brief and config.scenario.not_in_brief:
+        blocks //= 4 if _pairs(config) > MANY_PAIRS else 2
     cycles = math.ceil(max(blocks // frame_blocks(config), 8) / channel.cycle)
     if channel.is_recorded:
         cycles = min(cycles, MOST_REPEATS) if config.noisy else 1
@@ -172,6 +177,10 @@ def _link_defaults(config: LinkConfig, brief: bool) -> tuple[int, str, dict[str,
         lacks = ("sweep_spectral_efficiency",)
     score = "loss_db" if config.measured else config.scenario.score
     return cycles * channel.cycle, score, facts | {"lacks": lacks}
+
+
+def _pairs(config: LinkConfig) -> int:
+    return config.radio.rx.narrow * config.radio.tx.narrow
 
 
 def _frame_defaults(config: Any) -> tuple[int, str, dict[str, Any]]:

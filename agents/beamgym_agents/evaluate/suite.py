@@ -1,9 +1,9 @@
-"""A suite: playing trackers on its tasks, the built-in trackers' shipped outcomes, and one score
-for each tracker, which is the geometric mean of its outages."""
+"""A suite: playing trackers on its tasks, and the built-in trackers' shipped outcomes."""
 
 import gzip
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,23 +12,22 @@ import numpy as np
 
 from beamgym.envs.registration import is_link, keywords_of
 from beamgym.errors import AgentError, BeamGymError, ConfigError, unwarned
-from beamgym.support import files
-from beamgym.support.typing import Floats
+from beamgym.support import checks, files
 from beamgym.worlds.catalog import scenario_of
 from beamgym.worlds.network import NetworkScenario
 from beamgym_agents import tracking
 from beamgym_agents.evaluate.admission import declined
 from beamgym_agents.evaluate.planning import plan
-from beamgym_agents.evaluate.results import SCHEMA
 from beamgym_agents.evaluate.run import Run, Tally
-from beamgym_agents.evaluate.scores import FEWEST_GROUPS, Outcome, t_quantile, versus_best
+from beamgym_agents.evaluate.scores import Outcome
 from beamgym_agents.evaluate.store import digest_of
-from beamgym_agents.evaluate.task import Agents, Entry, Task, load_entries
-from beamgym_agents.evaluate.task_file import TaskFile, load_tasks, with_frames
+from beamgym_agents.evaluate.task import Agents, Entry, Task, load_entries, load_entry, named_agents
+from beamgym_agents.evaluate.task_file import TaskFile, beside, load_tasks, with_frames
 
 BUILT_IN = Path(__file__).with_name("suite.toml")
 RESULTS = Path(__file__).with_name("suite_results")  # written by examples/making/play_suite.py
 STAND_IN = Entry("scan", "scan")  # for a tracker that declines a task's radio
+OTHERS = "others"  # in an entry for each task: those that it does not name
 Standings = dict[str, dict[str, Outcome]]  # by tracker, and then by task
 
 
@@ -65,17 +64,51 @@ def sole_run(task: Task) -> Run:
     return run
 
 
-def entrants(trackers: Agents, rivals: Sequence[str]) -> list[Entry]:
-    entries = load_entries(trackers) or []
+def entrants(trackers: Agents, suite: TaskFile) -> list[Entry]:
+    """The source of one that differs from task to task is a mapping from each task's name."""
+    if trackers is None:
+        return []
+    entries, plain = [], {}
+    for name, tracker in named_agents(trackers).items():
+        if isinstance(tracker, str | os.PathLike) and os.fspath(tracker).lower().endswith(".toml"):
+            tracker = _read_entry(Path(tracker))
+        if isinstance(tracker, Mapping):
+            entries.append(Entry(name, _by_task(name, tracker, suite.tasks)))
+        else:
+            plain[name] = tracker
+    entries += load_entries(plain or None) or []
     for entry in entries:
-        if entry.name in rivals and not (
-            isinstance(entry.source, str) and entry.source == entry.name
-        ):
+        is_that_rival = isinstance(entry.source, str) and entry.source == entry.name
+        if entry.name in suite.rivals and not is_that_rival:
             raise AgentError(f"{entry.name} is the name of a built-in tracker. Give yours another.")
-        if tracking.is_reference(entry.source):
-            raise AgentError(f"{entry.name} is told the truth, so the suite does not rank it.")
-        tracking.check_options_of(entry.source)
+        for task in suite.tasks:
+            if tracking.is_reference(source := source_for(entry, task)):
+                raise AgentError(f"{entry.name} is told the truth, so the suite does not rank it.")
+            tracking.check_options_of(source)
     return entries
+
+
+def _read_entry(path: Path) -> dict[str, Any]:
+    """A policy file is first looked for beside this one."""
+    return {task: beside("file", text, path.parent) for task, text in files.read_toml(path).items()}
+
+
+def _by_task(name: str, given: Mapping[str, Any], tasks: Sequence[Task]) -> dict[str, Any]:
+    names = [task.name for task in tasks]
+    given = checks.mapping(f"The entry {name}", given, [*names, OTHERS])
+    if OTHERS not in given and (lacking := [task for task in names if task not in given]):
+        raise AgentError(
+            f"{name} has no tracker for {', '.join(lacking)}. Give one for each, or for {OTHERS}."
+        )
+    return {task: load_entry(name, given.get(task, given.get(OTHERS))).source for task in names}
+
+
+def source_for(entry: Entry, task: Task) -> Any:
+    return entry.source[task.name] if isinstance(entry.source, Mapping) else entry.source
+
+
+def is_per_task(source: Any) -> bool:
+    return isinstance(source, Mapping) or (isinstance(source, str) and source == "ppo")
 
 
 def plan_entry(entry: Entry, tasks: Iterable[Task], must_play: bool) -> dict[str, Run | str]:
@@ -85,7 +118,9 @@ def plan_entry(entry: Entry, tasks: Iterable[Task], must_play: bool) -> dict[str
     for task in tasks:
         try:
             with unwarned():  # they were given when the task was checked
-                (planned[task.name],) = plan(task.played_by(entry))
+                (planned[task.name],) = plan(
+                    task.played_by(replace(entry, source=source_for(entry, task)))
+                )
         except Exception as error:
             if not declined(error):
                 raise
@@ -142,78 +177,3 @@ def ship(rival: str, outcomes: Mapping[str, Outcome | str], folder: Path = RESUL
             stored[key] = {"result": result, "groups": groups.tolist(), "frames": frames.tolist()}
     text = json.dumps({"outcomes": stored}, allow_nan=False)
     files.write_atomic(folder / f"{rival}.json.gz", gzip.compress(text.encode(), mtime=0))
-
-
-DRAWS = 2000
-SuiteScore = dict[str, Any]  # docs/suite.md lists its fields
-
-
-def scores_of(standings: Standings, rivals: Collection[str]) -> list[SuiteScore]:
-    """The best first."""
-    logs = {name: _logs(outcomes.values()) for name, outcomes in standings.items()}
-    order = sorted(standings, key=lambda name: logs[name][0])
-    groups = min(len(outcome.tally.scored("scored")) for outcome in standings[order[0]].values())
-    scores = []
-    for name in order:
-        score, interval = _with_interval(logs[name], groups, 1.0)
-        others = [other for other in order if other in rivals and other != name] or [name]
-        versus = {}
-        for key, other in ("versus_best", order[0]), ("versus_rival", others[0]):
-            ratio, ends = _with_interval(logs[name] - logs[other], groups, 1e9)
-            versus[key] = {"agent": other, "ratio": ratio, "ci": ends}
-        tasks: dict[str, Any] = {}
-        for task, outcome in standings[name].items():
-            tasks[task] = outcome.result | {
-                "versus_kkt": None,
-                "versus_best": versus_best(outcome, (row[task] for row in standings.values())),
-                "versus_rival": versus_best(outcome, (standings[other][task] for other in others)),
-            }
-        stand_ins = [task for task, result in tasks.items() if "stand_in" in result]
-        times = [result["decision_us"] for task, result in tasks.items() if task not in stand_ins]
-        scores.append(
-            {
-                "agent": name,
-                "score": score,
-                "score_ci": interval,
-                **versus,
-                "built_in": name in rivals,
-                "stand_ins": stand_ins,
-                "decision_us": max(times, default=None),
-                "tasks": tasks,
-            }
-        )
-    return scores
-
-
-def _logs(outcomes: Iterable[Outcome]) -> Floats:
-    """The log of the score, and then of `DRAWS` resamplings of each task's groups.
-
-    The draws depend only on the number of groups. So all trackers get the same ones, and tasks that
-    share their sites or frames are resampled together. Each draw leaves one place empty, which
-    takes the bias out of the variance. No outage at all counts as one block, or else the mean would
-    be 0.
-    """
-    logs = []
-    for _, tally in outcomes:
-        groups = np.array([tally.scored("outage"), tally.scored("scored")])
-        size = groups.shape[1]
-        rng = np.random.default_rng(size)
-        counts = rng.multinomial(max(size - 1, 1), np.full(size, 1 / size), DRAWS)
-        outages, scored = groups @ np.vstack([np.ones(size), counts]).T
-        logs.append(np.log(np.maximum(outages, 1) / scored))
-    return np.asarray(np.mean(logs, axis=0))
-
-
-def _with_interval(logs: Floats, groups: int, widest: float) -> tuple[float, list[float]]:
-    if groups < FEWEST_GROUPS:
-        return float(np.exp(logs[0])), [0.0, widest]
-    margin = t_quantile(groups) * logs[1:].std()
-    middle, *ends = np.minimum(np.exp(logs[0] + np.array([0, -margin, margin])), widest).tolist()
-    return middle, ends
-
-
-def dumps(scores: Sequence[SuiteScore], suite: str, quick: bool) -> str:
-    """JSON with one tracker to a line."""
-    head = json.dumps({"schema": SCHEMA, "suite": suite, "quick": quick})[:-1]
-    lines = ",\n".join(json.dumps(score, allow_nan=False) for score in scores)
-    return f'{head}, "scores": [\n{lines}\n]}}\n'

@@ -50,6 +50,7 @@ class Task:
     seed: Any = 0
     purpose: str = "test"
     score: str | None = None  # that ranks the results; by default the one that suits the world
+    floor: float = 0.0  # in a suite's score, a lower outage counts as this
     name: str = ""
     about: str = ""
     quick_frames: int | None = None
@@ -68,6 +69,16 @@ def load_entries(agents: Agents, env: str | None = None) -> list[Entry] | None:
     """From a name, a class or a model, a list of them, or a mapping from the names to show."""
     if agents is None:
         return None
+    agents = named_agents(agents)
+    if env and not is_link(env) and tracking.names_a_tracker(agents.values()):
+        raise AgentError(f"Trackers such as scan do not play on {env}. Use --env BeamLink-v0.")
+    entries = [entry for name, agent in agents.items() for entry in _expanded(str(name), agent)]
+    if len({entry.name for entry in entries}) < len(entries):
+        raise AgentError("An agent is given the same value of an option twice. List each once.")
+    return entries
+
+
+def named_agents(agents: Iterable[Any] | Mapping[str, Any]) -> Mapping[str, Any]:
     if not isinstance(agents, Mapping):
         many = isinstance(agents, Iterable) and not isinstance(agents, str)
         listed = list(agents) if many else [agents]
@@ -78,12 +89,7 @@ def load_entries(agents: Agents, env: str | None = None) -> list[Entry] | None:
             )
     if not agents:
         raise BeamGymError("No agents were given. Name at least one.")
-    if env and not is_link(env) and tracking.names_a_tracker(agents.values()):
-        raise AgentError(f"Trackers such as scan do not play on {env}. Use --env BeamLink-v0.")
-    entries = [entry for name, agent in agents.items() for entry in _expanded(str(name), agent)]
-    if len({entry.name for entry in entries}) < len(entries):
-        raise AgentError("An agent is given the same value of an option twice. List each once.")
-    return entries
+    return agents
 
 
 def _expanded(name: str, agent: Any) -> Iterator[Entry]:

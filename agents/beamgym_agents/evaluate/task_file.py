@@ -17,6 +17,8 @@ from beamgym_agents.evaluate.task import Entry, Task
 
 FORMAT, VERSION = "beamgym-suite", 1
 RIVALS = ("climb", "search", "map", "flow")  # unless a file names others
+FLOOR = 0.01  # of each task's outage in a score, unless a file gives another
+_FILE_KEYS = ("format", "version", "name", "floor", "rivals", "tasks")
 _FRAMES = ("frames", "quick_frames", "tuning_frames")
 _KEYS = ("about", "env", "keywords", "tuning_keywords", "seed", *_FRAMES)
 _BOARD_KEYS = ("score", "entries")
@@ -37,11 +39,13 @@ def load_tasks(path: files.PathLike, boards: bool = False) -> TaskFile:
     if isinstance(stored, dict):
         files.check_format({"format": FORMAT, "version": VERSION} | stored, FORMAT, VERSION, path)
     try:
-        given = checks.mapping("a suite", stored, ("format", "version", "name", "rivals", "tasks"))
+        given = checks.mapping("a suite", stored, _FILE_KEYS)
         tables = given.get("tasks")
         if not isinstance(tables, Mapping) or not tables:
             raise ConfigError("it has no tasks. Give each as a table, such as [tasks.mine].")
         tasks = [_task(name, table, path.parent, boards) for name, table in tables.items()]
+        floor = checks.number("floor", given.get("floor", FLOOR), 0, 1)
+        tasks = [replace(task, floor=floor) for task in tasks]
         rivals = _rivals(given.get("rivals", list(RIVALS)))
     except BeamGymError as error:
         raise ConfigError(f"{path}: {error}") from None
@@ -110,19 +114,19 @@ def _keywords(task: str, given: Mapping[str, Any], table: str, folder: Path) -> 
     keywords = given.get(table, {})
     if not isinstance(keywords, Mapping) or keywords.keys() & {"frames", "seed"}:
         raise ConfigError(f"the task {task}'s {table} must be a table, without frames or seed.")
-    return {key: _beside(key, value, folder) for key, value in keywords.items()}
+    return {key: beside(key, value, folder) for key, value in keywords.items()}
 
 
-def _beside(key: str, value: Any, folder: Path) -> Any:
+def beside(key: str, value: Any, folder: Path) -> Any:
     """A keyword in which the names of files that lie beside the tasks' are made whole."""
     if isinstance(value, datetime.date | datetime.time):
         raise ConfigError(f"{key} is a date or a time. Give a number, or put text in quotes.")
     if key.rpartition(".")[2] not in (*_FILES, "file", "sites"):
         return value
     if isinstance(value, Mapping):
-        return {name: _beside(name, part, folder) for name, part in value.items()}
+        return {name: beside(name, part, folder) for name, part in value.items()}
     if isinstance(value, list):
-        return [_beside(key, part, folder) for part in value]
+        return [beside(key, part, folder) for part in value]
     is_file = isinstance(value, str) and (folder / value).is_file()
     if is_file and value not in ("phone", "velocity", *built_in_names()):
         return str(folder / value)

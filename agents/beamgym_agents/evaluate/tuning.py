@@ -183,7 +183,11 @@ class Study:
 
     def cost(self, trial: Trial) -> float:
         """The lowest is the best."""
-        return np.inf if trial["score"] is None else self._sign * float(trial["score"])
+        return np.inf if trial["score"] is None else self._sign * self._mean(trial["tasks"])
+
+    def _mean(self, scores: Mapping[str, float]) -> float:
+        floor = self._tasks[0].floor if self._score == "outage" else 0
+        return float(np.exp(np.log(np.maximum(list(scores.values()), floor)).mean()))
 
     def _proposal(self) -> dict[str, Any]:
         import optuna
@@ -235,8 +239,7 @@ class Study:
         for task, (result, _) in zip(runs, play(list(runs.values()), self._workers), strict=True):
             least = 1 / result["scored_blocks"]  # as in the suite's score
             scores[task] = max(result[self._score], least)
-        mean = float(np.exp(np.log(list(scores.values())).mean()))
-        return {"options": options, "score": mean, "tasks": scores}
+        return {"options": options, "score": self._mean(scores), "tasks": scores}
 
     def named(self, options: Mapping[str, Any]) -> str:
         return self.name + "".join(f"@{key}={value}" for key, value in options.items())
@@ -294,7 +297,10 @@ def _stored_study(path: files.PathLike) -> dict[str, Any]:
     stored = files.check_format(files.read_json(path), FORMAT, VERSION, path)
     trials = stored.get("trials")
     if not isinstance(trials, list) or not all(
-        isinstance(trial, dict) and trial.keys() >= {"options", "score"} for trial in trials
+        isinstance(trial, dict)
+        and trial.keys() >= {"options", "score"}
+        and trial.keys() & {"tasks", "fault"}
+        for trial in trials
     ):
         raise FormatError(f"{path} is damaged. Drop --resume, and tuning begins anew.")
     return stored

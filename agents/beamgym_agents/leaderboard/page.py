@@ -29,6 +29,7 @@ SUITE = f"""\
 
 [The suite](suite.md) plays each tracker in all its worlds. {suite_tables.LEGEND}
 {suite_tables.STOOD_IN}
+{suite_tables.PER_TASK} {suite_tables.PILOTS}
 
 """
 

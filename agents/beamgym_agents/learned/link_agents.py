@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from beamgym import LinkConfig
+from beamgym import LinkConfig, Radio
 from beamgym.envs.link.belief import CONTEXT, FIELDS, TILTS, BeliefView, shares_of_tilts
 from beamgym.envs.link.map import WEIGHTS, MapView, WeighedMapView, map_size
 from beamgym.envs.link.network import NetworkView
@@ -16,7 +16,7 @@ from beamgym.errors import AgentError
 from beamgym.link_config import ACTIONS
 from beamgym_agents.agent import Agent, checked_observation
 from beamgym_agents.learned import shipped
-from beamgym_agents.learned.map_agent import MapAgent, interface_of
+from beamgym_agents.learned.neural.playing import MapAgent, interface_of
 from beamgym_agents.learned.policy import Policy, action_size, check_fit
 from beamgym_agents.learned.recurrent import reset_rows
 
@@ -96,7 +96,7 @@ class LinkPolicyAgent:
 
 class MapPolicyAgent(MapAgent):
     def __init__(self, policy: Policy, view: View) -> None:
-        super().__init__(policy.weights, policy.metadata["interface"], view.radio)
+        super().__init__(policy.weights, policy.metadata, view.radio)
         self.policy = policy
 
 
@@ -108,10 +108,14 @@ def policy_agent(policy: Policy, view: View) -> Agent:
         trained,
         {key: here[key] for key in ("observation", "observation_version", "action", "rounds")},
     )
-    if not set(trained["sensors"]) <= set(view.radio.sensors):
+    check_sensors(trained, view.radio)
+    return MapPolicyAgent(policy, view)
+
+
+def check_sensors(trained: dict[str, Any], radio: Radio) -> None:
+    if not set(trained["sensors"]) <= set(radio.sensors):
         names = ",".join(trained["sensors"])
         raise AgentError(f"The policy reads sensors. Give sensors={names!r} (--sensors {names}).")
-    return MapPolicyAgent(policy, view)
 
 
 class ZeroAction:
@@ -130,12 +134,13 @@ def link_agent(name: Any, config: LinkConfig) -> Agent:
     if name == "search" and config.observation == "belief":
         return ZeroAction(view.action_space)
     policy: Any = shipped.link_policy_for(config) if name == "ppo" else name
+    policy = shipped.NEURAL if name == "neural" else policy
     if str(policy).lower().endswith(".npz"):
         policy = Policy.load(policy)
     if not (isinstance(policy, Policy) and policy.on_link):
         raise AgentError(
-            f"{name} is no agent for this environment. Give search (with the belief), ppo, or a "
-            "link's policy file; beamgym_agents.compare and play_frame play any tracker."
+            f"{name} is no agent for this environment. Give search (with the belief), ppo, neural, "
+            "or a link's policy file; beamgym_agents.compare and play_frame play any tracker."
         )
     return policy_agent(policy, view)
 

@@ -20,12 +20,12 @@ from beamgym.support import files
 from beamgym.support.seen import Seen
 from beamgym.support.typing import Floats
 from beamgym_agents.agent import StatelessAgent
-from beamgym_agents.learned.map_agent import check_weights
+from beamgym_agents.learned.neural.playing import check_weights
 from beamgym_agents.learned.recurrent import LstmState, features, lstm_forward
 
-FORMAT, VERSION = "beamgym-policy", 3
+FORMAT, VERSION = "beamgym-policy", 4
 NETWORKS = ("shared", "mlp", "mlp-tanh", "mlp-choice", "context", "lstm", "beams")
-MAP_NETWORK = "reader"  # the encoder and the actor of `map_agent`, as files and recipes name them
+MAP_NETWORK = "reader"  # the network of learned/neural, as files and recipes name them
 # A link's policy has these keys; None where it fits any value.
 LINK_INTERFACE = {
     *("observation", "observation_version", "action", "candidates", "rounds", "pilots", "beams"),
@@ -93,7 +93,7 @@ class Policy:
             raise ValueError("a weight is not a finite number")
         fits = self.metadata["interface"]
         if self.metadata["network"] == MAP_NETWORK:
-            return check_weights(self.weights, fits)
+            return check_weights(self.weights, self.metadata)
         known = interface(Config()).keys(), LINK_INTERFACE
         if dict(fits).keys() not in known or self.metadata["network"] not in NETWORKS:
             raise ValueError("unknown network or interface")

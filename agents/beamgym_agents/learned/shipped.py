@@ -11,9 +11,9 @@ from beamgym_agents.learned.policy import Policy
 
 FOLDER = Path(__file__).with_name("pretrained")
 LINK_FOLDER = Path(__file__).with_name("pretrained_links")
+NEURAL = LINK_FOLDER / "neural.npz"
 ALGORITHMS = {"ppo": ("estimate", "belief"), "sac": ("belief",)}
-# The policies on the map that stand in where a world has none: for tables of powers, and for paths.
-TABLE_ID, PATHS_ID = "BeamLinkMacro-v0", "BeamLinkCity-v0"
+TABLE_ID, PATHS_ID = "BeamLinkMacro-v0", "BeamLinkCity-v0"  # whose policies are on the map
 TABLE_BEAMS = 1, (8, 4)  # that the first was trained with: the receiver's, and the transmitter's
 # Keywords that do not change what a policy meets.
 _HARMLESS = ("reward", "blocks", "vary", "action", "candidates", "observation")
@@ -64,20 +64,21 @@ def policy_for(algo: str, config: Config) -> Policy:
 def link_policy_for(config: LinkConfig) -> Policy:
     if config.measured and _nearest_link(config)[1] != "map":
         raise AgentError(
-            "no policy is shipped for tables of powers but the macro cell's, with one round. "
-            "`beamgym train --from ppo` makes one."
+            "the only table that it knows is the macro cell's, with one round. neural plays any."
         )
     return Policy.load(path_for("ppo", config))
 
 
 def map_policy_for(config: LinkConfig) -> Policy:
-    """To go on from: the macro cell's on a table, and else the city's."""
-    env_id = TABLE_ID if config.measured else PATHS_ID
-    return Policy.load(LINK_FOLDER / file_name("ppo", env_id, "map"))
+    """To go on from: `ppo` where that is the learned tracker, and else `neural`."""
+    on_map = _nearest_link(config)[1] == "map"
+    return Policy.load(path_for("ppo", config) if on_map else NEURAL)
 
 
 def policy_behind(source: object, config: Config | LinkConfig) -> Policy | None:
     """The policy that an agent's source is or names, if any."""
+    if isinstance(source, str) and source == "neural":
+        return Policy.load(NEURAL)
     if isinstance(source, str) and source in ALGORITHMS:
         return Policy.load(path_for(source, config))
     return source if isinstance(source, Policy) else None

@@ -82,7 +82,8 @@ def _solve_shifted(key: bytes, snr: float, link: Link) -> Ints:
     usable = whole if whole[fallback > 0].all() else allowed
     forms, kept = [], max(usable.sum(), true_pairs(link))
     square = link.n_rx == link.n_tx and link.grid_rx == link.grid_tx
-    for swap, *signs in itertools.product((1, -1)[: 1 + square], (1, -1), (1, -1)):
+    swaps = (1, -1) if square else (1,)
+    for swap, *signs in itertools.product(swaps, (1, -1), (1, -1)):
         turned = offsets[:, ::swap] * signs
         order = np.lexsort((turned[:, 1], turned[:, 0], depths, ~usable))[:kept]
         forms.append((np.column_stack([turned, depths])[order].tobytes(), order))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from beamgym import __version__
 from beamgym.errors import unwarned
 from beamgym_agents.evaluate.run import Run
-from beamgym_agents.evaluate.suite import SuiteScore
+from beamgym_agents.evaluate.suite_scores import SuiteScore
 from beamgym_agents.evaluate.task import Task
 from beamgym_agents.evaluate.workers import Workers
 from beamgym_agents.report import suite_tables as tables
@@ -79,7 +79,8 @@ def page(
         f"<title>{_text(title)}</title><style>{STYLE}</style><h1>{_text(title)}</h1>",
         _standings(scores, pictures),
         f"<p>{tables.LEGEND} The best of a task is bold, and the darker a cell, the further it is "
-        f"behind. {tables.STOOD_IN}<p>The time is that of a block in the tracker, on its slowest "
+        f"behind. {tables.STOOD_IN} {tables.PER_TASK} {tables.PILOTS}",
+        "<p>The time is that of a block in the tracker, on its slowest "
         "task. Where a built-in tracker's results come with beamgym, it is another machine's.",
         *(
             _section(score, pictures[score["agent"]])
@@ -96,14 +97,14 @@ def page(
 def _standings(scores: Sequence[SuiteScore], entered: Mapping[str, Any]) -> str:
     rows = []
     for score in scores:
-        name, total, *cells = map(_text, tables.cells(score))
+        name, total, *cells, pilots = map(_text, tables.cells(score))
         opening = "<tr class=entered>" if score["agent"] in entered else "<tr>"
         row = f"{opening}<td>{name}<td>{total}"
         for cell, result in zip(cells, score["tasks"].values(), strict=True):
             shade = min(math.log2(_times_the_best(result, "versus_best")) / 6, 0.5)
             best = " class=best" if result["versus_best"]["agent"] == score["agent"] else ""
             row += f'<td{best} style="background: rgb(230 159 0 / {shade:.2f})">{cell}'
-        rows.append(f"{row}<td>{_time(score)}")
+        rows.append(f"{row}<td>{pilots}<td>{_time(score)}")
     return _table("standings", [*tables.heads(scores), "time, µs"], rows)
 
 
@@ -114,12 +115,14 @@ def _section(score: SuiteScore, pictures: Sequence[Picture]) -> str:
         (low, high), best = versus["ci"], result["outage"] - versus["difference"]
         margin = f" ±{(high - low) / 2:.3f}" if high - low < 2 else ""
         cells = [task, f"{result['outage']:.3f}", versus["agent"], f"{abs(best):.3f}"]
-        cells += [f"{versus['difference']:+.3f}{margin}", _time(result)]
+        cells += [f"{versus['difference']:+.3f}{margin}", f"{result['pilots_used']:.1f}"]
+        cells.append(_time(result))
         if result.get("stand_in"):  # those figures are not its own
-            cells[1] = cells[4] = ""
+            cells[1] = cells[4] = cells[5] = ""
         row = "".join(f"<td>{_text(cell)}" for cell in cells)
         rows.append(f'<tr>{row}<td class="{verdict}">{verdict}')
-    heads = ["task", "outage", "best built-in", "its outage", "paired difference", "time, µs", ""]
+    heads = ["task", "outage", "best built-in", "its outage", "paired difference"]
+    heads += ["pilots used", "time, µs", ""]
     figures = [
         f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,'
         f'{base64.b64encode(png).decode()}"><figcaption>{_text(caption)}</figcaption></figure>'

@@ -11,7 +11,7 @@ from beamgym_agents.evaluate.playing import play
 from beamgym_agents.evaluate.run import Progress, Run
 from beamgym_agents.evaluate.scores import Outcome
 from beamgym_agents.evaluate.store import Store, digest_of
-from beamgym_agents.evaluate.suite import SuiteScore, dumps, scores_of
+from beamgym_agents.evaluate.suite_scores import SuiteScore, dumps, scores_of
 from beamgym_agents.evaluate.task import Agents, Entry
 from beamgym_agents.evaluate.workers import Workers
 from beamgym_agents.report import suite_page, suite_tables
@@ -31,7 +31,8 @@ def suite(
 
     Args:
         trackers: one, a list, or a mapping from the names to show: whatever `compare` takes on a
-            link. With none, the scores are those of the built-in trackers.
+            link. With none, the scores are those of the built-in trackers. To enter another tracker
+            for each task, give a TOML file, or under its name a mapping from the tasks.
         tasks: a file of your own tasks.
         quick: play few frames, for a first look.
         out: a folder for the report.
@@ -61,15 +62,16 @@ class SuiteRun:
         if resume and out is None:
             raise BeamGymError("--resume needs the --out of the run that was interrupted.")
         self._suite = suite = playing.load_suite(tasks)
-        entries = playing.entrants(trackers, suite.rivals)
+        entries = playing.entrants(trackers, suite)
         self._workers = Workers(jobs, scheduler)
         self._quick = quick
         self._tasks = suite.tasks
-        self.title = f"The suite {suite.name}"
+        self.title = suite_tables.title(suite.name, quick)
         if quick:
             self._tasks = [replace(task, frames=task.quick_frames) for task in suite.tasks]
-            self.title += ", on few frames"
         self.names = [entry.name for entry in entries]
+        sources = {rival: rival for rival in suite.rivals} | {e.name: e.source for e in entries}
+        self._per_task = [name for name, source in sources.items() if playing.is_per_task(source)]
         self._planned = {rival: self._plan_rival(rival) for rival in suite.rivals}
         for entry in entries:
             if entry.name not in suite.rivals:
@@ -99,7 +101,8 @@ class SuiteRun:
             name: {task: played[run] if isinstance(run, Run) else run for task, run in row.items()}
             for name, row in self._planned.items()
         }
-        return scores_of(playing.with_stand_ins(by_tracker), self._suite.rivals)
+        standings = playing.with_stand_ins(by_tracker)
+        return scores_of(standings, self._suite.rivals, self._per_task, self._tasks[0].floor)
 
     def declined(self, scores: list[SuiteScore]) -> list[str]:
         """Why the user's trackers cannot play some tasks."""

@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from statistics import fmean
 
 from beamgym_agents.evaluate.scores import Result
-from beamgym_agents.evaluate.suite import SuiteScore
+from beamgym_agents.evaluate.suite_scores import SuiteScore
 from beamgym_agents.report import tables, terminal
 from beamgym_agents.report.style import plain
 
 LEGEND = (
     "Lower is better. Each task shows the outage: the share of blocks that lose over 3 dB against "
-    "the best pair. The score is their geometric mean, with its 95% interval."
+    "the best pair. The score is their geometric mean, with its 95% interval. In it, an outage "
+    "counts as at least the suite's floor."
 )
+PER_TASK = "t: another policy or other options for each task. Such rows are ranked apart."
+PILOTS = "pilots: the share of each task's pilots that it used, on average."
 STOOD_IN = (
     "s: the tracker cannot play the task, and has the result of scan; or the score holds such a "
     "result."
@@ -28,8 +32,12 @@ _LATEX = {
 }
 
 
+def title(suite: str, quick: bool) -> str:
+    return f"The suite {suite}, on few frames" if quick else f"The suite {suite}"
+
+
 def heads(scores: Sequence[SuiteScore]) -> list[str]:
-    return ["tracker", "score", *map(plain, scores[0]["tasks"])]
+    return ["tracker", "score", *map(plain, scores[0]["tasks"]), "pilots"]
 
 
 def cells(score: SuiteScore) -> list[str]:
@@ -41,9 +49,12 @@ def cells(score: SuiteScore) -> list[str]:
     tasks = [_marked(f"{result['outage']:.3f}", "stand_in" in result) for result in results]
     stood_in = any("stand_in" in result for result in results)
     name = plain(score["agent"])
+    if score["per_task"]:
+        name += " (t)"
     if any(result.get("knows_site") for result in results):
         name += " (knows this site)"
-    return [name, _marked(total, stood_in), *tasks]
+    pilots = fmean(result["pilots_used"] / result["config"]["pilots"] for result in results)
+    return [name, _marked(total, stood_in), *tasks, f"{pilots:.0%}"]
 
 
 def _marked(text: str, stood_in: bool) -> str:
@@ -102,19 +113,27 @@ def declined(score: SuiteScore) -> list[str]:
 
 def text(scores: Sequence[SuiteScore], title: str, entered: Sequence[str]) -> str:
     """For a terminal, with more on the `entered` trackers. A share is written without its 0."""
-    rows = []
+    rows, pilots = [], dict[str, list[str]]()
     for score in scores:
-        name, *numbers = cells(score)
-        short = [re.sub(r"\b0\.", ".", number) for number in numbers]
-        short = [cell.replace(" s", "s") if cell.endswith("s") else f"{cell} " for cell in short]
+        name, *numbers, used = cells(score)
+        short = [re.sub(r"\b0\.", ".", number).replace(" s", "s") for number in numbers]
         rows.append([mark(score), name, *short])
-    paragraphs = [f"{LEGEND} * best, = ties with it."]
+        pilots.setdefault(used, []).append(plain(score["agent"]))
+    for column in range(2, len(rows[0])):
+        if any(row[column].endswith("s") for row in rows):
+            for row in rows:
+                row[column] += "" if row[column].endswith("s") else " "
+    legend = [LEGEND, "* best, = ties with it."]
     if any(score["stand_ins"] for score in scores):
-        paragraphs[0] += f" {STOOD_IN}"
+        legend.append(STOOD_IN)
+    if any(score["per_task"] for score in scores):
+        legend.append(PER_TASK)
+    shares = "; ".join(f"{used} by {', '.join(names)}" for used, names in pilots.items())
+    paragraphs = [" ".join(legend), f"Pilots used, of those that the tasks allow: {shares}."]
     for score in scores:
         if score["agent"] in entered:
             paragraphs += [summary(score), *declined(score)]
-    grid = terminal.aligned(tables.Grid(["", *heads(scores)], rows, named=1), gap=" ")
+    grid = terminal.aligned(tables.Grid(["", *heads(scores)[:-1]], rows, named=1), gap=" ")
     blocks = [terminal.wrapped(title), grid, *map(terminal.wrapped, paragraphs)]
     return "\n\n".join("\n".join(lines) for lines in blocks)
 
@@ -136,17 +155,21 @@ def latex(scores: Sequence[SuiteScore]) -> str:
         " & ".join(map(escaped, heads(scores))) + r" \\ \hline",
     ]
     for score in scores:
-        name, *numbers = cells(score)
+        name, *numbers, pilots = cells(score)
         row = [escaped(name)]
         for number, scored in zip(numbers, (score, *score["tasks"].values()), strict=True):
             cell = number.replace(" ±", r" $\pm$ ").replace(" s", "$^s$")
             is_best = scored["versus_best"]["agent"] == score["agent"]
             row.append(rf"\textbf{{{cell}}}" if is_best else cell)
-        lines.append(" & ".join(row) + r" \\")
+        lines.append(" & ".join([*row, escaped(pilots)]) + r" \\")
     lines.append(r"\hline")
-    if any(score["stand_ins"] for score in scores):
-        note = r"$^s$ holds the result of scan, on a task that the tracker cannot play"
-        lines.append(rf"\multicolumn{{{columns}}}{{l}}{{{note}}}")
+    notes = {
+        "stand_ins": r"$^s$ holds the result of scan, on a task that the tracker cannot play",
+        "per_task": "(t) has another policy or other options for each task, and is ranked apart",
+    }
+    for key, note in notes.items():
+        if any(score[key] for score in scores):
+            lines.append(rf"\multicolumn{{{columns}}}{{l}}{{{note}}} \\")
     return "\n".join([*lines, r"\end{tabular}"])
 
 
@@ -155,10 +178,11 @@ def csv(scores: Sequence[SuiteScore]) -> str:
     further = ["loss_db", "decision_us", "frames", "stand_in"]
     header = ["agent", "score", "score_low", "score_high", "task"]
     header += ["outage", "outage_low", "outage_high", *further, "stand_ins_in_score"]
+    header += ["pilots_used", "per_task"]
     rows = []
     for score in scores:
         for task, result in score["tasks"].items():
             row = [score["agent"], score["score"], *score["score_ci"], task]
             row += [result["outage"], *result["outage_ci"], *map(result.get, further)]
-            rows.append([*row, len(score["stand_ins"])])
+            rows.append([*row, len(score["stand_ins"]), result["pilots_used"], score["per_task"]])
     return tables.to_csv(header, rows)

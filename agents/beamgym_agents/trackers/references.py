@@ -10,19 +10,12 @@ from numpy.typing import NDArray
 from beamgym import BeamGymError, MotionModel, Radio
 from beamgym.link.batch import Links
 from beamgym.support.typing import Ints
+from beamgym.worlds.channel import has_jumped
 from beamgym.worlds.sounding import PathSounder
 from beamgym_agents.trackers.pilots import effective_snr, sensitivity
 from beamgym_agents.trackers.search import SearchTracker
 
-JUMP = 4.0  # beams: a longer move of the best pair, on any axis, is a jump
 NOTICED = 2.0  # the effective SNR at which a pilot gives the path away to `Limit`
-
-
-def jumped(radio: Radio, before: Ints, after: Ints) -> NDArray[np.bool_]:
-    """For best pairs of shape (..., 2)."""
-    rx = radio.rx.places[after[..., 0]] - radio.rx.places[before[..., 0]]
-    tx = radio.tx.places[after[..., 1]] - radio.tx.places[before[..., 1]]
-    return np.asarray(np.maximum(np.abs(rx), np.abs(tx)).max(axis=-1) > JUMP)
 
 
 class Genie(ABC):
@@ -75,7 +68,7 @@ class Limit(Genie):
     def tell(self, links: Links, previous: Ints) -> None:
         self._links = links
         links.channel.sounder.strongest(links.rows, self._best, np.zeros(1))
-        if self._found and jumped(self._radio, previous, self._best[0]):
+        if self._found and has_jumped(self._radio, previous, self._best[0]):
             self.reset(None, self._rng)
 
     def probe(self) -> Ints:

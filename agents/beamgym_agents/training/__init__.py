@@ -1,4 +1,4 @@
-"""Training policies with stable-baselines3. Torch is imported only when a run begins."""
+"""Training policies. Torch is imported only when a run begins."""
 
 from importlib.util import find_spec
 from typing import Any
@@ -21,9 +21,10 @@ def require_extra() -> None:
 def train(out: files.PathLike, **options: Any) -> Policy:
     """Train one policy into the folder `out`. Ctrl-C saves the work and then raises.
 
-    The options are `env`, `algo`, `recipe`, `steps`, `seed`, `from_policy` ("ppo" or a policy file
-    to go on from), `resume`, `progress`, and the environment's keywords. What is not given comes
-    from the resumed checkpoint, or else is BeamTrack-v0, PPO, that setting's recipe, and seed 0.
+    The options are `env`, `algo`, `recipe`, `steps`, `seed`, `from_policy` ("neural", "ppo" or a
+    policy file to go on from), `mix`, `resume`, `progress`, and the environment's keywords. What is
+    not given comes from the resumed checkpoint, or else is BeamTrack-v0, PPO, that setting's
+    recipe, and seed 0.
     """
     require_extra()
     from beamgym_agents.training.run import train_one

@@ -1,9 +1,14 @@
 """A run's learning curve, which is scored on frames that the policy has not learnt from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from beamgym import BeamGymError, make_config
 from beamgym.envs.registration import keywords_of
@@ -14,15 +19,17 @@ from beamgym.worlds.catalog import scenario_of
 from beamgym_agents.evaluate.planning import split_config
 from beamgym_agents.evaluate.playing import compare
 from beamgym_agents.evaluate.scores import Result, headline
+from beamgym_agents.evaluate.task_file import FLOOR
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 from beamgym_agents.report.plots import AXES
 from beamgym_agents.report.style import distinct_styles, log_axis, new_figure, save
+from beamgym_agents.training.mix import Setting
 
 UNUSED_SEED = 2**63  # of training frames, where a world allows no tuning frames
 
 
-class Validation(NamedTuple):
-    """Frames to score on."""
+class Frames(NamedTuple):
+    """Of one setting, to score on."""
 
     env: str
     config: Any
@@ -39,9 +46,66 @@ class Validation(NamedTuple):
             )
 
 
+class Validation(NamedTuple):
+    """The frames of each setting that has any, and a line that says which those are."""
+
+    parts: dict[str, Frames]
+    note: str
+
+    def seen(self) -> Seen:
+        return reduce(or_, (part.config.seen() for part in self.parts.values()), Seen())
+
+    def play(self, agents: Any, frames: Callable[[Any], int], **changes: Any) -> list[Result]:
+        """A result for each agent. `frames` says how many a configuration gets."""
+        played = [part.play(agents, frames(part.config), **changes) for part in self.parts.values()]
+        if len(played) == 1:
+            return played[0]
+        by_agent = zip(*played, strict=True)
+        return [_combined(dict(zip(self.parts, results, strict=True))) for results in by_agent]
+
+
+def _combined(results: dict[str, Result]) -> Result:
+    """The geometric means of a mix's settings, each with the suite's floor."""
+    combined = next(iter(results.values())) | {"env": "A mix", "score": "outage"}
+    for key in "outage", "loss_db":
+        scores = [[result[key], result[f"{key}_ci"][1]] for result in results.values()]
+        means, highs = np.log(np.maximum(scores, FLOOR)).T
+        margin = np.linalg.norm(highs - means) / len(means)
+        combined[key], *combined[f"{key}_ci"] = np.exp(
+            means.mean() + np.array([0, -1, 1]) * margin
+        ).tolist()
+    return combined | {"by_setting": {name: result["outage"] for name, result in results.items()}}
+
+
+def hold_back_all(
+    settings: Mapping[str, Setting], seen: Seen
+) -> tuple[dict[str, Setting], Validation, Seen]:
+    """The settings to train on, the frames to score on, and all that will then have been seen.
+
+    A setting is scored with the first value of each choice, unless it is played as a table.
+    """
+    training, parts, notes, learnt = {}, {}, [], seen
+    for name, setting in settings.items():
+        first = next(setting.each_choice())
+        keywords, frames, note = hold_back(setting.env, first, seen)
+        held = {key: value for key, value in keywords.items() if value is not first.get(key)}
+        training[name] = replace(setting, keywords=setting.keywords | held)
+        with unwarned():
+            learnt |= seen_with(make_config(setting.env, **keywords))
+        if frames and not setting.table:
+            parts[name] = frames
+        notes.append(note)
+    parts = {
+        name: part for name, part in parts.items() if not part.config.seen().shares_steps(learnt)
+    }
+    if len(settings) > 1 or (not parts and any(one.table for one in settings.values())):
+        notes = [f"The scores are from held-out frames of {len(parts)} of its settings."]
+    return training, Validation(parts, notes[0]), learnt
+
+
 def hold_back(
     env: str, keywords: dict[str, Any], seen: Seen
-) -> tuple[dict[str, Any], Validation | None, str]:
+) -> tuple[dict[str, Any], Frames | None, str]:
     """The keywords to train with, the frames to score on, and a line that says which those are.
 
     Both must be playable, and those frames must have no step that is trained on or was `seen`.
@@ -61,7 +125,7 @@ def hold_back(
                 reason = f"What would be held back cannot be played: {error}"
                 continue
             if not config.seen().shares_steps(seen | learnt):
-                return training, Validation(env, config, purpose), hold_out.note
+                return training, Frames(env, config, purpose), hold_out.note
     return keywords, None, f"There are no scores, and nothing was held back. {reason}"
 
 

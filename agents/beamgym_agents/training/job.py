@@ -15,9 +15,11 @@ from beamgym_agents.evaluate.run import stream_seed
 from beamgym_agents.evaluate.task import default_env
 from beamgym_agents.learned import shipped
 from beamgym_agents.learned.policy import MAP_NETWORK, Policy
+from beamgym_agents.training.mix import Setting, load_mix
 from beamgym_agents.training.recipe import ON_POLICY, Recipe, default_recipe, load_recipe
 
-Job = dict[str, Any]  # env, config, recipe, seed and the parent, as plain values
+Job = dict[str, Any]  # as plain values: env and config, or mix; recipe, seed and the parent
+SHIPPED = ("ppo", "neural")  # that a run can go on from
 ACTIONS = {
     "beams": "choices",
     "shared": "shares",
@@ -36,51 +38,70 @@ def make_job(
     steps: int | None = None,
     seed: int | None = None,
     from_policy: files.PathLike | None = None,
+    mix: files.PathLike | None = None,
     **keywords: Any,
 ) -> Job:
     """`old` is the job being resumed, or empty. Only its number of steps may change."""
     if old:
         old = _up_to_date(old)
         recipe = recipe or Recipe(**old["recipe"])
-    elif from_policy is not None:
-        env, keywords = _setting_after(from_policy, env, keywords)
-        recipe = recipe or "ppo-site"
-    env = env or old.get("env") or default_env(keywords)
-    keywords = old.get("config", {}) | keywords
-    if recipe is None:
-        setting = make_config(env, **keywords)
-        recipe = default_recipe(algo or "ppo", setting, keywords.get("observation"))
-    chosen = load_recipe(recipe) if isinstance(recipe, str) else recipe
-    if algo not in (None, chosen.algo):
-        raise BeamGymError(
-            f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe."
-        )
-    config = make_config(env, **_recipe_keywords(chosen, env, keywords) | keywords)
-    _check_fit(chosen, config)
-    world = config.motion["kind"] if isinstance(config.motion, dict) else config.motion
-    if not isinstance(world, str | None):
-        raise BeamGymError('A checkpoint must find its world again. Give it as "module:Class".')
+    elif recipe == "neural" and not (mix or env or keywords):
+        mix = "neural"
+    if mix or "mix" in old:
+        if env or keywords:
+            raise BeamGymError("A mix has its own ids and keywords. Give them in its file.")
+        chosen = _recipe(recipe or "neural", algo)
+        job: Job = {"mix": load_mix(mix) if mix else old["mix"]}
+    else:
+        if from_policy is not None and not old:
+            env, keywords = _setting_after(from_policy, env, keywords)
+            recipe = recipe or "ppo-site"
+        env = env or old.get("env") or default_env(keywords)
+        keywords = old.get("config", {}) | keywords
+        if recipe is None:
+            setting = make_config(env, **keywords)
+            recipe = default_recipe(algo or "ppo", setting, keywords.get("observation"))
+        chosen = _recipe(recipe, algo)
+        job = {"env": env, "config": _config(chosen, env, keywords)}
+    if (mix or from_policy is not None) and chosen.network != MAP_NETWORK:
+        raise BeamGymError("--from and --mix need a recipe for the map. Drop --recipe.")
     steps = chosen.steps if steps is None else steps
     seed = old.get("seed", 0) if seed is None else seed
     stream_seed("training", seed)  # checks it
-    job = {
-        "env": env,
-        "config": config.to_dict()
-        | {"motion": named(config.motion), "trace": _stored(config.trace)},
-        "recipe": asdict(replace(chosen, steps=steps)),
-        "seed": seed,
-    }
+    job |= {"recipe": asdict(replace(chosen, steps=steps)), "seed": seed}
     job |= {key: old[key] for key in ("from", "parent") if key in old}
     if from_policy is not None:
-        if chosen.network != MAP_NETWORK:
-            raise BeamGymError(
-                "--from needs a recipe for the map. Drop --recipe, or give ppo-site."
-            )
         job.setdefault("from", Path(from_policy).name)
         job["parent"] = _digest(from_policy)
     if old:
         _check_unchanged(job, old | {"recipe": old["recipe"] | {"steps": steps}})
     return job
+
+
+def settings_of(job: Job) -> dict[str, Setting]:
+    if "mix" in job:
+        return {name: Setting(**fields) for name, fields in job["mix"].items()}
+    return {job["env"]: Setting(job["env"], keywords=job["config"])}
+
+
+def _recipe(recipe: str | Recipe, algo: str | None) -> Recipe:
+    chosen = load_recipe(recipe) if isinstance(recipe, str) else recipe
+    if algo not in (None, chosen.algo):
+        raise BeamGymError(
+            f"The recipe is for {chosen.algo}, not {algo}. Drop --algo, or the recipe."
+        )
+    return chosen
+
+
+def _config(recipe: Recipe, env: str, keywords: dict[str, Any]) -> dict[str, Any]:
+    """All the keywords, as a checkpoint holds them."""
+    config = make_config(env, **_recipe_keywords(recipe, env, keywords) | keywords)
+    _check_fit(recipe, config)
+    world = config.motion["kind"] if isinstance(config.motion, dict) else config.motion
+    if not isinstance(world, str | None):
+        raise BeamGymError('A checkpoint must find its world again. Give it as "module:Class".')
+    stored = {"motion": named(config.motion), "trace": _stored(config.trace)}
+    return config.to_dict() | stored  # type: ignore[no-any-return]
 
 
 def _check_unchanged(job: Job, old: Job) -> None:
@@ -89,7 +110,7 @@ def _check_unchanged(job: Job, old: Job) -> None:
             "The checkpoint does not record that it came from that policy. Drop --from to resume "
             "it, or choose another folder."
         )
-    if changed := [key for key in job if job[key] != old[key]]:
+    if changed := [key for key in job if job[key] != old.get(key)]:
         raise BeamGymError(
             f"The checkpoint has another {' and '.join(changed)}. "
             "Resume without changing it, or choose another folder."
@@ -101,6 +122,11 @@ def _up_to_date(job: Job) -> Job:
     recipe = dict(job["recipe"])
     if recipe["network"] != MAP_NETWORK:
         recipe["supervised"] = 0
+    elif "alone" not in recipe["teaching"]:  # it had two stages, and the second was SB3's
+        recipe["teaching"] = recipe["teaching"] | {"alone": 10**12}
+        recipe["hyperparameters"] = load_recipe("ppo-map").hyperparameters
+    if "mix" in job:
+        return job | {"recipe": asdict(Recipe(**recipe))}
     config = make_config(job["env"], **job["config"]).to_dict()
     config["trace"] = _stored(config["trace"])
     parent = {"parent": "ppo"} if job.get("from") == "ppo" else {}
@@ -112,9 +138,9 @@ def _setting_after(
 ) -> tuple[str, dict[str, Any]]:
     """The id and the keywords for going on from a policy. With no id, and no other kind of world,
     the keywords change the policy's. Else a simulated world has the id of its shipped policy."""
-    if env is None and origin != "ppo":
+    if env is None and origin not in SHIPPED:
         parent = _load_map_policy(origin).metadata
-        if _keeps_the_world(parent["env"], parent["config"], keywords):
+        if "env" in parent and _keeps_the_world(parent["env"], parent["config"], keywords):
             return parent["env"], parent["config"] | keywords
     if env is None:
         setting = keywords_of(shipped.PATHS_ID, keywords)
@@ -135,14 +161,16 @@ def _keeps_the_world(env: str, config: dict[str, Any], keywords: dict[str, Any])
 
 
 def load_parent(origin: files.PathLike, job: Job) -> Policy:
-    if origin == "ppo":
+    if origin == "ppo" and "env" in job:
         return shipped.map_policy_for(make_config(job["env"], **job["config"]))
+    if origin in SHIPPED:
+        return Policy.load(shipped.NEURAL)
     return _load_map_policy(origin)
 
 
 def _digest(origin: files.PathLike) -> str:
-    if origin == "ppo":
-        return "ppo"
+    if origin in SHIPPED:
+        return str(origin)
     weights = _load_map_policy(origin).weights
     return hashlib.sha256(b"".join(weight.tobytes() for weight in weights.values())).hexdigest()
 
@@ -152,7 +180,7 @@ def _load_map_policy(origin: files.PathLike) -> Policy:
     policy = Policy.load(Path(origin, "policy.npz") if Path(origin).is_dir() else origin)
     if policy.metadata["network"] != MAP_NETWORK:
         raise BeamGymError(
-            f"{origin} was not trained on the map, so --from cannot go on from it. Give ppo, or "
+            f"{origin} was not trained on the map, so --from cannot go on from it. Give neural, or "
             "use --resume in that policy's folder."
         )
     return policy

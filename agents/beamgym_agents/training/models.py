@@ -1,11 +1,9 @@
-"""A stable-baselines3 model from a recipe, its checkpoint, and its weights as arrays."""
+"""A stable-baselines3 model from a recipe, and its weights as arrays."""
 
-from io import BytesIO
 from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
-import torch
 from gymnasium import spaces
 from sb3_contrib import RecurrentPPO
 from stable_baselines3.common.noise import NormalActionNoise
@@ -15,10 +13,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from beamgym import LinkConfig
-from beamgym.errors import ConfigError, FormatError
-from beamgym.support import files
-from beamgym_agents.learned.encoder_weights import Weights
-from beamgym_agents.learned.policy import MAP_NETWORK
+from beamgym.errors import ConfigError
+from beamgym_agents.learned.neural.weights import Weights
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 from beamgym_agents.training.networks import (
     BeamPolicy,
@@ -27,10 +23,7 @@ from beamgym_agents.training.networks import (
     SharedPolicy,
 )
 from beamgym_agents.training.recipe import ON_POLICY, Recipe
-from beamgym_agents.training.wrappers import EncodedLinks, HindsightReward, LeadReward, TrendReward
-
-CHECKPOINT, FORMAT, VERSION = "checkpoint.pt", "beamgym-checkpoint", 2
-ACTOR_WIDTH = 32  # behind the map's encoder
+from beamgym_agents.training.wrappers import HindsightReward, LeadReward, TrendReward
 
 
 def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
@@ -47,8 +40,6 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
         network |= {"net_arch": [recipe.width], "lstm_hidden_size": recipe.width}
     if recipe.network == "lstm" and env.config.observation == "samples":
         network |= {"features_extractor_class": SampleFeatures, "ortho_init": False}
-    if recipe.network == MAP_NETWORK:
-        network |= {"net_arch": [ACTOR_WIDTH], "lstm_hidden_size": ACTOR_WIDTH, "ortho_init": False}
     if recipe.algo == "td3":
         size = env.action_space.shape or ()
         options["action_noise"] = NormalActionNoise(
@@ -57,7 +48,7 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
     network |= options.pop("policy_kwargs", {})
     policy: Any = {"shared": SharedPolicy, "beams": BeamPolicy}.get(recipe.network, "MlpPolicy")
     kind = getattr(sb3, recipe.algo.upper())
-    if recipe.network in ("lstm", MAP_NETWORK):
+    if recipe.network == "lstm":
         kind, policy = RecurrentPPO, "MlpLstmPolicy"
     shaped = _with_signal(env, recipe)
     try:
@@ -79,8 +70,6 @@ def build_model(recipe: Recipe, env: BeamTrackVecEnv, seed: int) -> Any:
 
 def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
     """The recipe's signal where it applies, and else the environment's reward."""
-    if recipe.network == MAP_NETWORK:
-        return EncodedLinks(env)
     if recipe.signal == "trend":
         return TrendReward(
             env, recipe.hyperparameters.get("gamma", 0.99), recipe.network == "beams"
@@ -96,26 +85,6 @@ def _with_signal(env: BeamTrackVecEnv, recipe: Recipe) -> VecEnv:
     if recipe.signal != "reward" and env.config.reward == "expected":
         return LeadReward(env, recipe.emphasis)
     return env
-
-
-def save_checkpoint(path: files.PathLike, model: Any, state: dict[str, Any]) -> None:
-    """Weights and optimiser state with `state`, as tensors and plain values only."""
-    learnt = {
-        "parameters": model.get_parameters(),
-        "log_ent_coef": getattr(model, "log_ent_coef", None),
-    }
-    archive = BytesIO()
-    torch.save(state | learnt | {"format": FORMAT, "version": VERSION}, archive)
-    files.write_atomic(path, archive.getvalue())
-
-
-def load_checkpoint(path: files.PathLike) -> dict[str, Any]:
-    data = BytesIO(files.read_bytes(path))
-    try:
-        stored = torch.load(data, weights_only=True)
-    except Exception:  # torch raises many kinds for a damaged archive
-        raise FormatError(f"{path} is not a sound checkpoint. Train into another folder.") from None
-    return files.check_format(stored, FORMAT, VERSION, path)
 
 
 def restore(model: Any, checkpoint: dict[str, Any]) -> None:

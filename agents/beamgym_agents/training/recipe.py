@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from beamgym import Config, LinkConfig
-from beamgym.errors import ConfigError
+from beamgym.errors import ConfigError, warn
 from beamgym.support import checks, files
 from beamgym_agents.learned.policy import MAP_NETWORK
 from beamgym_agents.learned.shipped import nearest_frame_id
@@ -24,7 +24,8 @@ class Recipe:
     network: str  # "shared" or "mlp"; on a link also "context", "beams", "lstm" or "reader"
     width: int
     learning_rate: list[float]  # at the start and at the end; linear between
-    log_std: list[float]  # of the exploration noise, likewise; SAC learns its own from the first
+    # Of the exploration noise, likewise; SAC learns its own from the first.
+    log_std: list[float] = field(default_factory=lambda: [0.0, 0.0])
     signal: str = "reward"  # or "lead", "hindsight" or "trend": see wrappers.py
     emphasis: float = 0.0
     entropy: float = 0.0  # the first weight of the bonus for it, which falls to 0
@@ -32,7 +33,7 @@ class Recipe:
     supervised: int = 0  # updates of a supervised start, for "reader"
     keywords: dict[str, Any] = field(default_factory=dict)  # of the environment, unless given
     hyperparameters: dict[str, Any] = field(default_factory=dict)  # of the algorithm
-    teaching: dict[str, Any] = field(default_factory=dict)  # how the "reader" is supervised
+    teaching: dict[str, Any] = field(default_factory=dict)  # how the "reader" learns
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
@@ -51,6 +52,7 @@ class Recipe:
             raise ConfigError("A recipe's keywords and hyperparameters must be tables.")
         if self.network == MAP_NETWORK:
             _check_supervision(self.teaching)
+            _check_reinforcement(self.hyperparameters)
         elif self.supervised:
             raise ConfigError(
                 'Only the map has a supervised start. Drop supervised, or give base = "ppo-map".'
@@ -58,14 +60,23 @@ class Recipe:
 
 
 def _check_supervision(table: Any) -> None:
-    known = ("links", "learning_rate", "weight_decay", "mirror", "site")
+    known = ("links", "learning_rate", "weight_decay", "mirror", "site", "alone")
     if checks.mapping("The recipe's teaching", table, known).keys() != set(known):
         raise ConfigError('`teaching` lacks a key. Give the recipe base = "ppo-map".')
     checks.whole("teaching's links", table["links"], 1, 4096)
+    checks.whole("teaching's alone", table["alone"], 0, 10**12)
     for name in ("learning_rate", "weight_decay"):
         checks.number(f"teaching's {name}", table[name], 0, 1)
     if not all(isinstance(table[name], bool) for name in ("mirror", "site")):
         raise ConfigError("teaching's mirror and site must be true or false.")
+
+
+def _check_reinforcement(options: dict[str, Any]) -> None:
+    for name in "gae_lambda", "gamma":
+        checks.number(name, options.get(name, 0), 0, 0.999)
+    checks.whole("n_steps", options.get("n_steps", 2), 2, 256)
+    if unused := options.keys() - {"gae_lambda", "gamma", "n_steps"}:
+        warn(f"The learned tracker has no use for {files.listed(sorted(unused))}. Drop them.")
 
 
 def _built_in() -> dict[str, dict[str, Any]]:

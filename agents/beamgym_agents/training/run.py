@@ -15,8 +15,9 @@ from beamgym.support import files
 from beamgym_agents.evaluate.run import Progress
 from beamgym_agents.evaluate.workers import Workers, one_thread
 from beamgym_agents.learned.policy import MAP_NETWORK, Policy
+from beamgym_agents.training import checkpoints
 from beamgym_agents.training.job import make_job
-from beamgym_agents.training.models import CHECKPOINT, load_checkpoint
+from beamgym_agents.training.recorder import Recorder
 from beamgym_agents.training.trainer import Trainer
 
 
@@ -29,11 +30,11 @@ def train_one(
     asked = job["recipe"]["steps"]
     if resume and asked < checkpoint["steps"] and asked != checkpoint["job"]["recipe"]["steps"]:
         raise BeamGymError(f"This run has taken {checkpoint['steps']:,} steps. Give more --steps.")
-    kind = Trainer
+    kind: type[Recorder] = Trainer
     if job["recipe"]["network"] == MAP_NETWORK:  # whose optimiser is slow to import
-        from beamgym_agents.training.pretraining import MapTrainer
+        from beamgym_agents.training.neural.trainer import NeuralTrainer
 
-        kind = MapTrainer
+        kind = NeuralTrainer
     np.empty(30 * 2**20, np.uint8)  # freeing this makes glibc reuse, not remap, each batch's memory
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are small, and results then do not depend on the cores
@@ -52,7 +53,7 @@ def train_many(
     runs: Mapping[Path, Mapping[str, Any]], resume: bool, workers: Workers, progress: Progress
 ) -> None:
     """`train_one` for each folder and its options, spread over workers that see the same files."""
-    begun = [folder for folder in runs if (folder / CHECKPOINT).exists()]
+    begun = [folder for folder in runs if (folder / checkpoints.NAME).exists()]
     first = (begun or list(runs))[0]
     checkpoint = _checkpoint(first, resume)
     some_begin = resume and len(begun) < len(runs)
@@ -70,7 +71,7 @@ def train_many(
 def _train_or_resume(home: Path, folder: Path, options: Mapping[str, Any]) -> None:
     """A task is handed out again if its worker is lost, so it goes on from what is there."""
     os.chdir(home)  # the caller's paths may be relative
-    train_one(folder, resume=(folder / CHECKPOINT).exists(), **options)
+    train_one(folder, resume=(folder / checkpoints.NAME).exists(), **options)
 
 
 def _locked(folder: Path) -> AbstractContextManager[Any]:
@@ -85,7 +86,7 @@ def _locked(folder: Path) -> AbstractContextManager[Any]:
 
 def _checkpoint(folder: Path, resume: bool) -> dict[str, Any]:
     """Empty for a new run."""
-    path = folder / CHECKPOINT
+    path = folder / checkpoints.NAME
     if resume and not path.exists():
         raise BeamGymError(
             f"{folder} has no checkpoint to resume. Check the folder, or drop --resume."
@@ -94,4 +95,4 @@ def _checkpoint(folder: Path, resume: bool) -> dict[str, Any]:
         raise BeamGymError(
             f"{folder} holds an earlier run. Add --resume, or choose another folder."
         )
-    return load_checkpoint(path) if resume else {}
+    return checkpoints.load(path) if resume else {}

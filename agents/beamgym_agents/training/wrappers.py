@@ -5,17 +5,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from beamgym.link.batch import Links
-from beamgym.link.scoring import SCORED
 from beamgym.support.typing import Floats, Floats32, Ints
 from beamgym.worlds.channel import FrameState
-from beamgym_agents.learned.encoder import Encoder
-from beamgym_agents.learned.encoder_weights import Weights
-from beamgym_agents.learned.map_agent import ACTIONS, FEATURES, ActorSpaces
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 from beamgym_agents.training.networks import HISTORY
 
@@ -145,38 +139,3 @@ class TrendReward(VecEnvWrapper):
 
     def _extended(self, observations: Any, means: Floats32) -> Any:
         return np.hstack([observations, means])[..., : self._size]
-
-
-class EncodedLinks(VecEnvWrapper):
-    """The actor's environment: links behind an encoder that stays as it is. Call `use` first."""
-
-    def __init__(self, env: BeamTrackVecEnv) -> None:
-        features = spaces.Box(-np.inf, np.inf, (FEATURES,), np.float32)
-        super().__init__(env, features, spaces.Box(-1.0, 1.0, (ACTIONS,), np.float32))
-        self._radio = env.config.radio
-        self._scores = env.core.scorer.scores
-        self._perfect = float(env.config.reward != "rate")  # the reward of a block with no loss
-        self._spaces = ActorSpaces(self._radio)
-
-    def use(self, weights: Weights) -> None:
-        self._encoder = Encoder(weights, self._radio, self._radio.sensors)
-
-    def reset(self) -> Floats32:
-        self._state = self._encoder.initial_state(self.num_envs)
-        return self._encode(self.venv.reset())
-
-    def step_async(self, actions: NDArray[Any]) -> None:
-        self.venv.step_async(self._spaces.action(self._state, actions))
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        for row in np.flatnonzero(ended):  # a frame's last step probes nothing, and repeats the map
-            infos[row]["terminal_observation"] = self._features[row]
-        self._state = self._encoder.reset_rows(self._state, ended)
-        rewards = rewards - self._perfect * self._scores[:, SCORED]  # no service is no fault
-        return self._encode(observations), rewards, ended, infos
-
-    def _encode(self, observations: Any) -> Floats32:
-        self._state = self._encoder.step(observations, self._state)
-        self._features: Floats32 = self._spaces.features(self._state)
-        return self._features

@@ -1,0 +1,1 @@
+"""Training the learned tracker, on one setting or on a mix of random ones."""
