@@ -61,7 +61,7 @@ def test_a_tiny_run_really_learns(tmp_path):
         stored["seed"],
         stored["config"]["pilots"],
         stored["recipe"]["algo"],
-    ) == (3, 0, 24, "ppo")
+    ) == (4, 0, 24, "ppo")
     assert "torch" in stored["versions"]
 
 

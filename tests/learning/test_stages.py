@@ -60,7 +60,7 @@ def test_each_stage_learns_and_changes_only_its_part(tmp_path):
     recipe = tiny(supervised=200, width=16, links=32, alone=100_000, steps=110_000)
     policy = train(tmp_path, recipe=recipe, **TABLE)
     stages = [Policy.load(tmp_path / f"{name}.npz") for name in ("supervised", "reinforced")]
-    fresh = TABLE | {"trace": {"columns": passes(100, 30, 16, seed=1)}}
+    fresh = TABLE | {"trace": {"columns": passes(500, 30, 16, seed=1)}}
     agents = {"supervised": stages[0], "reinforced": stages[1], "scan": "scan"}
     supervised, reinforced, scan = on_link(agents, **fresh)
     assert supervised["loss_db_ci"][1] < scan["loss_db_ci"][0] / 2
