@@ -212,6 +212,11 @@ def test_with_a_pilot_for_every_pair_neural_sweeps_them():
     assert result["pilots_used"] == 16 and result["outage"] < 0.01
 
 
+def test_neural_is_not_said_to_miss_sensors_that_it_does_not_read():
+    (result,) = on_link(["neural"], CITY, frames=1, blocks=2)
+    assert "sense" not in str(result["notes"])
+
+
 def test_neural_steps_in_gymnasium_too():
     env = make(CITY, action="scores", blocks=100)
     agent, outages = beamgym_agents.make("neural", env), []

@@ -15,6 +15,7 @@ from beamgym_agents import registry, tracking
 from beamgym_agents.evaluate.referee import make_tracker
 from beamgym_agents.evaluate.run import Run
 from beamgym_agents.learned import shipped
+from beamgym_agents.learned.neural.playing import NeuralTracker
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.trackers.adapters import GymAgent
 
@@ -41,7 +42,7 @@ def admit(run: Run) -> dict[str, Any]:
     if seen.sites and run.on_link and seen.sites & config.seen().sites:
         facts["knows_site"] = True
         notes.append(f"{run.agent} knows this site: it trained there, on other routes.")
-    senses = hasattr(tracker, "sense") and not isinstance(tracker, GymAgent)
+    senses = hasattr(tracker, "sense") and not isinstance(tracker, GymAgent | NeuralTracker)
     if senses and config.scenario.has_sensors and not config.sensors:
         notes.append(f"{run.agent} can sense, but is told nothing: there are no sensors.")
     if isinstance(run.source, Policy) and run.source.on_link and "config" in run.source.metadata:
