@@ -166,10 +166,10 @@ def _link_policy(policy: Policy, config: LinkConfig, radio: Radio) -> Tracker:
     elif fits["observation"] == "samples":
         view = SamplesView(radio, 1)
     elif fits["observation"] == "map":
-        view = MapView(radio, 1)
         if is_complete(split_weights(policy.weights)[0]):
             check_sensors(fits, radio)
             return NeuralTracker(policy.weights, policy.metadata, radio)
+        view = MapView(radio, 1)
     else:
         candidates = max(fits["candidates"] or config.candidates or 0, config.pilots)
         view = BeliefView(radio, 1, candidates, fits["action"], config.model())

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from beamgym import Codebook, Radio
+from beamgym.envs.link.network import QUIET_DB
 from beamgym.link.handover import MOST_SNR
 from beamgym.support.typing import Floats, Ints
 
-QUIET_DB = -3.0  # stands in for no reading
 USUAL_DB = 20.0  # the level at which `price` is given
 LOUD_DB = 10 * np.log10(MOST_SNR)
 SHARPNESS = 2.8  # of the soft hinge that stands in for an expected gain

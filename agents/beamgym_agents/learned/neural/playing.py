@@ -159,9 +159,8 @@ class MapAgent:
             lstm = reset_rows(lstm, begun)
         fresh = batch[:, pairs : 2 * pairs]
         probed = np.argsort(-fresh, kind="stable")[:, : player.geometry.pilots]
-        probed = np.where(
-            fresh[each, probed] == 1, probed, probed[:, :1]
-        )  # first pilots may repeat
+        sent = fresh[each, probed] == 1  # a frame's first pilots may repeat a pair
+        probed = np.where(sent, probed, probed[:, :1])
         powers = 10 ** ((batch[each, probed] * LEVEL_DB + MIDDLE_DB) / 10)
         belief = player.encoder.step(belief, probed, powers, batch[:, 2 * pairs :])
         pilots, lstm = player.pilots(belief, lstm, rng)

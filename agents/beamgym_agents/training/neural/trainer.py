@@ -37,7 +37,7 @@ class NeuralTrainer(Recorder):
         state, settings = self._state, list(self._settings.values())
         self._updates, self._steps = state.get("updates", 0), state["steps"]
         radios = [one.config(each).radio for one in settings for each in one.each_choice()]
-        if len({radio.sensors for radio in radios}) > 1 or (len(radios) > 1 and radios[0].sensors):
+        if len(radios) > 1 and any(radio.sensors for radio in radios):
             raise BeamGymError("Sensors belong to one place. Train with them on a single setting.")
         self._radio = None if len(radios) > 1 or settings[0].table else radios[0]
         self._interface = interface_of(radios[0])
