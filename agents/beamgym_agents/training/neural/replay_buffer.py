@@ -19,7 +19,7 @@ from beamgym.worlds.sounding import TableSounder
 from beamgym_agents.learned.neural.geometry import Geometry
 
 REUSE = 3  # how often a block is played, on average
-MOST_FRAMES = 4096  # that are kept
+LEAST_FRAMES, MOST_FRAMES = 8, 4096  # that are kept, if there is room
 FROM_THE_START = 0.3  # the share of the episodes that begin where their frame does
 PACES = 0.3  # a recording is played faster or slower, by up to e to this power
 
@@ -61,7 +61,7 @@ class ReplayBuffer:
         """Its blocks are `beyond` more than a multiple of `unit`, which is about `most` or the
         length of its frame."""
         rng = self._rng
-        while self._owed >= 0 or self._made < 8:
+        while self._owed >= 0 or len(self._kept) == self._made < LEAST_FRAMES:
             self._add_frame()
         lengths = np.array([len(frame.powers) for frame in self._kept])
         frame = self._kept[rng.choice(len(lengths), p=lengths / lengths.sum())]
@@ -122,14 +122,19 @@ def _as_table(radio: Radio, table: str) -> Radio:
 
 def _as_measured(powers: Floats32, table: str, rng: np.random.Generator) -> Floats32:
     """With the flaws of real tables, each at a random strength: a floor, unequal gains, jitter,
-    whole dB, and logs that list only the strongest beams."""
+    steps of the whole level, whole dB, lost readings, and logs of only the strongest beams."""
     flat = powers.reshape(len(powers), -1)
     floor = np.median(flat.max(axis=1)) * 10 ** rng.uniform(-5, -0.8) + 1e-30
     ripple_db, jitter_db = np.exp(rng.uniform(-4, 0.5, 2))
     levels = 10 * np.log10(flat + floor) + ripple_db * rng.standard_normal(flat.shape[1])
     levels += jitter_db * rng.standard_normal(flat.shape)
+    if rng.random() < 0.15:
+        spells = np.cumsum(rng.random(len(flat)) < 0.03)
+        levels += rng.uniform(-20, 20, spells[-1] + 1)[spells, None]
     if rng.random() < 0.25:
         levels = np.rint(levels)
+    if rng.random() < 0.15:
+        levels[rng.random(flat.shape) < rng.uniform(0, 0.3)] = -np.inf
     if rng.random() < 0.15:
         listed = min(int(rng.integers(3, 12)), flat.shape[1])
         levels[levels < np.sort(levels)[:, -listed, None]] = -np.inf

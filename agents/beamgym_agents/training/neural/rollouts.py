@@ -126,7 +126,8 @@ class Rollouts:
             if row in self._episodes and len(self._episodes[row].targets) > self._beyond:
                 continue
             begun[row] = True
-            self._episodes[row] = episode = self._new_episode()
+            episode = self._new_episode()
+            self._episodes[row] = Labels._make(part[1:] for part in episode)
             if self._known and episode.targets[0].any():
                 best = episode.powers[0, : self._geometry.pairs].argmax()
                 starts[row] = np.unravel_index(best, self._geometry.shape)
@@ -134,8 +135,9 @@ class Rollouts:
         return self._encoder.begin_rows(self._belief, begun, starts)
 
     def _new_episode(self) -> Labels:
+        """With one block before it, whose best pair is the known start."""
         delay, blocks = self._buffer.radio.delay, int(self._horizon * self._rng.uniform(2, 14))
-        powers, sensed = self._buffer.sample(blocks, self._window, self._beyond + delay)
+        powers, sensed = self._buffer.sample(blocks, self._window, self._beyond + delay + 1)
         by_level = powers[delay:].reshape(len(powers) - delay, self._geometry.levels, -1)
         best = by_level.max(axis=2, keepdims=True)
         losses = -10 * np.log10(np.maximum(by_level / np.maximum(best, 1e-37), 1e-4))
