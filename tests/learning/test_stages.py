@@ -107,6 +107,7 @@ def test_a_mix_gives_one_policy_for_any_radio_and_holds_steps_back(beamgym):
     assert last["outage"] == pytest.approx(
         np.prod(np.maximum(list(last["by_setting"].values()), 0.01)) ** 0.5
     )
+    assert last["outage_ci"] == [0, 1] and " to " not in said.splitlines()[-1]  # too few traces
     assert (
         "would flatter" in beamgym("compare --trace lab/powers.npz --agents run/policy.npz", 2).err
     )
@@ -137,6 +138,12 @@ def test_a_setting_draws_each_of_its_choices_alike():
         ("[settings.a]\nchoose.together = [4]", "tables of keywords"),
         ("[settings.a]\nchoose.rounds = [1, 2]", "one round"),
         ("[settings.a]\nchoose.trace = ['street', 'street-3d']", "its own setting"),
+        ("[settings.a]\nchoose.together = [{'trace.part' = [0, 0.5]}]", "its own setting"),
+        (
+            "[settings.a]\nchoose = {measurement = ['rsrp', 'power'], rsrp_error_db = [0, 1]}",
+            "rsrp",
+        ),
+        ("[settings.a]\nchoose.snr_db = [0, 9]\nkeywords.vary.snr_db = [0, 1]", "vary draws it"),
         ("[settings.a]\nkeywords.vary.sped = [0, 1]", "sped"),
         ("[settings.a]\ntable = 'yes'", "table"),
     ],

@@ -7,6 +7,7 @@ from scipy import stats
 import beamgym
 from beamgym.support.seen import Seen
 from beamgym.worlds.testbed import Testbed as World
+from beamgym_agents import compare
 from beamgym_agents.training.curve import hold_back
 from helpers import assert_mean, on_link
 
@@ -104,6 +105,13 @@ def test_a_run_trains_on_a_worlds_training_split_and_is_scored_on_its_tuning_spl
         "BeamLink-v0", {"motion": "testbed", "observation": "map"}, Seen()
     )
     assert (training["motion.speed"], frames.config.motion["speed"]) == (1, 2)
+
+
+@pytest.mark.parametrize(("swept", "varied"), [("motion.speed", "speed"), ("snr_db", "snr_db")])
+def test_a_number_cannot_be_both_swept_and_drawn(swept, varied):
+    keywords = {"motion": "testbed", swept: [1, 3], "vary": {varied: [1, 2]}}
+    with pytest.raises(beamgym.BeamGymError, match="vary draws it"):
+        compare(["scan"], "BeamLink-v0", frames=1, **keywords)
 
 
 CLEAN = {"phase_error": 0, "ripple_db": 0, "jitter_db": 0, "echo_db": 100, "fading_db": 0}

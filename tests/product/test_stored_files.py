@@ -112,7 +112,7 @@ def test_tuning_goes_on_from_stored_tasks_and_trials(tmp_path):
 def test_scores_of_the_first_suite_open_and_name_it(beamgym):
     Path("suite.json").write_bytes(text := lzma.decompress((THIRD / "suite.json.xz").read_bytes()))
     said, stored = beamgym("suite --from suite.json").out, json.loads(text)["scores"]
-    assert said.startswith("The suite beamgym-1, on few frames")
+    assert said.startswith("The suite beamgym-1, on few frames") and "at least" not in said
     assert all(f"{score['score']:.3f}".lstrip("0") in said for score in stored)
 
 

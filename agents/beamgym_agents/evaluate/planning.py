@@ -21,7 +21,7 @@ from beamgym_agents import registry
 from beamgym_agents.evaluate.admission import admit, check_unseen
 from beamgym_agents.evaluate.run import Run, frame_blocks, stream_seed
 from beamgym_agents.evaluate.scores import SCORES
-from beamgym_agents.evaluate.task import Entry, Task, is_curve
+from beamgym_agents.evaluate.task import Entry, Task, check_not_varied, is_curve
 
 AGENTS = (  # of the paper's frame, unless others are named
     *("kkt", "uniform", "proportional", "nbb", "omp-bound", "kkt-fallback", "pomdp", "bayes"),
@@ -51,6 +51,7 @@ def plan(task: Task, brief: bool = False) -> list[Run]:
         if frames is not None:
             frames = checks.whole("frames", frames, 1, 10**12)
         keywords = keywords_of(task.env, point)
+        check_not_varied(swept, keywords.get("vary"))
         runs += _runs_of(replace(task, keywords=keywords, frames=frames, seed=int(seed)), brief)
     if swept:
         runs = [replace(run, facts=run.facts | {"swept": list(swept)}) for run in runs]

@@ -51,6 +51,7 @@ def scores_of(
                 "score": score,
                 "score_ci": interval,
                 **versus,
+                "floor": floor,
                 "built_in": name in rivals,
                 "per_task": name in per_task,
                 "stand_ins": stand_ins,
@@ -104,4 +105,5 @@ def load(path: files.PathLike) -> dict[str, Any]:
         stand_ins = [task for task, result in score["tasks"].items() if "stand_in" in result]
         score.setdefault("stand_ins", stand_ins)
         score.setdefault("per_task", False)
+        score.setdefault("floor", 0.0)
     return stored

@@ -12,7 +12,7 @@ import numpy as np
 from beamgym import BeamGymError, load_recording
 from beamgym.config import KEYWORDS, Config
 from beamgym.envs.registration import NETWORK, is_link
-from beamgym.errors import AgentError, unwarned
+from beamgym.errors import AgentError, ConfigError, unwarned
 from beamgym.link_config import LINK_KEYWORDS
 from beamgym.radio.limits import MAX_BEAMS
 from beamgym.settings import is_number
@@ -157,3 +157,10 @@ def default_env(keywords: Mapping[str, Any], agents: Iterable[Any] = ()) -> str:
         traces = load_recording(trace, MAX_BEAMS, MAX_BEAMS)
     measured = traces.powers is not None and "n_rx" not in keywords
     return "BeamLink-v0" if measured or traces.matrices else "BeamTrack-v0"
+
+
+def check_not_varied(names: Iterable[str], vary: object) -> None:
+    """Of keywords that are given several values, which the draws of `vary` would replace."""
+    for name in names:
+        if isinstance(vary, Mapping) and name.removeprefix("motion.") in vary:
+            raise ConfigError(f"{name} has several values, but vary draws it. Drop one of the two.")

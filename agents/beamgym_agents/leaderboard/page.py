@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from beamgym_agents.evaluate.scores import Result
+from beamgym_agents.evaluate.task_file import FLOOR
 from beamgym_agents.report import suite_tables, tables
 from beamgym_agents.report.columns import decimals
 from beamgym_agents.report.suite_run import suite
@@ -27,7 +28,7 @@ one seed each, chosen on tuning frames.
 SUITE = f"""\
 ## The suite
 
-[The suite](suite.md) plays each tracker in all its worlds. {suite_tables.LEGEND}
+[The suite](suite.md) plays each tracker in all its worlds. {suite_tables.legend(FLOOR)}
 {suite_tables.STOOD_IN}
 {suite_tables.PER_TASK} {suite_tables.PILOTS}
 

@@ -78,8 +78,9 @@ def page(
         '<meta name=viewport content="width=device-width, initial-scale=1">',
         f"<title>{_text(title)}</title><style>{STYLE}</style><h1>{_text(title)}</h1>",
         _standings(scores, pictures),
-        f"<p>{tables.LEGEND} The best of a task is bold, and the darker a cell, the further it is "
-        f"behind. {tables.STOOD_IN} {tables.PER_TASK} {tables.PILOTS}",
+        f"<p>{tables.legend(scores[0]['floor'])} The best of a task is bold, and the darker a "
+        f"cell, the further it is behind. {tables.STOOD_IN} {tables.PER_TASK} "
+        f"{tables.PILOTS}",
         "<p>The time is that of a block in the tracker, on its slowest "
         "task. Where a built-in tracker's results come with beamgym, it is another machine's.",
         *(

@@ -9,11 +9,6 @@ from beamgym_agents.evaluate.suite_scores import SuiteScore
 from beamgym_agents.report import tables, terminal
 from beamgym_agents.report.style import plain
 
-LEGEND = (
-    "Lower is better. Each task shows the outage: the share of blocks that lose over 3 dB against "
-    "the best pair. The score is their geometric mean, with its 95% interval. In it, an outage "
-    "counts as at least the suite's floor."
-)
 PER_TASK = "t: another policy or other options for each task. Such rows are ranked apart."
 PILOTS = "pilots: the share of each task's pilots that it used, on average."
 STOOD_IN = (
@@ -34,6 +29,13 @@ _LATEX = {
 
 def title(suite: str, quick: bool) -> str:
     return f"The suite {suite}, on few frames" if quick else f"The suite {suite}"
+
+
+def legend(floor: float) -> str:
+    return (
+        "Lower is better. Each task shows the outage: the share of blocks that lose over 3 dB "
+        "against the best pair. The score is their geometric mean, with its 95% interval."
+    ) + (f" In it, an outage counts as at least {floor:g}." if floor else "")
 
 
 def heads(scores: Sequence[SuiteScore]) -> list[str]:
@@ -123,13 +125,13 @@ def text(scores: Sequence[SuiteScore], title: str, entered: Sequence[str]) -> st
         if any(row[column].endswith("s") for row in rows):
             for row in rows:
                 row[column] += "" if row[column].endswith("s") else " "
-    legend = [LEGEND, "* best, = ties with it."]
+    notes = [legend(scores[0]["floor"]), "* best, = ties with it."]
     if any(score["stand_ins"] for score in scores):
-        legend.append(STOOD_IN)
+        notes.append(STOOD_IN)
     if any(score["per_task"] for score in scores):
-        legend.append(PER_TASK)
+        notes.append(PER_TASK)
     shares = "; ".join(f"{used} by {', '.join(names)}" for used, names in pilots.items())
-    paragraphs = [" ".join(legend), f"Pilots used, of those that the tasks allow: {shares}."]
+    paragraphs = [" ".join(notes), f"Pilots used, of those that the tasks allow: {shares}."]
     for score in scores:
         if score["agent"] in entered:
             paragraphs += [summary(score), *declined(score)]

@@ -74,6 +74,8 @@ def _combined(results: dict[str, Result]) -> Result:
         combined[key], *combined[f"{key}_ci"] = np.exp(
             means.mean() + np.array([0, -1, 1]) * margin
         ).tolist()
+    if any(result["outage_ci"] == [0, 1] for result in results.values()):  # which stands for none
+        combined["outage_ci"] = [0, 1]
     return combined | {"by_setting": {name: result["outage"] for name, result in results.items()}}
 
 

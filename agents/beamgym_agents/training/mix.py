@@ -11,12 +11,14 @@ from beamgym import BeamGymError, LinkConfig, make_config
 from beamgym.envs.registration import is_link
 from beamgym.errors import ConfigError, unwarned
 from beamgym.support import checks, files
+from beamgym_agents.evaluate.task import check_not_varied
 from beamgym_agents.evaluate.task_file import beside
 
 BUILT_IN = Path(__file__).with_name("mix.toml")
 FORMAT, VERSION = "beamgym-mix", 1
 TABLES = ("grid", "line", "shuffled")
 TOGETHER = "together"  # the choice whose values are tables of keywords
+TRIED = 50  # draws of a setting, since values may clash only together
 Keywords = dict[str, Any]
 
 
@@ -84,13 +86,24 @@ def _setting(table: Any, folder: Path) -> Setting:
         if name == TOGETHER:
             values = [{key: beside(key, one[key], folder) for key in one} for one in values]
         setting.choose[name] = beside(name, values, folder)
+    if any(name.partition(".")[0] == "trace" for name in _chosen(setting)):
+        raise ConfigError("a trace cannot be chosen. Give each in the keywords of its own setting.")
     setting.keywords.setdefault("observation", "map")  # which is the quickest to make
     setting.keywords.update(
         {key: beside(key, one, folder) for key, one in setting.keywords.items()}
     )
-    if len({setting.config(keywords).seen() for keywords in setting.each_choice()}) > 1:
-        raise ConfigError("its choices differ in their traces or sites. Give each its own setting.")
+    rng = np.random.default_rng(0)
+    draws = [*setting.each_choice(), *(setting.draw(rng) for _ in range(TRIED))]
+    configs = [setting.config(keywords) for keywords in {repr(one): one for one in draws}.values()]
+    if len({config.seen() for config in configs}) > 1:
+        raise ConfigError("its choices differ in their sites. Give each its own setting.")
+    for config in configs:
+        check_not_varied(_chosen(setting), config.vary)
     return setting
+
+
+def _chosen(setting: Setting) -> set[str]:
+    return set(setting.choose).union(*setting.choose.get(TOGETHER, []))
 
 
 def _check_choice(name: str, values: Any) -> None:
