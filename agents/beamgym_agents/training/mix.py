@@ -86,7 +86,8 @@ def _setting(table: Any, folder: Path) -> Setting:
         if name == TOGETHER:
             values = [{key: beside(key, one[key], folder) for key in one} for one in values]
         setting.choose[name] = beside(name, values, folder)
-    if any(name.partition(".")[0] == "trace" for name in _chosen(setting)):
+    chosen = set(setting.choose).union(*setting.choose.get(TOGETHER, []))
+    if any(name.partition(".")[0] == "trace" for name in chosen):
         raise ConfigError("a trace cannot be chosen. Give each in the keywords of its own setting.")
     setting.keywords.setdefault("observation", "map")  # which is the quickest to make
     setting.keywords.update(
@@ -98,12 +99,8 @@ def _setting(table: Any, folder: Path) -> Setting:
     if len({config.seen() for config in configs}) > 1:
         raise ConfigError("its choices differ in their sites. Give each its own setting.")
     for config in configs:
-        check_not_varied(_chosen(setting), config.vary)
+        check_not_varied(chosen, config.vary)
     return setting
-
-
-def _chosen(setting: Setting) -> set[str]:
-    return set(setting.choose).union(*setting.choose.get(TOGETHER, []))
 
 
 def _check_choice(name: str, values: Any) -> None:

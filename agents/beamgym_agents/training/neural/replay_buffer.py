@@ -61,7 +61,7 @@ class ReplayBuffer:
         """Its blocks are `beyond` more than a multiple of `unit`, which is about `most` or the
         length of its frame."""
         rng = self._rng
-        while self._owed >= 0 or len(self._kept) == self._made < LEAST_FRAMES:
+        while self._owed >= 0 or (self._made < LEAST_FRAMES and not self._is_full()):
             self._add_frame()
         lengths = np.array([len(frame.powers) for frame in self._kept])
         frame = self._kept[rng.choice(len(lengths), p=lengths / lengths.sum())]
@@ -82,6 +82,10 @@ class ReplayBuffer:
             served = powers.max(axis=(1, 2, 3), keepdims=True) > self.least_snr
             powers = _as_measured(powers, self._table, rng) * served
         return Episode(powers, frame.sensed[steps])
+
+    def _is_full(self) -> bool:
+        """Whether a frame has had to make room."""
+        return len(self._kept) < self._made
 
     def _add_frame(self) -> None:
         links, sounder, geometry = self._source, self._source.channel.sounder, self.geometry
