@@ -11,6 +11,7 @@ from beamgym.support.typing import Ints
 
 MEASUREMENTS = ("complex", "power", "rsrp")
 SENSORS = ("position", "orientation")
+RANKED = 4  # pairs of a tracker's `rank` that are scored
 RSRP_ELEMENTS = 127  # the resource elements of 5G's secondary synchronisation signal
 
 
@@ -51,6 +52,11 @@ class Radio:
     pilot_cost: float = 0.0
     away_cost: float = 0.0
     handover_ms: float | None = None
+
+    @property
+    def narrow_pairs(self) -> int:
+        """How many pairs of narrow beams there are."""
+        return self.rx.narrow * self.tx.narrow
 
     @property
     def in_network(self) -> bool:

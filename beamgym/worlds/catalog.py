@@ -130,7 +130,10 @@ def check_ranges(motion: Any, ranges: Mapping[str, list[float]], others: list[st
                 if load_world(changed) is None:
                     motion_settings(changed, (1, 1))
             except ConfigError as error:
-                raise ConfigError(f"vary[{name!r}] is no range of this world's. {error}") from None
+                raise ConfigError(
+                    f"vary[{name!r}] is no range of this world's. {error} Besides the world's "
+                    f"numbers, vary takes {', '.join(others)}."
+                ) from None
 
 
 def cells_of(world: Any, blocks: int) -> int:

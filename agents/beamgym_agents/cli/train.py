@@ -8,6 +8,7 @@ import click
 from beamgym import make_config
 from beamgym_agents.cli import flags, output
 from beamgym_agents.cli.reading import say_what_was_read
+from beamgym_agents.evaluate.scores import NO_INTERVAL
 from beamgym_agents.evaluate.workers import Workers
 from beamgym_agents.learned.policy import Policy
 from beamgym_agents.training import require_extra
@@ -87,7 +88,7 @@ def _say_stages(curve: list[dict[str, Any]], updates: int, recipe: dict[str, Any
     for stage, position in stages.items():
         if point := points.get(position):
             outage, loss = f"{point['outage']:.3f}", f"{point['loss_db']:.2f} dB"
-            if point["outage_ci"] != [0, 1]:  # the widest interval stands for none
+            if point["outage_ci"] != NO_INTERVAL:
                 outage += " ({:.3f} to {:.3f})".format(*point["outage_ci"])
                 loss += " ({:.2f} to {:.2f})".format(*point["loss_db_ci"])
             output.say(f"  {stage:18} outage {outage}, loss {loss}")

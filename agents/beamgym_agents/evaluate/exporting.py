@@ -104,7 +104,7 @@ def true_powers(links: Links, number: int, kind: type) -> np.ndarray:
 def _count(config: LinkConfig, links: Links, frames: int | None) -> int:
     """By default each trace of a recording once, or each site equally often."""
     cycle, blocks = links.channel.cycle, config.frame_lengths.mean()
-    pairs = config.radio.rx.narrow * config.radio.tx.narrow
+    pairs = config.radio.narrow_pairs
     recorded = config.trace is not None
     usual = cycle if recorded else cycle * math.ceil(USUAL_POWERS / (pairs * blocks * cycle))
     count = checks.whole("frames", usual if frames is None else frames, 1, 10**9)

@@ -97,7 +97,8 @@ def _runs_of(task: Task, brief: bool) -> list[Run]:
         for track in _tracks(entry, entries, list(blanks[key]), asked):
             run = replace(blanks[key][track], agent=entry.name, source=entry.source)
             try:
-                if not asked and entry.name == "neural" and _pairs(run.config) > MOST_PAIRS:
+                unasked = not asked and entry.name == "neural"
+                if unasked and run.config.radio.narrow_pairs > MOST_PAIRS:
                     raise AgentError("it is slow on so many pairs. Name it in --agents.")
                 admitted.append(
                     replace(run, setting=setting, facts=run.facts | entry.facts | admit(run))
@@ -167,7 +168,7 @@ def _link_defaults(config: LinkConfig, brief: bool) -> tuple[int, str, dict[str,
     channel = config.make_links(1)[0].channel
     blocks = LINK_BLOCKS
     if brief and config.scenario.not_in_brief:
-        blocks //= 4 if _pairs(config) > MANY_PAIRS else 2
+        blocks //= 4 if config.radio.narrow_pairs > MANY_PAIRS else 2
     cycles = math.ceil(max(blocks // frame_blocks(config), 8) / channel.cycle)
     if channel.is_recorded:
         cycles = min(cycles, MOST_REPEATS) if config.noisy else 1
@@ -178,10 +179,6 @@ def _link_defaults(config: LinkConfig, brief: bool) -> tuple[int, str, dict[str,
         lacks = ("sweep_spectral_efficiency",)
     score = "loss_db" if config.measured else config.scenario.score
     return cycles * channel.cycle, score, facts | {"lacks": lacks}
-
-
-def _pairs(config: LinkConfig) -> int:
-    return config.radio.rx.narrow * config.radio.tx.narrow
 
 
 def _frame_defaults(config: Any) -> tuple[int, str, dict[str, Any]]:

@@ -143,7 +143,7 @@ def _link_fields(run: Run, tally: Tally) -> Result:
         "loss_cdf": [[loss, float(below[round(loss * BINS_A_DB)])] for loss in CDF_DB],
         "pilots_used": float(pilots),
         "pilots_used_ci": _positive_interval(tally["pilots"], played, radio.pilots),
-        "pilots_saved": float(1 - pilots / (radio.rx.narrow * radio.tx.narrow)),
+        "pilots_saved": float(1 - pilots / radio.narrow_pairs),
         **_duration("recovery_blocks", tally["outage"], tally["outages"], longest),
         **waits,
         **_timed(tally, waits, config.block_ms),

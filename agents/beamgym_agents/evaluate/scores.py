@@ -11,7 +11,8 @@ from beamgym.link.scoring import MOST_LOSS_DB
 from beamgym.support.typing import Floats
 from beamgym_agents.evaluate.run import Tally
 
-FEWEST_GROUPS = 5  # under which there is no interval: the widest possible one stands in for it
+FEWEST_GROUPS = 5  # under which there is no interval
+NO_INTERVAL = [0.0, 1.0]  # for a rate: the widest possible one stands in
 
 
 def t_quantile(samples: int) -> float:
@@ -37,7 +38,7 @@ def rate_interval(sums: Floats, frames: Floats, independent: float | None = None
     """
     mean, error, groups = mean_and_error(sums, frames)
     if groups < FEWEST_GROUPS:
-        return [0.0, 1.0]
+        return list(NO_INTERVAL)
     size = mean * (1 - mean) / error**2 if error > 1e-12 else independent or frames.sum()
     weight = t_quantile(groups) ** 2 / size
     centre, half = mean + weight / 2, np.sqrt(weight * mean * (1 - mean) + weight**2 / 4)

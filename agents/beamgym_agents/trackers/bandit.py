@@ -59,7 +59,7 @@ class Bandit(TrackingLoop):
         ends = self.radio.rx, self.radio.tx
         self._moves = [diffusion(end, 1.2) for end in ends]
         self._distances = [squared_distances(end) for end in ends]
-        memory = min(self.memory, 2 * self.radio.rx.narrow * self.radio.tx.narrow)
+        memory = min(self.memory, 2 * self.radio.narrow_pairs)
         self._discount = np.exp(-self.radio.pilots / max(memory, 1e-9))
 
     def begin(self, place: Floats, spread: float) -> None:

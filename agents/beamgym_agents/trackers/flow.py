@@ -67,7 +67,7 @@ class Flow:
         self._bayesian = CoherentSearch(radio, **{name: options[name] for name in SEARCH_OPTIONS})
         self._search: CoherentSearch | Bandit = self._bayesian
         self._map = None
-        if radio.rx.narrow * radio.tx.narrow <= MOST_PAIRS:
+        if radio.narrow_pairs <= MOST_PAIRS:
             self._map = LowSnrMap(radio, **{name: options[name] for name in MAP_OPTIONS})
         elif radio.pilots == 1:  # then `search` follows next to nothing
             self._search = Bandit(radio)

@@ -138,7 +138,7 @@ def spread(radio: Radio, count: int) -> Ints:
     """So many narrow pairs, or all. They are evenly spaced along the transmitter's columns, and
     step by the golden ratio through its rows and the receive beams."""
     tx = radio.tx
-    pairs = radio.rx.narrow * tx.narrow
+    pairs = radio.narrow_pairs
     columns = tx.shape[0] if tx.narrow == np.prod(tx.shape) else tx.narrow
     count = min(count, pairs)
     rows = pairs // columns

@@ -187,7 +187,7 @@ class CoherentSearch(SearchTracker):
         self._faith = faith
         self._refill = max(refill, 1e-9)
         self._ends: list[_SeekingBeams] = []  # none where `search` needs no help
-        if not self._coherent or radio.rx.narrow * radio.tx.narrow > MOST_COHERENT_PAIRS:
+        if not self._coherent or radio.narrow_pairs > MOST_COHERENT_PAIRS:
             return
         rx, tx = make_patterns(radio.rx), make_patterns(radio.tx)
         rx_level, tx_level = search_levels(rx, tx, radio, self.constants.deaf)

@@ -18,7 +18,7 @@ from beamgym.support.seen import Seen
 from beamgym.worlds.catalog import scenario_of
 from beamgym_agents.evaluate.planning import split_config
 from beamgym_agents.evaluate.playing import compare
-from beamgym_agents.evaluate.scores import Result, headline
+from beamgym_agents.evaluate.scores import NO_INTERVAL, Result, headline
 from beamgym_agents.evaluate.task_file import FLOOR
 from beamgym_agents.learned.vec_env import BeamTrackVecEnv
 from beamgym_agents.report.plots import AXES
@@ -74,8 +74,8 @@ def _combined(results: dict[str, Result]) -> Result:
         combined[key], *combined[f"{key}_ci"] = np.exp(
             means.mean() + np.array([0, -1, 1]) * margin
         ).tolist()
-    if any(result["outage_ci"] == [0, 1] for result in results.values()):  # which stands for none
-        combined["outage_ci"] = [0, 1]
+    if any(result["outage_ci"] == NO_INTERVAL for result in results.values()):
+        combined["outage_ci"] = list(NO_INTERVAL)
     return combined | {"by_setting": {name: result["outage"] for name, result in results.items()}}
 
 

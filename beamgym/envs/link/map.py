@@ -32,7 +32,7 @@ Round = tuple[Ints, Ints, Ints]  # a view's `used`, `counts` and `pilots`
 
 def map_size(radio: Radio) -> int:
     """Of the observation."""
-    return 2 * radio.rx.narrow * radio.tx.narrow + sum(SENSED[name] for name in radio.sensors)
+    return 2 * radio.narrow_pairs + sum(SENSED[name] for name in radio.sensors)
 
 
 def sensed_entries(readings: dict[str, Floats]) -> Floats:
@@ -51,7 +51,7 @@ class MapView(Direct):
     action is every pair's score for probing, then for serving."""
 
     def __init__(self, radio: Radio, size: int) -> None:
-        self._pairs = radio.rx.narrow * radio.tx.narrow
+        self._pairs = radio.narrow_pairs
         super().__init__(radio, size, map_size(radio))
         self.action_space = spaces.Box(-1.0, 1.0, (2 * self._pairs,), np.float32)
         rx, tx = np.divmod(np.arange(self._pairs), radio.tx.narrow)

@@ -41,11 +41,9 @@ def make_view(config: LinkConfig, size: int) -> View:
 
 def make_simulator(config: LinkConfig, size: int) -> "LinkSimulator":
     radio = config.radio
-    belief = 3 * radio.rx.narrow * radio.tx.narrow + 8000 + 9 * (config.candidates or 0)
+    belief = 3 * radio.narrow_pairs + 8000 + 9 * (config.candidates or 0)
     cells = 16 * (len(radio.rx) + len(radio.tx) + radio.pilots) + 2 * radio.delay
-    cells += {"belief": belief, "map": 12 * radio.rx.narrow * radio.tx.narrow}.get(
-        config.observation, 0
-    )
+    cells += {"belief": belief, "map": 12 * radio.narrow_pairs}.get(config.observation, 0)
     check_rows(size, cells + cells_of(config.world, config.blocks))
     view = make_view(config, size)
     if isinstance(view, NetworkView):

@@ -87,7 +87,7 @@ class Geometry:
     @staticmethod
     def levels_of(radio: Radio) -> int:
         """Those that are of use."""
-        if radio.pilots >= radio.rx.narrow * radio.tx.narrow:
+        if radio.pilots >= radio.narrow_pairs:
             return 1
         return min(np.union1d(radio.rx.widths, radio.tx.widths).size, LEVELS)
 

@@ -141,7 +141,7 @@ class NeuralTrainer(Recorder):
 
     def _frames(self, config: Any) -> int:
         played = USUAL_BLOCKS * self._recipe.supervised + self._recipe.steps
-        pairs = config.radio.rx.narrow * config.radio.tx.narrow
+        pairs = config.radio.narrow_pairs
         blocks = min(played // 60, MOST_BLOCKS, MOST_PAIR_BLOCKS // pairs)
         return int(max(blocks // frame_blocks(config), 8 if self._radio else 5))
 
