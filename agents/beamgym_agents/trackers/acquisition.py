@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamgym import Radio
-from beamgym.radio.tracker import RANKED
 from beamgym.support.typing import Floats, Ints
 from beamgym_agents.trackers.grid import PairGrid
 from beamgym_agents.trackers.pilots import (
@@ -19,7 +18,7 @@ from beamgym_agents.trackers.pilots import (
     noise_power,
     repeated,
 )
-from beamgym_agents.trackers.ranking import best, exceeds
+from beamgym_agents.trackers.ranking import RANKED, best, exceeds
 from beamgym_agents.trackers.sweep import Sweep, sweep_widths
 
 STRONG = 0.5  # of the strongest power: a pair with less is ranked behind neighbours not tried
