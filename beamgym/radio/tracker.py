@@ -11,7 +11,6 @@ from beamgym.support.typing import Ints
 
 MEASUREMENTS = ("complex", "power", "rsrp")
 SENSORS = ("position", "orientation")
-RANKED = 4  # pairs of a tracker's `rank` that are scored
 RSRP_ELEMENTS = 127  # the resource elements of 5G's secondary synchronisation signal
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from beamgym import LinkConfig, Radio, Tracker
 from beamgym.errors import AgentError
 from beamgym.link.scoring import BEST_SNR
-from beamgym.radio.tracker import RANKED
 from beamgym.support.typing import Ints
 from beamgym_agents.evaluate import stopwatch
+from beamgym_agents.trackers.ranking import RANKED
 from beamgym_agents.trackers.references import Genie
 
 METHODS = ("reset", "probe", "observe", "serve")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from beamgym.radio.tracker import RANKED
 from beamgym.support.typing import Floats, Ints
 
+RANKED = 4  # pairs of a tracker's `rank` that are scored
 TIE = 1e-8  # scores that differ by a smaller share are equal
 
 

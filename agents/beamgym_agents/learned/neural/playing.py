@@ -10,7 +10,7 @@ from beamgym import Radio
 from beamgym.envs.link.map import LEVEL_DB, MIDDLE_DB, map_size, sensed_entries
 from beamgym.radio.codebook import measured_codebook
 from beamgym.radio.limits import MAX_BEAMS
-from beamgym.radio.tracker import RANKED, SENSORS
+from beamgym.radio.tracker import SENSORS
 from beamgym.support.typing import Floats, Floats32, Ints
 from beamgym_agents.agent import checked_observation
 from beamgym_agents.learned.neural.actor import Actor
@@ -29,6 +29,7 @@ from beamgym_agents.learned.recurrent import LstmState, lstm_forward, reset_rows
 
 PREFIX = "reader."  # of the network's weights in a file. The others are an earlier file's LSTM
 STORED_FACTS = 10  # that such an LSTM sees
+RANKED = 4
 
 
 def split_weights(weights: Weights) -> tuple[Weights, Weights]:
