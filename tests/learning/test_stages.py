@@ -153,7 +153,6 @@ def test_a_bad_mix_is_refused_before_anything_is_written(beamgym, text, words):
     assert words in beamgym("train --mix mix.toml --out out", 2).err and not Path("out").exists()
 
 
-@NOT_YET
 @pytest.mark.long
 def test_neural_is_of_todays_recipe_and_mix():
     stored, job = Policy.load(shipped.NEURAL).metadata, make_job({}, recipe="neural")
