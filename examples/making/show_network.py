@@ -27,7 +27,8 @@ Handovers and ping-pongs are in a second.
 
 {table}
 The recipes have [a shaped reward](network.md#the-shipped-policy). Only PPO's was tuned, on tuning
-frames, so the board does not show which algorithm is best.
+frames, so the board does not show which algorithm is best. The budget of 56 million steps was
+added after a look at a shorter run's test figure.
 
 ![Learning curves](figures/network-curves.png)
 
@@ -100,7 +101,7 @@ def curves():
     panels[0].set(ylabel="Throughput lost, 40 tuning frames", ylim=(0.05, 0.25))
     for axes in panels:
         log_axis(axes.yaxis)
-    panels[-1].legend(fontsize=8)
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), fontsize=8)
     return figure
 
 

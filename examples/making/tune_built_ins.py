@@ -5,7 +5,7 @@ python examples/making/tune_built_ins.py climb map   # those that have changed
 
 Each begins where its recorded tuning began, so today's defaults play no part. A new option begins
 at its default. Afterwards, write the values that are printed into the tracker's class, as a test
-demands, and let play_suite.py play it.
+demands, and let play_suite.py play it. `flow` has `search` in it, so it comes after that is done.
 """
 
 import argparse
@@ -24,13 +24,14 @@ parser.add_argument("--tasks", type=Path)
 parser.add_argument("--keep", type=Path, default="runs/tuning", help="a folder for the trials")
 parser.add_argument("--out", type=Path, default=defaults.FILE)
 parser.add_argument("--jobs", type=int, default=-1)
+parser.add_argument("--resume", action="store_true", help="go on from the trials that are kept")
 given = parser.parse_args()
 for name in given.trackers or [name for name, kind in TRACKERS.items() if hasattr(kind, "RANGES")]:
     untuned = defaults.written_defaults(TRACKERS[name]) | defaults.UNTUNED.get(name, {})
     start = {option: untuned[option] for option in TRACKERS[name].RANGES}
     how = {"tasks": given.tasks, "start": start, "out": given.keep, "jobs": given.jobs}
     print(f"Tuning {name}", flush=True)
-    best = tune(name + HELD.get(name, ""), given.trials, **how)
+    best = tune(name + HELD.get(name, ""), given.trials, resume=given.resume, **how)
     scores = {key: round(best[key], 4) for key in ("start_score", "score")}
     stored = json.loads(given.out.read_bytes()) if given.out.exists() else {}
     stored[name] = {"trials": given.trials, **scores, "start": start, "options": best["options"]}
