@@ -110,10 +110,10 @@ def test_on_a_table_each_plays_or_says_why_not():
     trace = {"columns": passes(8)}
     results = on_link(None, trace=trace, pilots=6)
     losses = {result["agent"]: result["loss_db"] for result in results}
-    assert (
-        losses["search"] == min(losses.values())
-        and max(losses[name] for name in ("climb", "hierarchy", "bandit")) < losses["scan"]
-    )
+    hand_made = [loss for name, loss in losses.items() if name != "neural"]
+    assert losses["search"] == min(hand_made)
+    classic = [losses[name] for name in ("climb", "hierarchy", "bandit")]
+    assert losses["neural"] < min(classic) and max(classic) < losses["scan"]
     assert {absent["agent"] for absent in results[0]["left_out"]} == {
         "ppo",
         "ekf",
