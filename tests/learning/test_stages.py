@@ -25,7 +25,6 @@ from helpers import ROOT, TINY_MAP_RECIPE, assert_mean, make, on_link, passes
 CITY, MACRO = "BeamLinkCity-v0", "BeamLinkMacro-v0"
 TABLE = {"trace": {"columns": passes(12, 30, 16)}, "pilots": 2}
 SHIPPED = shipped.LINK_FOLDER / "ppo-BeamLinkCity-v0-map.npz"
-NOT_YET = pytest.mark.xfail(reason="the shipped files are not yet of these recipes", strict=True)
 MIX = """
 [settings.log]
 keywords = { trace = "powers.npz" }
@@ -169,7 +168,6 @@ def test_all_stages_have_one_thread_of_linear_algebra_and_the_caller_keeps_its_n
         assert seen == {1} and 2 in threads()
 
 
-@NOT_YET
 def test_going_on_begins_with_the_policy_as_it_is(tmp_path):
     site = {"motion": {"kind": "city", "sites": ["munich-03"]}, "blocks": 12}
     recipe = tiny("ppo-site", supervised=0)
@@ -264,7 +262,6 @@ def test_the_citys_policy_plays_other_radios(setting):
     assert ppo["outage"] <= scan["outage"] + 0.02 * (setting.get("pilots") == 20)
 
 
-@NOT_YET
 @pytest.mark.parametrize(("env", "keywords"), [(CITY, {}), (MACRO, {"pilots": 4})])
 def test_the_shipped_policies_are_of_todays_recipes_and_their_setting(env, keywords):
     stored = shipped.link_policy_for(config := make_config(env, **keywords)).metadata
@@ -313,7 +310,6 @@ def test_a_city_policy_names_its_id_and_says_when_it_plays_another_world():
 MAKING = runpy.run_path(str(ROOT / "examples/making/train_policies.py"))
 
 
-@NOT_YET
 def test_the_script_has_the_recipe_and_the_setting_of_every_shipped_policy():
     paths = {shipped.path_for("ppo", make_config("BeamLinkNetwork-v0"))}  # network_board.py's
     paths.add(shipped.NEURAL)

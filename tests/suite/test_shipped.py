@@ -3,6 +3,7 @@
 import json
 import sys
 from dataclasses import replace
+from statistics import geometric_mean
 
 import pytest
 import threadpoolctl
@@ -75,6 +76,17 @@ def test_the_champion_is_near_the_best_hand_made_tracker_on_every_task():
     assert first["agent"] == "flow"
     for task, result in first["tasks"].items():
         assert result["outage"] <= 1.25 * min(other["tasks"][task]["outage"] for other in others)
+
+
+def test_neural_leads_flow_on_narrow_beams_and_bandit_on_wide_ones():
+    outages = {
+        score["agent"]: {task: result["outage"] for task, result in score["tasks"].items()}
+        for score in beamgym_agents.suite()
+    }
+    neural, wide = outages["neural"], ("drift", "faint", "street")
+    ratios = [neural[task] / outages["flow"][task] for task in neural if task not in wide]
+    assert geometric_mean(ratios) <= 0.8 and max(ratios) <= 1.25
+    assert all(neural[task] < outages["bandit"][task] for task in wide)
 
 
 def test_the_scripts_tune_and_play_built_in_trackers(tmp_path):

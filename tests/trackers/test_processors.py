@@ -22,7 +22,7 @@ frames, blocks = map(int, sys.argv[1:])
 for task in load_suite().tasks:
     config = make_config(task.env, **task.keywords)
     referee = Referee(task.name, config, 0)
-    for name in [*TUNED, "ppo"]:
+    for name in [*TUNED, "ppo", "neural"]:
         try:
             tracker = tracking.factory(name, config)(config.radio)
         except BeamGymError:
