@@ -37,8 +37,8 @@ class Listener:
     def __init__(self, geometry: Geometry, absolute: bool, kind: type[np.floating[Any]]) -> None:
         self._geometry, self._absolute, self._kind = geometry, absolute, kind
         self._sweep = geometry.pairs / geometry.pilots  # blocks
-        areas = geometry.rx.patterns.sum(2).mean(1) * geometry.tx.patterns.sum(2).mean(1)
-        self._kept = np.exp(-1 / np.maximum(self._sweep / areas, 2))[:, None].astype(kind)
+        rx, tx = (end.patterns.sum(2, np.float64).mean(1) for end in geometry.ends.values())
+        self._kept = np.exp(-1 / np.maximum(self._sweep / (rx * tx), 2))[:, None].astype(kind)
 
     def blank(self, rows: int) -> History:
         pairs, wide = self._geometry.pairs, self._geometry.levels - 1
