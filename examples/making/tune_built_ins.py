@@ -5,7 +5,8 @@ python examples/making/tune_built_ins.py climb map   # those that have changed
 
 Each begins where its recorded tuning began, so today's defaults play no part. A new option begins
 at its default. Afterwards, write the values that are printed into the tracker's class, as a test
-demands, and let play_suite.py play it. `flow` has `search` in it, so it comes after that is done.
+demands, and let play_suite.py play it. `flow` has `search` and `bandit` in it, so tune it after
+their values are written.
 """
 
 import argparse
