@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from beamgym_agents.learned.vec_env import BeamLinkVecEnv
 from beamgym_agents.report.style import distinct_styles
 from beamgym_agents.training import models
 from beamgym_agents.training.recipe import load_recipe
-from helpers import LINK, ROOT, Z, interrupt_after, make, on_link, passes, play
+from helpers import LINK, ROOT, Z, interrupt_after, make, on_link, passes, play, run
 
 RECURRENT = replace(load_recipe("ppo-link"), network="lstm", keywords={"observation": "samples"})
 SHORT = "--env BeamLink-v0 --frames 6 --blocks 30 --jobs 1"
@@ -216,6 +217,15 @@ def test_boards_are_what_compare_gives_and_others_can_be_kept(beamgym):
     assert "## Ten blocks" in frames and "Drift" not in frames
     beamgym("leaderboard --tasks boards.toml --only drift --keep board/leaderboard.json --out new")
     assert Path("new/leaderboard.md").read_text() == links
+
+
+def test_a_boards_tuned_entry_gets_what_tune_gives_on_its_tuning_frames(tmp_path):
+    boards = BOARDS.replace("[tasks.Drift]", '[tasks."Drift"]\ntuning_frames = 3')
+    (tmp_path / "boards.toml").write_text(boards)
+    flags = "Drift --file boards.toml --trials 4 --jobs 1".split()
+    run(sys.executable, ROOT / "examples/making/tune_boards.py", *flags, cwd=tmp_path)
+    best = beamgym_agents.tune("climb", 4, env="BeamLink-v0", blocks=40, frames=3)["agent"]
+    assert (tmp_path / "boards.toml").read_text() == boards.replace("climb@threshold=5", best)
 
 
 def test_no_two_curves_share_a_colour():

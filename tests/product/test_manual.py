@@ -171,7 +171,8 @@ def test_every_example_is_run():
         *("sionna_matrices", "measure_files"),  # by tests/io
         *("tune_built_ins", "play_suite", "show_suite"),  # by tests/suite
         *("plain_ppo", "train_policies"),  # by tests/learning
-        *("measure_testbed", "show_neural"),  # which need measured data, and a whole run
+        "tune_boards",  # by test_link_commands
+        *("measure_testbed", "show_neural"),  # which need measured data, and some minutes
         "list_keywords",
     }
 

@@ -42,7 +42,7 @@ def play_boards(
     resume: bool,
     progress: Progress,
 ) -> list[Result]:
-    planned = [plan(_with_models(_with_data(board, data))) for board in boards]
+    planned = [plan(_with_models(with_data(board, data))) for board in boards]
     runs = list(itertools.chain(*planned))
     store = Store(folder / UNFINISHED, runs, workers.code, resume)
     played = dict(zip(runs, play(runs, workers, progress, store), strict=True))
@@ -53,7 +53,7 @@ def play_boards(
     ]
 
 
-def _with_data(board: Task, data: Mapping[str, str]) -> Task:
+def with_data(board: Task, data: Mapping[str, str]) -> Task:
     flag = data_of(board)
     return replace(board, keywords=board.keywords | {"trace.file": data[flag]}) if flag else board
 

@@ -21,6 +21,7 @@ from beamgym_agents.learned.neural.geometry import Geometry
 from beamgym_agents.learned.neural.playing import PREFIX, interface_of, split_weights
 from beamgym_agents.learned.policy import MAP_NETWORK, Policy
 from beamgym_agents.training.neural.learner import Learner
+from beamgym_agents.training.recipe import Recipe
 from beamgym_agents.training.recorder import Recorder
 
 POINTS = 4  # of the curve, in the first stage and in the last
@@ -140,10 +141,7 @@ class NeuralTrainer(Recorder):
         return state
 
     def _frames(self, config: Any) -> int:
-        played = USUAL_BLOCKS * self._recipe.supervised + self._recipe.steps
-        pairs = config.radio.narrow_pairs
-        blocks = min(played // 60, MOST_BLOCKS, MOST_PAIR_BLOCKS // pairs)
-        return int(max(blocks // frame_blocks(config), 8 if self._radio else 5))
+        return curve_frames(self._recipe, config, 8 if self._radio else 5)
 
     def _references(self) -> list[Any]:
         return self._validation.play(["scan", "flow"], self._frames)
@@ -152,6 +150,13 @@ class NeuralTrainer(Recorder):
         with SummaryWriter(self._folder / "tensorboard") as writer:
             for key, value in scores.items():
                 writer.add_scalar(key, value, USUAL_BLOCKS * self._updates + self._steps)
+
+
+def curve_frames(recipe: Recipe, config: Any, fewest: int) -> int:
+    """Of a setting, for a point of the curve."""
+    played = USUAL_BLOCKS * recipe.supervised + recipe.steps
+    blocks = min(played // 60, MOST_BLOCKS, MOST_PAIR_BLOCKS // config.radio.narrow_pairs)
+    return int(max(blocks // frame_blocks(config), fewest))
 
 
 def _arrays(tensors: dict[str, Any]) -> network.Weights:
