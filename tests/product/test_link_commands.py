@@ -222,7 +222,7 @@ def test_boards_are_what_compare_gives_and_others_can_be_kept(beamgym):
 def test_a_boards_tuned_entry_gets_what_tune_gives_on_its_tuning_frames(tmp_path):
     boards = BOARDS.replace("[tasks.Drift]", '[tasks."Drift"]\ntuning_frames = 3')
     (tmp_path / "boards.toml").write_text(boards)
-    flags = "Drift --file boards.toml --trials 4 --jobs 1".split()
+    flags = ["Drift", "--file", "boards.toml", "--trials", "4", "--jobs", "1"]
     run(sys.executable, ROOT / "examples/making/tune_boards.py", *flags, cwd=tmp_path)
     best = beamgym_agents.tune("climb", 4, env="BeamLink-v0", blocks=40, frames=3)["agent"]
     assert (tmp_path / "boards.toml").read_text() == boards.replace("climb@threshold=5", best)
