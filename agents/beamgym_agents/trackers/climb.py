@@ -29,13 +29,14 @@ class Climb(TrackingLoop):
 
     RANGES: ClassVar[dict[str, Any]] = TrackingLoop.RANGES | {"reach": (5, 40)}
 
-    threshold: float = 5.28
-    path_drop: float = 0.011
-    table_drop: float = 0.222
-    least_snr: float = 1.57
-    explore: float = 0.0981
-    path_fewest: int = 4
-    reach: int = 36
+    threshold: float = 5.2
+    path_drop: float = 0.00917
+    table_drop: float = 0.207
+    least_snr: float = 1.17
+    patience: int = 2
+    explore: float = 0.0311
+    path_fewest: int = 7
+    reach: int = 26
     momentum: float | None = None
     stride: float | None = None
 

@@ -40,16 +40,16 @@ class Ekf(TrackingLoop):
         "mismatch": (0.005, 0.5),
     }
 
-    threshold: float = 3.87
-    path_drop: float = 0.0253
-    table_drop: float = 0.516
-    least_snr: float = 3.02
-    spare: int = 2
-    explore: float = 0.176
+    threshold: float = 4.58
+    path_drop: float = 0.0202
+    table_drop: float = 0.428
+    least_snr: float = 2.38
+    spare: int = 1
+    explore: float = 0.101
     path_fewest: int = 7
-    speed: float = 0.0119
-    persistence: float = 0.829
-    mismatch: float = 0.0346
+    speed: float = 0.0128
+    persistence: float = 0.867
+    mismatch: float = 0.0657
 
     def __post_init__(self) -> None:
         require_weights(self.radio)

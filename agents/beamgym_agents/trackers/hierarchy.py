@@ -48,14 +48,14 @@ class Hierarchy(Acquisition):
         "jitter": (0.0, 0.6),
     }
 
-    threshold: float = 3.6
-    path_drop: float = 0.0172
-    table_drop: float = 0.0344
-    least_snr: float = 0.565
-    reach: int = 29
+    threshold: float = 3.74
+    path_drop: float = 0.0308
+    table_drop: float = 0.166
+    least_snr: float = 0.506
+    reach: int = 30
     enough: float = 30.0
     patience: int = 1
-    jitter: float = 0.151
+    jitter: float = 0.0931
     steps: int | None = None
     span: float | None = None
 

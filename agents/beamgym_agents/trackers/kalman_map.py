@@ -51,16 +51,16 @@ class KalmanMap:
         "ends": (0.05, 0.35),
         "own": (0.01, 0.25),
     }
-    PASSED_ON: ClassVar = {"spread_db": 4.65, "ends": 0.17, "own": 0.123, "reach": 0.8}
+    PASSED_ON: ClassVar = {"spread_db": 4.86, "ends": 0.254, "own": 0.0101, "reach": 1.43}
 
     def __init__(
         self,
         radio: Radio,
-        pace: float = 0.156,
-        paces: float = 2.37,
-        daring: float = 4.74,
-        error_db: float = 0.617,
-        forget: float = 0.0568,
+        pace: float = 0.187,
+        paces: float = 2.11,
+        daring: float = 4.93,
+        error_db: float = 0.396,
+        forget: float = 0.155,
         **prior: float,
     ) -> None:
         self._radio = radio

@@ -61,18 +61,18 @@ class MovingMap:
         evidence: the log of the density that it gave the last round's samples, in dB.
     """
 
-    PASSED_ON: ClassVar = {"spread_db": 5.28, "ends": 0.229, "own": 0.0286, "reach": 1.41}
+    PASSED_ON: ClassVar = {"spread_db": 4.67, "ends": 0.121, "own": 0.0142, "reach": 1.35}
 
     def __init__(
         self,
         radio: Radio,
-        pace: float = 0.00268,
-        speed: float = 0.035,
+        pace: float = 0.00314,
+        speed: float = 0.0404,
         persistence: float = 0.98,
-        daring: float = 4.11,
-        clear_db: float = 19.1,
-        scout: float = 0.0205,
-        rough: float = 0.169,
+        daring: float = 4.37,
+        clear_db: float = 22.4,
+        scout: float = 0.0211,
+        rough: float = 0.153,
         **prior: float,
     ) -> None:
         self._radio = radio

@@ -39,18 +39,19 @@ class Particles(TrackingLoop):
         "scatter": (0.3, 1.5),
     }
 
-    threshold: float = 4.65
-    path_drop: float = 0.00992
-    table_drop: float = 0.283
-    least_snr: float = 0.581
+    threshold: float = 4.4
+    path_drop: float = 0.0168
+    table_drop: float = 0.109
+    least_snr: float = 1.31
+    spare: int = 2
     patience: int = 4
-    explore: float = 0.148
-    path_fewest: int = 8
+    explore: float = 0.0323
+    path_fewest: int = 7
     count: int = 300
-    speed: float = 0.00855
-    persistence: float = 0.872
-    scatter: float = 0.633
-    mismatch: float = 0.0529
+    speed: float = 0.00712
+    persistence: float = 0.706
+    scatter: float = 1.41
+    mismatch: float = 0.0314
 
     def __post_init__(self) -> None:
         require_weights(self.radio)

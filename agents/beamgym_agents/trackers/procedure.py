@@ -44,15 +44,15 @@ class Procedure(Acquisition):
         "promise": (0.1, 2.0),
     }
 
-    threshold: float = 4.43
-    path_drop: float = 0.00825
-    table_drop: float = 0.162
-    least_snr: float = 1.26
+    threshold: float = 3.33
+    path_drop: float = 0.0122
+    table_drop: float = 0.214
+    least_snr: float = 1.83
     period: int = 7
-    hysteresis_db: float = 0.516
-    patience: int = 3
-    reach: int = 2
-    promise: float = 1.02
+    hysteresis_db: float = 0.0982
+    patience: int = 2
+    reach: int = 6
+    promise: float = 0.348
 
     def __post_init__(self) -> None:
         super().__post_init__()

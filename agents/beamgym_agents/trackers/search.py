@@ -59,19 +59,19 @@ class SearchTracker:
         "forget": (0.05, 0.6),
     }
     PASSED_ON: ClassVar = SearchConstants(
-        jump=0.00537,
-        birth=0.0635,
-        find=2.76,
-        better=0.379,
-        follow=2.41,
-        hear=2.57,
-        blur=0.0379,
-        flatten=0.74,
-        widen=1.73,
-        spawn=0.0116,
-        prune=0.0308,
-        learn=0.363,
-        forget=0.0792,
+        jump=0.00402,
+        birth=0.0431,
+        find=2.46,
+        better=0.42,
+        follow=5.14,
+        hear=2.3,
+        blur=0.115,
+        flatten=0.764,
+        widen=1.75,
+        spawn=0.0215,
+        prune=0.0652,
+        learn=0.426,
+        forget=0.16,
     )._asdict()
 
     def __init__(
@@ -181,7 +181,7 @@ class CoherentSearch(SearchTracker):
     """
 
     def __init__(
-        self, radio: Radio, faith: float = 0.0682, refill: float = 0.0216, **options: Any
+        self, radio: Radio, faith: float = 0.21, refill: float = 0.0216, **options: Any
     ) -> None:
         super().__init__(radio, **options)
         self._faith = faith
