@@ -242,8 +242,7 @@ def test_with_one_pilot_fades_do_not_make_it_forget_everything():
     assert np.mean(result["outage_by_block"][100:]) < 0.2
 
 
-@pytest.mark.parametrize("heard", [True, False])
-def test_a_wide_beam_that_hears_a_new_path_has_the_pairs_under_it_tried(heard):
+def probed_after_a_wide_pilot(place, heard):
     setting = ONE_SIDED | {"n_tx": 128, "grid_tx": 128, "snr_db": 15, "pilots": 1}
     radio = beamgym.make_config("BeamLink-v0", measurement="power", **setting).radio
     half = MovingMap(radio, scout=0, daring=2)
@@ -253,12 +252,20 @@ def test_a_wide_beam_that_hears_a_new_path_has_the_pairs_under_it_tried(heard):
     for block in range(205):
         pairs = half.probe()
         if block == 200:
-            pairs = np.array([[0, radio.tx.near([101, 0], 1, width=4)[0]]])
-            powers += heard * 8000 * np.abs(radio.tx.response([101, 0])) ** 2
+            pairs = np.array([[0, radio.tx.near([place, 0], 1, width=4)[0]]])
+            powers += heard * 8000 * np.abs(radio.tx.response([place, 0])) ** 2
         half.observe(pairs, powers[pairs[:, 1]])
         half.serve()
         probed.append(pairs[0, 1])
-    assert any(abs(beam - 101) <= 2 for beam in probed[201:]) == heard
+    return probed[201:]
+
+
+def test_a_wide_beam_that_hears_a_new_path_has_the_pairs_under_it_tried():
+    """One that hears nothing changes nothing, so the next pilots are the same wherever it faced."""
+    places = range(45, 126, 8)
+    for place in places:
+        assert any(abs(beam - place) <= 2 for beam in probed_after_a_wide_pilot(place, True))
+    assert len({tuple(probed_after_a_wide_pilot(place, False)) for place in places}) == 1
 
 
 @pytest.mark.parametrize("pilots", [1, 2, 4])

@@ -41,18 +41,18 @@ class Bandit(TrackingLoop):
         "daring": (2.5, 6.0),  # with less, no far arm's draw would ever be among the highest
     }
 
-    threshold: float = 4.88
-    path_drop: float = 0.00767
-    table_drop: float = 0.156
-    least_snr: float = 1.41
-    spare: int = 1
+    threshold: float = 4.25
+    path_drop: float = 0.0171
+    table_drop: float = 0.169
+    least_snr: float = 1.83
+    spare: int = 2
     patience: int = 4
     explore: float = 0.0
     path_fewest: int = 3
-    memory: float = 45.6
-    sharing: float = 0.225
+    memory: float = 36.6
+    sharing: float = 0.218
     arms: int = 256
-    daring: float = 3.11
+    daring: float = 3.32
 
     def __post_init__(self) -> None:
         super().__post_init__()

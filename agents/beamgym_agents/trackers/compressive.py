@@ -51,13 +51,13 @@ class Compressive:
     }
 
     radio: Radio
-    memory: float = 8.94
-    explore: float = 0.287
-    scatter: float = 0.772
-    ridge: float = 0.00308
-    threshold: float = 3.46
-    least_snr: float = 1.53
-    reach: float = 0.737
+    memory: float = 13.6
+    explore: float = 0.135
+    scatter: float = 1.04
+    ridge: float = 0.00789
+    threshold: float = 4.97
+    least_snr: float = 0.382
+    reach: float = 0.828
 
     def __post_init__(self) -> None:
         radio = self.radio

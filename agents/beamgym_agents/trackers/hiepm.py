@@ -73,17 +73,17 @@ class Hiepm:
     }
 
     radio: Radio
-    moving: float = 0.00568
+    moving: float = 0.119
     stride: float = 1.0
-    jump: float = 0.00265
-    steadiness: float = 0.706
+    jump: float = 0.0257
+    steadiness: float = 0.915
     leak: float = 0.003
-    table_leak: float = 0.474
-    fade_db: float = 2.26
-    lone_fade_db: float = 0.0246
-    table_fade_db: float = 3.75
-    least_snr: float = 0.339
-    reach: float = 0.871
+    table_leak: float = 0.937
+    fade_db: float = 0.682
+    lone_fade_db: float = 0.0177
+    table_fade_db: float = 4.64
+    least_snr: float = 0.833
+    reach: float = 0.473
 
     def __post_init__(self) -> None:
         radio = self.radio
