@@ -17,7 +17,7 @@ class Scan:
 
     RANGES: ClassVar[dict[str, Any]] = {"fade_db": (0.01, 10.0)}
 
-    def __init__(self, radio: Radio, fade_db: float = 0.159) -> None:
+    def __init__(self, radio: Radio, fade_db: float = 0.0705) -> None:
         self._radio = radio
         self._keep = 10 ** (-fade_db / 10)
         self._sweep = Sweep(radio)
