@@ -15,7 +15,7 @@ from beamgym.support.seen import Seen
 from beamgym_agents import Policy, compare
 from beamgym_agents.learned.neural.playing import PREFIX
 from beamgym_agents.learned.neural.weights import initial_weights
-from beamgym_agents.learned.shipped import LINK_FOLDER
+from beamgym_agents.learned.shipped import NEURAL
 from beamgym_agents.report.tables import markdown
 from beamgym_agents.training.curve import hold_back_all, plot_learning_curve
 from beamgym_agents.training.job import settings_of
@@ -29,17 +29,10 @@ RADIOS = {  # whose time is measured
     "a panel of 16 by 16": {"env": CITY, "array_tx": [16, 16]},
     "a panel of 32 by 32": {"env": CITY, "array_tx": [32, 32]},
 }
-SHOWN = (
-    "drift",
-    "slow",
-    "walk",
-    "spin",
-    "macro",
-    "testbed",
-)  # of the mix's settings, if it has them
+SHOWN = ("drift", "slow", "walk", "spin", "macro", "testbed")  # of the mix's settings
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("policy", nargs="?", type=Path, default=LINK_FOLDER / "neural.npz")
+parser.add_argument("policy", nargs="?", type=Path, default=NEURAL)
 parser.add_argument("--out", default=Path(__file__).parents[2] / "docs/figures/neural-curve.png")
 given = parser.parse_args()
 

@@ -44,7 +44,6 @@ class Ekf(TrackingLoop):
     path_drop: float = 0.0202
     table_drop: float = 0.428
     least_snr: float = 2.38
-    spare: int = 1
     explore: float = 0.101
     path_fewest: int = 7
     speed: float = 0.0128
